@@ -11,8 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from streamtick.models import SkellamStateSpace
-from streamtick.models.dynamic_skellam.simulated import StateSpaceFit
+from streamtick.models import SkellamStateSpace, StateSpaceFit
 
 STEADY = ("Bayern Munich", "Dortmund", "Hamburg", "Schalke 04", "Stuttgart", "Werder Bremen")
 

@@ -11,17 +11,32 @@ if TYPE_CHECKING:
     from streamtick.engine.batch import SignalBatch
     from streamtick.engine.engine import Engine
     from streamtick.errors import InputError
+    from streamtick.feeding import Live
     from streamtick.readers import read_ticks
     from streamtick.ticks import TickBatch
-    from streamtick.wire.subscriber import subscribe
+    from streamtick.wire.subscriber import Loss, Subscription, subscribe
 
-__all__ = ["Config", "Engine", "InputError", "SignalBatch", "TickBatch", "read_ticks", "subscribe"]
+__all__ = [
+    "Config",
+    "Engine",
+    "InputError",
+    "Live",
+    "Loss",
+    "SignalBatch",
+    "Subscription",
+    "TickBatch",
+    "read_ticks",
+    "subscribe",
+]
 
 _HOMES = {
     "Config": "config",
     "Engine": "engine.engine",
     "InputError": "errors",
+    "Live": "feeding",
+    "Loss": "wire.subscriber",
     "SignalBatch": "engine.batch",
+    "Subscription": "wire.subscriber",
     "TickBatch": "ticks",
     "read_ticks": "readers",
     "subscribe": "wire.subscriber",
@@ -29,8 +44,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "models":
-        return import_module("streamtick.models")
+    if name in ("models", "signals", "ticks"):
+        return import_module(f"streamtick.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'streamtick' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"streamtick.{_HOMES[name]}"), name)

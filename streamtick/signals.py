@@ -7,6 +7,23 @@ from typing import ClassVar, Literal, TypeVar
 
 import msgspec
 
+__all__ = [
+    "ActivitySignal",
+    "AlertSignal",
+    "ExtremeSignal",
+    "FeedStatus",
+    "Law",
+    "LiquidityTail",
+    "MoneyTail",
+    "Position",
+    "PriceSignal",
+    "RefitSignal",
+    "Signal",
+    "SpreadSignal",
+    "StatusSignal",
+    "Tail",
+]
+
 State = Literal["warming", "ready", "stale"]
 Side = Literal["long", "short", "upper"]
 FilterName = Literal["price", "activity", "spread", "extreme"]

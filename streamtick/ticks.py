@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from streamtick.errors import InputError
 
+__all__ = ["RECORD", "SECOND", "Clock", "Gap", "Instrument", "Quote", "TickBatch", "TickMessage", "Trade"]
+
 SECOND = 10**9
 """Every time is an integer of nanoseconds since the epoch, UTC."""
 

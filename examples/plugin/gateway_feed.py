@@ -7,7 +7,7 @@ import socket
 import time
 from collections.abc import Iterator
 
-from streamtick.feeding import Live
+from streamtick import Live
 from streamtick.ticks import Clock, Gap, Instrument, TickBatch, TickMessage, Trade
 
 log = logging.getLogger(__name__)

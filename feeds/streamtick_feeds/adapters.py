@@ -19,6 +19,8 @@ from streamtick_feeds.venues.coinbase import Coinbase
 from streamtick_feeds.venues.kraken import Kraken
 from streamtick_feeds.venues.okx import OKX
 
+__all__ = ["adapter_for"]
+
 _LEAST_SILENCE_S = 2.0  # heartbeats and probes come once a second
 
 

@@ -5,6 +5,19 @@ Symbols are the venue's own, and times are nanoseconds by the venue's clock.
 
 from msgspec import Struct
 
+__all__ = [
+    "Event",
+    "Farewell",
+    "Heartbeat",
+    "LatestTrade",
+    "Notice",
+    "Print",
+    "Refusal",
+    "ReplayAhead",
+    "TickSize",
+    "Top",
+]
+
 
 class Print(Struct, frozen=True):
     """A trade."""

@@ -13,6 +13,8 @@ from streamtick_feeds.venues.coinbase import Coinbase
 from streamtick_feeds.venues.kraken import Kraken
 from streamtick_feeds.venues.okx import OKX
 
+__all__ = ["FrameParser"]
+
 
 class FrameParser:
     """Reads one recording, frame by frame, as the live adapter would have.

@@ -12,6 +12,8 @@ from streamtick.tally import Tally
 from streamtick.ticks import check_symbol
 from streamtick_feeds.events import Event, Print, Top
 
+__all__ = ["Listing", "Venue"]
+
 log = logging.getLogger(__name__)
 
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)

@@ -2,6 +2,7 @@
 
 from streamtick.models.distribution import IntegerDistribution, TailRisk
 from streamtick.models.dynamic_skellam.model import DynamicSkellam
+from streamtick.models.dynamic_skellam.simulated import StateSpaceFit
 from streamtick.models.dynamic_skellam.state_space import SkellamStateSpace
 from streamtick.models.fit import ConvergenceWarning, Fit
 from streamtick.models.infigarch.model import Infigarch
@@ -22,6 +23,7 @@ __all__ = [
     "LogLaplace",
     "SkellamScale",
     "SkellamStateSpace",
+    "StateSpaceFit",
     "TailRisk",
     "Trawl",
     "ZipfScale",

@@ -10,6 +10,19 @@ from streamtick.models import checks
 from streamtick.models.checks import Floats
 from streamtick.models.inference import long_run_variance
 
+__all__ = [
+    "HypothesisTest",
+    "autocorrelations",
+    "christoffersen",
+    "diebold_mariano",
+    "kupiec",
+    "ljung_box",
+    "overshoot_test",
+    "pinball_loss",
+    "pit_histogram",
+    "ranked_probability_score",
+]
+
 _ROUNDING = 1e-9
 
 

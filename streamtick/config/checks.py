@@ -1,0 +1,128 @@
+"""What settings may hold. Each refusal names the setting, what it needs and what it got."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING, Any, get_args
+
+import msgspec
+
+from streamtick.config.durations import nanoseconds
+from streamtick.errors import InputError
+from streamtick.hours import TradingHours
+from streamtick.presets import FILTER_OF
+from streamtick.signals import FilterName
+from streamtick.ticks import SECOND, check_symbol, check_tick_size
+
+if TYPE_CHECKING:
+    from streamtick.config.settings import Config
+
+_SHORTEST_BAR = SECOND // 1000
+_FEWEST_TO_FIT = 30
+_MOST_IN_A_WINDOW = 10_000_000
+_HIGHEST_LEVEL = 0.999999
+_MOST_HORIZONS, _MOST_STEPS = 16, 8_640
+_MOST_ALERTS = 100
+_LARGEST_AMOUNT = 1e30
+
+
+def check_names(settings: Iterable[str], known: Collection[str]) -> None:
+    for name in settings:
+        if name not in known:
+            close = difflib.get_close_matches(name.replace("-", "_"), known, 1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the settings are {', '.join(known)}"
+            raise InputError(f"unknown setting {name!r}: {hint}")
+
+
+def converted(name: str, value: Any, expected: Any) -> Any:
+    plain = value.tolist() if hasattr(value, "tolist") else value  # numpy's numbers and arrays
+    try:
+        return msgspec.convert(plain, expected)
+    except msgspec.ValidationError as error:
+        choices = [repr(choice) for choice in getattr(expected, "__args__", ()) if isinstance(choice, str)]
+        problem = f"choose from {', '.join(choices)}" if choices else str(error)
+        raise InputError(f"{name} cannot be {value!r}: {problem}") from None
+
+
+def check_values(config: Config) -> None:
+    _check_presets(config)
+    _check_market(config)
+    _check_refits(config)
+    _check_horizons(config)
+    _check_alerts(config)
+    for symbol in config.symbols:
+        check_symbol(symbol)
+        try:
+            config.for_symbol(symbol)
+        except InputError as error:
+            raise InputError(f"for symbol {symbol!r}: {error}") from None
+
+
+def _check_presets(config: Config) -> None:
+    if config.price_model not in (None, config.family):
+        raise InputError(f"price_model is {config.price_model}, but params has a fit of {config.family}")
+    if not config.extremes and any(FILTER_OF[each["model"]] == "extreme" for each in config.params):
+        raise InputError("params has a log-Laplace fit, which is of use only with extremes (--extremes)")
+
+
+def _check_horizons(config: Config) -> None:
+    if config.horizons and config.clock == "tick":
+        raise InputError("horizons are counted in bars, so they cannot be used with the tick clock")
+    _check_range("the number of horizons", len(config.horizons), 0, _MOST_HORIZONS)
+    for horizon in config.horizons:
+        steps, remainder = divmod(nanoseconds(horizon, "a horizon"), config.schedule("price").bar)
+        if remainder or not 1 <= steps <= _MOST_STEPS:
+            raise InputError(
+                f"a horizon must be from 1 to {_MOST_STEPS:,} whole price bars of {config.price_bar}, "
+                f"got {horizon!r}"
+            )
+        if config.session and nanoseconds(horizon) >= config.day:
+            raise InputError(f"a horizon must be shorter than the session, got {horizon!r}")
+
+
+def _check_alerts(config: Config) -> None:
+    if config.position is not None and not abs(config.position) <= _LARGEST_AMOUNT:
+        raise InputError(f"position must be a finite number, negative if short, got {config.position}")
+    for name in ("multiplier", "var_limit", "var_limit_ticks"):
+        if (value := getattr(config, name)) is not None and not 0 < value <= _LARGEST_AMOUNT:
+            raise InputError(f"{name} must be a finite number above zero, got {value}")
+    if not 0 <= config.alerts_per_day <= _MOST_ALERTS:
+        raise InputError(f"alerts_per_day must be from 0 to {_MOST_ALERTS}, got {config.alerts_per_day:g}")
+
+
+def _check_market(config: Config) -> None:
+    if config.tick_size is not None:
+        check_tick_size(config.tick_size)
+    if config.session is not None:
+        TradingHours.parse(config.session)
+    if not config.levels or not all(0.5 < level <= _HIGHEST_LEVEL for level in config.levels):
+        raise InputError(
+            f"levels must be above 0.5 and at most {_HIGHEST_LEVEL}, such as 0.99, got {list(config.levels)}"
+        )
+    nanoseconds(config.max_late, "max_late")
+    if not nanoseconds(config.stale_after, "stale_after"):
+        raise InputError("stale_after must be above zero")
+
+
+def _check_refits(config: Config) -> None:
+    nanoseconds(config.refit_delay, "refit_delay")
+    if not nanoseconds(config.fit_timeout, "fit_timeout"):
+        raise InputError("fit_timeout must be above zero")
+    if config.workers is not None:
+        _check_range("workers", config.workers, 1, 256)
+    _check_range("activity_lags", config.activity_lags, 1, 100_000)
+    for name in get_args(FilterName):
+        bar, window, first_fit, refit_every = config.schedule(name)
+        if bar < _SHORTEST_BAR:
+            raise InputError(f"{name}_bar must be at least 1ms, got {getattr(config, f'{name}_bar')!r}")
+        _check_range(f"{name}_window", window, _FEWEST_TO_FIT, _MOST_IN_A_WINDOW)
+        _check_range(f"{name}_first_fit", first_fit, _FEWEST_TO_FIT, _MOST_IN_A_WINDOW)
+        _check_range(f"{name}_refit_every", refit_every, 1, 2**40)
+        if nanoseconds(config.stale_after) // bar > _MOST_IN_A_WINDOW:
+            raise InputError(f"stale_after must be at most {_MOST_IN_A_WINDOW:,} times {name}_bar")
+
+
+def _check_range(name: str, value: int, least: int, most: int) -> None:
+    if not least <= value <= most:
+        raise InputError(f"{name} must be from {least:,} to {most:,}, got {value}")

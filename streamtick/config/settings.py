@@ -1,0 +1,202 @@
+"""The settings, and what follows from them. The manual's table is made from their docstrings."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, cast, get_type_hints
+
+from streamtick.config.checks import check_names, check_values, converted
+from streamtick.config.durations import Duration, nanoseconds
+from streamtick.config.file import read_settings
+from streamtick.errors import InputError
+from streamtick.hours import TradingHours
+from streamtick.presets import PRICE_MODELS, as_presets
+from streamtick.signals import Family, FilterName
+from streamtick.ticks import SECOND
+
+FILTERS: tuple[FilterName, ...] = ("price", "activity", "spread")
+LANES: tuple[FilterName, ...] = (*FILTERS, "extreme")
+"""With the filter that runs only if asked for."""
+
+_FOR_ALL_SYMBOLS = ("symbols", "workers", "fit_timeout")
+
+
+class Schedule(NamedTuple):
+    """When one filter observes and is refitted. The bar is in nanoseconds, the rest in observations."""
+
+    bar: int
+    window: int
+    first_fit: int
+    refit_every: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    """Settings for an `Engine`.
+
+    >>> config = Config(tick_size=0.01, symbols={"ES": {"tick_size": 0.25, "price_bar": "5s"}})
+    >>> config.for_symbol("ES").tick_size, config.for_symbol("IBM").tick_size
+    (0.25, 0.01)
+    """
+
+    tick_size: float | None = None
+    """The price increment. Without it, the feed's ``instrument`` message decides, or else the prices."""
+    session: str | None = None
+    """Trading hours, such as ``"09:30-16:00 America/New_York"``. Ticks outside them are ignored."""
+    price: Literal["auto", "trade", "mid"] = "auto"
+    """Which price to follow. ``auto`` is the mid until the first trade, and then the last trade."""
+    clock: Literal["bar", "tick"] = "bar"
+    """Step the price filter at each bar's close, or on every trade (or change of the mid)."""
+    price_model: Family | None = None
+    """The price filter: ``zipf``, ``skellam`` or ``dynamic-skellam``. By default zipf, or as in `params`."""
+    extremes: bool = False
+    """Also publish the log-Laplace outlook for a three-sigma move."""
+    params: Sequence[Any] = ()
+    """Saved fits to start from, at most one for each filter. In Python, also fits or models."""
+    levels: Sequence[float] = (0.99, 0.999)
+    """The confidence levels of the published tails."""
+    horizons: Sequence[Duration] = ()
+    """Longer horizons for the price's tails, each a whole number of price bars."""
+    calibration: bool = True
+    """Sharpen the price forecast, and correct every tail by its breaches. Otherwise they are the papers'."""
+    max_late: Duration = "2s"
+    """A tick further than this behind its instrument's latest time is dropped."""
+    stale_after: Duration = "5m"
+    """An instrument with no tick for this long is stale."""
+
+    position: float | None = None
+    """Shares or contracts held, negative if short. Risk is then also given in the quote currency."""
+    multiplier: float = 1.0
+    """What one contract gains when the price rises by one."""
+    var_limit: float | None = None
+    """Alert when a position's VaR is above this, in the quote currency."""
+    var_limit_ticks: float | None = None
+    """Alert when the VaR is above this many ticks."""
+    alerts_per_day: float = 1.0
+    """How often an instrument's moves, activity and spread raise an alert between them; 0 for never."""
+
+    refit: bool = True
+    """Re-estimate the filters on rolling windows. Otherwise they keep priors scaled to their first data."""
+    refit_delay: Duration = "30s"
+    """In a replay, the event time from asking for a fit to using it."""
+    workers: int | None = None
+    """The commands' refit processes. By default one fewer than the cores, from one to four."""
+    fit_timeout: Duration = "60s"
+    """Wall-clock time after which a worker's fit is given up."""
+
+    price_bar: Duration = "10s"
+    """The length of a price bar."""
+    price_window: int = 8_640
+    """How many moves a fit sees."""
+    price_first_fit: int = 360
+    """How many moves the first fit needs."""
+    price_refit_every: int = 1_080
+    """Moves between fits, once the sample is that long."""
+
+    activity_bar: Duration = "1m"
+    """The length of the bar in which price changes are counted."""
+    activity_window: int = 10_080
+    """How many counts a fit sees."""
+    activity_first_fit: int = 240
+    """How many counts the first fit needs."""
+    activity_refit_every: int = 720
+    """Counts between fits, once the sample is that long."""
+    activity_lags: int = 1_000
+    """How many past counts the intensity depends on."""
+    activity_seasonal: bool = True
+    """Learn a time-of-day profile of the counts. It needs a bar that divides the day."""
+
+    spread_bar: Duration = "5s"
+    """The time between readings of the spread."""
+    spread_window: int = 4_320
+    """How many readings a fit sees."""
+    spread_first_fit: int = 720
+    """How many readings the first fit needs."""
+    spread_refit_every: int = 2_160
+    """Readings between fits, once the sample is that long."""
+
+    extreme_bar: Duration = "1m"
+    """The length of the move that may be extreme."""
+    extreme_window: int = 10_080
+    """How many moves a fit sees, and their standard deviation is taken from."""
+    extreme_first_fit: int = 240
+    """How many moves the first fit needs."""
+    extreme_refit_every: int = 720
+    """Moves between fits, once the sample is that long."""
+
+    symbols: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """Settings that differ for single symbols."""
+
+    def __post_init__(self) -> None:
+        for name, expected in _TYPES.items():
+            object.__setattr__(self, name, converted(name, getattr(self, name), expected))
+        object.__setattr__(self, "horizons", tuple(self.horizons))
+        object.__setattr__(self, "levels", tuple(sorted(set(self.levels))))
+        object.__setattr__(self, "params", as_presets(self.params))
+        object.__setattr__(self, "symbols", {name: _with_presets(own) for name, own in self.symbols.items()})
+        check_values(self)
+
+    @classmethod
+    def from_toml(cls, path: str | os.PathLike[str], **overrides: Any) -> Config:
+        """Read settings from a file. `overrides` replace its general settings, not a symbol's own."""
+        try:
+            settings = read_settings(Path(path))
+            check_names(settings, _TYPES)
+            config = cls(**settings)
+        except OSError as error:
+            raise InputError(f"cannot read the settings in {path}: {error.strerror}") from None
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from None
+        return replace(config, **overrides)
+
+    def for_symbol(self, symbol: str) -> Config:
+        """The settings that apply to one instrument."""
+        own = self.symbols.get(symbol)
+        if not own:
+            return self
+        check_names(own, _TYPES)
+        for name in _FOR_ALL_SYMBOLS:
+            if name in own:
+                raise InputError(f"{name} cannot be set for a single symbol")
+        return replace(self, **own, symbols={})
+
+    def variants(self) -> list[Config]:
+        """The general settings, and those of each symbol that has its own."""
+        return [self, *map(self.for_symbol, self.symbols)]
+
+    def schedule(self, filter_name: str) -> Schedule:
+        """The four settings of one filter."""
+        bar, *counts = (getattr(self, f"{filter_name}_{setting}") for setting in Schedule._fields)
+        return Schedule(nanoseconds(bar, f"{filter_name}_bar"), *counts)
+
+    @property
+    def family(self) -> Family:
+        """The price filter's model."""
+        fitted = [PRICE_MODELS[each["model"]] for each in self.params if each["model"] in PRICE_MODELS]
+        return cast(Family, fitted[0]) if fitted else self.price_model or "zipf"
+
+    @property
+    def day(self) -> int:
+        """The nanoseconds of trading in a day."""
+        if self.session is None:
+            return 86_400 * SECOND
+        hours = TradingHours.parse(self.session)
+        return int((hours.closes - hours.opens).total_seconds()) * SECOND
+
+    @property
+    def steps(self) -> tuple[int, ...]:
+        """The horizons of the price's tails, in bars, from one up."""
+        bar = self.schedule("price").bar
+        return tuple(sorted({1, *(nanoseconds(horizon) // bar for horizon in self.horizons)}))
+
+
+_TYPES = get_type_hints(Config)
+
+
+def _with_presets(own: Mapping[str, Any]) -> Mapping[str, Any]:
+    """One symbol's settings, with its saved fits read now and only once."""
+    is_list = isinstance(own.get("params"), list | tuple)
+    return {**own, "params": as_presets(own["params"])} if is_list else own
