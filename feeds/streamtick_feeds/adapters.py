@@ -1,6 +1,5 @@
 """The venue adapters: one function each, all alike but for the protocol."""
 
-import math
 import re
 from collections.abc import Callable
 from typing import Annotated
@@ -8,8 +7,10 @@ from urllib.parse import urlsplit
 
 from cyclopts import Parameter
 
+from streamtick.config.durations import nanoseconds
 from streamtick.errors import InputError
 from streamtick.feeding import Live
+from streamtick.ticks import SECOND
 from streamtick_feeds.connection import Timing
 from streamtick_feeds.supervisor import Supervisor
 from streamtick_feeds.venue import Venue
@@ -31,16 +32,19 @@ def adapter_for(protocol: type[Venue]) -> Callable[..., Live]:
         *symbols: Annotated[str, Parameter(required=True)],
         ws_url: str = protocol.ws_url,
         rest_url: str = protocol.rest_url,
-        silence: float = Timing.silence_s,
+        reconnect_after: str = f"{Timing.silence_s:g}s",
     ) -> Live:
         typed = [each.strip() for listed in symbols for each in listed.split(",") if each.strip()]
         if not 0 < len(typed) <= protocol.most_symbols:
             raise InputError(f"name from 1 to {protocol.most_symbols} symbols, got {len(typed)}")
         _check_url("--ws-url", ws_url, "ws")
         _check_url("--rest-url", rest_url, "http")
-        if not _LEAST_SILENCE_S <= silence < math.inf:
-            raise InputError(f"--silence must be at least {_LEAST_SILENCE_S:g} seconds, got {silence:g}")
-        supervisor = Supervisor(protocol(), typed, ws_url, rest_url, Timing(silence_s=silence))
+        silence_s = nanoseconds(reconnect_after, "--reconnect-after") / SECOND
+        if silence_s < _LEAST_SILENCE_S:
+            raise InputError(
+                f"--reconnect-after must be at least {_LEAST_SILENCE_S:g}s, got {reconnect_after!r}"
+            )
+        supervisor = Supervisor(protocol(), typed, ws_url, rest_url, Timing(silence_s=silence_s))
         return Live(supervisor, supervisor.tick_sizes)
 
     follow.__doc__ = f"""Follow trades and best quotes on {protocol.name}. No key is needed.
@@ -49,7 +53,7 @@ def adapter_for(protocol: type[Venue]) -> Callable[..., Live]:
         symbols: Pairs in any case and common spelling, such as btc/usdt or BTC-USDT.
         ws_url: The websocket's address. Without a path, it gets the venue's usual one.
         rest_url: The host that lists instruments and tick sizes.
-        silence: Seconds without any frame after which to reconnect.
+        reconnect_after: Replace a connection that has been silent for this long.
     """
     return follow
 

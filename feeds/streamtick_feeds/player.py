@@ -20,7 +20,7 @@ def play(
     """Send the ticks of files, merged in time order.
 
     Args:
-        files: Tick files.
+        files: Tick files, folders or globs, or - for standard input.
         speed: Times real time. By default, as fast as the engine takes them.
     """
     stream = read_ticks(files, **asdict(reading or ReadOptions()))

@@ -1,4 +1,7 @@
-"""The ``streamtick`` command. Each subcommand is one thin module, which imports its heavy parts late."""
+"""The ``streamtick`` command. Each subcommand is one thin module, which imports its heavy parts late.
+
+Beside them are what most commands share, and in the folders, the parts that only a few have.
+"""
 
 import gc
 

@@ -5,36 +5,47 @@ import logging
 import os
 import signal
 import sys
-from importlib.metadata import version
 
-from cyclopts import CycloptsError
+from cyclopts import CycloptsError, Group
 
-from streamtick.cli import feed, live
-from streamtick.cli.backtest import backtest
 from streamtick.cli.console import start_logging
-from streamtick.cli.demo import demo
-from streamtick.cli.fit import fit
-from streamtick.cli.inspect import inspect
-from streamtick.cli.keys import keys
-from streamtick.cli.options import new_app
-from streamtick.cli.replay import replay
-from streamtick.cli.run import run
-from streamtick.cli.simulate import simulate
-from streamtick.cli.subscribe import subscribe
-from streamtick.cli.watch import watch
+from streamtick.cli.parsing import new_app
 from streamtick.errors import InputError
 
 log = logging.getLogger(__name__)
 
+_HEADINGS = {
+    "Start here": ("demo",),
+    "Tick files": ("inspect", "replay", "backtest"),
+    "Live markets": ("live", "run", "feed", "keys"),
+    "Signals": ("watch", "subscribe"),
+    "Models": ("fit", "simulate"),
+}
+COMMANDS = tuple(name for names in _HEADINGS.values() for name in names)
+"""Each is the attribute of that name in the module of that name, which is imported only if it is run."""
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("streamtick")
+
+
 app = new_app(
     "streamtick",
     help="Market ticks in, tail risk out: VaR, expected shortfall and forecasts of activity and spread.",
-    version=lambda: version("streamtick"),
+    version=_version,
 )
-for command in (demo, replay, backtest, inspect, fit, simulate, run, subscribe, watch, keys):
-    app.command(command)
-app.command(live.app)
-app.command(feed.app)
+for _name in COMMANDS:
+    app.command(f"streamtick.cli.{_name}:{_name}", name=_name)
+
+
+def load_commands() -> None:
+    """Import them all, and put them under their headings for ``streamtick --help``."""
+    for position, (heading, names) in enumerate(_HEADINGS.items()):
+        group = Group(heading, sort_key=position)
+        for name in names:
+            app[name].group, app[name].sort_key = group, COMMANDS.index(name)
 
 
 def _with_dashes_as_paths(tokens: list[str]) -> list[str]:
@@ -48,6 +59,8 @@ def run_command() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a symbol may be beyond the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        if not sys.argv[1:] or sys.argv[1] not in COMMANDS:
+            load_commands()
         app(_with_dashes_as_paths(sys.argv[1:]))
         sys.stdout.flush()
     except CycloptsError as error:

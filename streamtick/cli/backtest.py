@@ -3,17 +3,16 @@
 import contextlib
 import logging
 import sys
-from dataclasses import asdict
 from pathlib import Path
 
 import msgspec
 
 from streamtick.cli.console import stdout, with_progress
-from streamtick.cli.options import EngineFlags, EngineOptions, Files, ReadingFlags
-from streamtick.cli.outputs import draft_of
+from streamtick.cli.options import EngineFlags, EngineOptions, Files, ReadingFlags, open_ticks
+from streamtick.cli.output.drafts import draft_of
 from streamtick.dashboard.viz import require_bokeh
 from streamtick.errors import InputError
-from streamtick.readers import ReadOptions, read_ticks
+from streamtick.readers import ReadOptions
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +29,7 @@ def backtest(
     """Run the engine through tick files, test its forecasts, and compare them with a desk's usual ones.
 
     Args:
-        files: Tick files, which are merged in time order, or - for standard input.
+        files: Tick files, folders or globs, or - for standard input.
         json: Print every result as one JSON object, in place of the tables.
         report: Also write the tables and charts to this .html file, which works offline.
         detail: With several instruments, show the tables of each.
@@ -44,9 +43,7 @@ def backtest(
         require_bokeh("--report")
     reading = reading or ReadOptions()
     config = (engine or EngineOptions()).to_config(reading.tick_size)
-    stream = read_ticks(files, **asdict(reading))
-    if any(each.session for each in config.variants()):
-        stream.require_zone("a session")
+    stream = open_ticks(files, reading, config)
 
     with contextlib.ExitStack() as stack:
         draft = stack.enter_context(draft_of(report, stream.paths, "--report")) if report else None

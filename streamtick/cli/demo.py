@@ -18,7 +18,6 @@ import numpy as np
 import streamtick
 from streamtick.cli.console import stdout, table_console
 from streamtick.cli.interrupts import Interrupted
-from streamtick.cli.watch import Web
 from streamtick.config import Config
 from streamtick.dashboard.board import Board
 from streamtick.dashboard.tables import summary
@@ -43,7 +42,7 @@ _SPEEDS_AT_A_TERMINAL = 1_500.0, 30.0, 750.0
 _SPEEDS_ON_A_PAGE = 500.0, 15.0, 200.0
 
 
-def demo(*, speed: float | None = None, web: Web = False, port: int | None = None) -> None:
+def demo(*, speed: float | None = None, web: bool = False, port: int | None = None) -> None:
     """Replay a simulated day through real sockets to a live table, and end with a summary.
 
     Args:

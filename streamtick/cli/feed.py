@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 
-from streamtick.cli.adapters import AdapterArgument, AdapterName, adapter_command, start_adapter
 from streamtick.cli.console import LogFormat, set_log_format, show_times, with_progress
-from streamtick.cli.delivery import Delivery, DeliveryFlags, DeliveryOptions
 from streamtick.cli.interrupts import Interrupted
-from streamtick.cli.recorder import Recorder
+from streamtick.cli.relay.adapters import AdapterArgument, AdapterName, adapter_command, start_adapter
+from streamtick.cli.relay.delivery import Delivery, DeliveryFlags, DeliveryOptions
+from streamtick.cli.relay.recorder import Recorder
 from streamtick.errors import InputError
 from streamtick.feeding import Live, Measured
 from streamtick.ticks import TickBatch
@@ -19,11 +19,11 @@ log = logging.getLogger(__name__)
 
 _LAST_WORDS_S = 0.4
 
-app = adapter_command("feed", "NAME [ARGUMENTS] [--to ADDRESS] [--record FILE]")
+feed = adapter_command("feed", "FEED [ARGUMENTS] [OPTIONS]")
 
 
-@app.default
-def feed(
+@feed.default
+def _feed(
     name: AdapterName = "--help",
     /,
     *arguments: AdapterArgument,
@@ -32,17 +32,17 @@ def feed(
     log_format: LogFormat = "text",
     options: DeliveryFlags = None,
 ) -> None:
-    """Send an adapter's ticks to a running engine.
+    """Send the ticks of a venue, a file or a bridge to an engine that "run" has started.
 
     Args:
-        name: The adapter. "streamtick feed NAME --help" shows its arguments.
-        arguments: The adapter's own arguments.
+        name: One of the feeds below. "streamtick feed FEED --help" shows its arguments.
+        arguments: The feed's own arguments, such as a venue's symbols.
         to: The engine's tick address.
         key: This sender's file from "streamtick keys", for an engine that runs with --keys.
         log_format: How to write the log on standard error.
     """
     set_log_format(log_format)
-    batches = start_adapter(app, name, arguments)
+    batches = start_adapter(feed, name, arguments)
     if batches is None:
         return
     options = options or DeliveryOptions()

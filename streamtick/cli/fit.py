@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from streamtick.cli.catalogue import (
+from streamtick.cli.options import EngineOptions, Files, ReadingFlags
+from streamtick.cli.series.catalogue import (
     CATALOGUE,
     Entry,
     ModelName,
@@ -21,12 +22,11 @@ from streamtick.cli.catalogue import (
     assignments,
     users_mistakes,
 )
-from streamtick.cli.options import EngineOptions, Files, ReadingFlags
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions
 
 if TYPE_CHECKING:
-    from streamtick.cli.observed import Series
+    from streamtick.cli.series.observed import Series
     from streamtick.models import Fit
 
 log = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ def fit(
     column: str | None = None,
     settings: Annotated[list[str] | None, Parameter(name="--set")] = None,
     fix: list[str] | None = None,
-    compare: Annotated[bool, Parameter(show_default=False)] = False,
+    compare: bool = False,
     plot: Path | None = None,
     save: Path | None = None,
     bar: Annotated[str | None, _OF_TICKS] = None,
@@ -68,8 +68,8 @@ def fit(
         clock: Take a move at each bar's close (the default), or on every trade.
         config: The engine's TOML file, for its bars, hours and rules of silence.
     """
-    from streamtick.cli import fit_plot
-    from streamtick.cli.observed import read_series
+    from streamtick.cli.series import plot as fit_plot
+    from streamtick.cli.series.observed import read_series
 
     entry, reading = CATALOGUE[model], reading or ReadOptions()
     options = arguments_of(entry.model.fit, settings, "; --fix holds a parameter")

@@ -6,26 +6,25 @@ import contextlib
 import logging
 import threading
 from collections.abc import Callable, Iterable
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from streamtick.cli.adapters import AdapterArgument, AdapterName, adapter_command, start_adapter
 from streamtick.cli.console import show_times, stdout, table_console
-from streamtick.cli.delivery import Delivery, DeliveryFlags, DeliveryOptions
-from streamtick.cli.history import History
 from streamtick.cli.interrupts import Interrupted
-from streamtick.cli.options import EngineFlags, EngineOptions, ReadingFlags
-from streamtick.cli.recorder import Recorder
+from streamtick.cli.options import EngineFlags, EngineOptions, ReadingFlags, open_ticks
+from streamtick.cli.relay.adapters import AdapterArgument, AdapterName, adapter_command, start_adapter
+from streamtick.cli.relay.delivery import Delivery, DeliveryFlags, DeliveryOptions
+from streamtick.cli.relay.history import History
+from streamtick.cli.relay.recorder import Recorder
 from streamtick.cli.serving import ServiceFlags, ServiceOptions, serving
 from streamtick.dashboard.board import Board
 from streamtick.dashboard.tables import summary
 from streamtick.dashboard.terminal import follow
 from streamtick.errors import InputError
 from streamtick.feeding import Live
-from streamtick.readers import ReadOptions, read_ticks
+from streamtick.readers import ReadOptions
 from streamtick.ticks import TickBatch
 from streamtick.wire.addresses import ANY_LOCAL_PORT, SIGNALS_ADDRESS
 from streamtick.wire.handshake import Key
@@ -38,12 +37,12 @@ log = logging.getLogger(__name__)
 
 _STEP_OF_STOPPING_S = 0.3
 
-app = adapter_command("live", "VENUE SYMBOL... [--record FILE] [--warm-up FILE...]")
+live = adapter_command("live", "FEED [ARGUMENTS] [OPTIONS]")
 
 
-@app.default
-def live(
-    venue: AdapterName = "--help",
+@live.default
+def _live(
+    name: AdapterName = "--help",
     /,
     *arguments: AdapterArgument,
     publish: str = SIGNALS_ADDRESS,
@@ -53,11 +52,11 @@ def live(
     engine: EngineFlags = None,
     service: ServiceFlags = None,
 ) -> None:
-    """Follow a live market: adapter, engine and publisher in one, with a table at a terminal.
+    """Follow a live market, as in "live coinbase BTC-USD": a feed, the engine and a table in one.
 
     Args:
-        venue: A venue or any other feed. "streamtick live VENUE --help" shows its arguments.
-        arguments: The symbols, and the feed's own options.
+        name: One of the feeds below. "streamtick live FEED --help" shows its arguments.
+        arguments: The feed's own arguments, such as a venue's symbols.
         publish: The address to publish signals on.
         warm_up: Tick files to run through the filters first, so that signals are ready at once.
     """
@@ -73,17 +72,17 @@ def live(
             'To play a file with them, use "replay" or "feed file"'
         )
     with contextlib.suppress(Interrupted), contextlib.ExitStack() as stack:
-        batches = start_adapter(app, venue, arguments)
+        batches = start_adapter(live, name, arguments)
         if batches is None:
             return
-        stream = read_ticks(warm_up, **asdict(reading)) if warm_up else None
+        stream = open_ticks(warm_up, reading, config) if warm_up else None
         # Before the engine starts, so that a wrong symbol is reported without that wait.
         tick_sizes = batches.tick_sizes() if isinstance(batches, Live) else {}
         buffer = options.buffer_for(batches)
         history = History(stream, tick_sizes) if stream else None
         recorder = stack.enter_context(Recorder(options.record))
 
-        from streamtick.cli.warm_up import open_warmed_server
+        from streamtick.cli.relay.warm_up import open_warmed_server
         from streamtick.service.engines import log_counts
 
         if history:
@@ -93,16 +92,16 @@ def live(
             batches = history.followed_by(batches)
         else:
             server = stack.enter_context(serving(config, ANY_LOCAL_PORT, publish, service, access))
-        delivery = Delivery(server.ingress.address, venue, recorder, buffer, access.own_key)
+        delivery = Delivery(server.ingress.address, name, recorder, buffer, access.own_key)
         stack.callback(delivery.close)
         board = Board(tick_sizes)
         with contextlib.suppress(Interrupted):
-            _Session(server, delivery, batches).show(board, access.own_key)
+            _Running(server, delivery, batches).show(board, access.own_key)
         stdout.print(summary(board))
         log_counts(server.engine)
 
 
-class _Session:
+class _Running:
     """The feed and the engine, each in a thread so that neither waits for the other or for the terminal."""
 
     def __init__(self, server: Server, delivery: Delivery, batches: Iterable[TickBatch]) -> None:

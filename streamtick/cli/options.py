@@ -1,30 +1,17 @@
 """Options that several commands share."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from cyclopts import App, Parameter
+from cyclopts import Parameter
 
 from streamtick.config import Config
 from streamtick.errors import InputError
-from streamtick.readers import ReadOptions
+from streamtick.readers import ReadOptions, TickStream, read_ticks
 
 _BY_SYMBOL = ("position", "multiplier", "var_limit", "var_limit_ticks")
-
-
-def new_app(name: str, **settings: Any) -> App:
-    """A parser that raises its errors and returns its command's result, leaving the exit to us."""
-    return App(
-        name=name,
-        default_parameter=Parameter(negative=()),
-        print_error=False,
-        exit_on_error=False,
-        suppress_keyboard_interrupt=False,
-        result_action="return_value",
-        help_format="plaintext",
-        **settings,
-    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,11 +30,11 @@ class EngineOptions:
     price_model: Literal["zipf", "skellam", "dynamic-skellam"] | None = None
     """The price filter. By default zipf."""
 
-    extremes: Annotated[bool, Parameter(show_default=False)] = False
+    extremes: bool = False
     """Also publish the log-Laplace chance of a three-sigma move in the next minute."""
 
     params: list[str] | None = None
-    """Start from a fit that `streamtick fit --save` wrote: FILE, or IBM=FILE for one symbol."""
+    """Start from a fit that "fit --save" wrote: FILE, or IBM=FILE for one symbol."""
 
     level: list[float] | None = None
     """A confidence level; repeat it for more. By default 0.99 and 0.999."""
@@ -70,10 +57,10 @@ class EngineOptions:
     alerts_per_day: float | None = None
     """How often each instrument's moves, activity and spread should raise an alert. By default once."""
 
-    no_calibration: Annotated[bool, Parameter(show_default=False)] = False
+    no_calibration: bool = False
     """Give the papers' plain forecasts."""
 
-    no_refit: Annotated[bool, Parameter(show_default=False)] = False
+    no_refit: bool = False
     """Keep the priors instead of re-estimating the filters."""
 
     config: Path | None = None
@@ -134,6 +121,14 @@ def _check_positions(config: Config) -> None:
         if unheld or (is_general and not any(each.position for each in config.variants())):
             where = f" in {unheld[0]}" if unheld else ""
             raise InputError(f"{name} needs a position{where}: give --position SYMBOL=SIZE{hint}")
+
+
+def open_ticks(files: Sequence[Path], reading: ReadOptions, config: Config) -> TickStream:
+    """Files for an engine with these settings."""
+    stream = read_ticks(files, **asdict(reading))
+    if any(each.session for each in config.variants()):
+        stream.require_zone("a session")
+    return stream
 
 
 Files = Annotated[Path, Parameter(required=True, allow_leading_hyphen=False)]

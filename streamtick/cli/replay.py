@@ -1,18 +1,17 @@
 """``streamtick replay``."""
 
 import contextlib
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
-from streamtick.cli.options import EngineFlags, EngineOptions, Files, ReadingFlags
-from streamtick.cli.playback import Playback
+from streamtick.cli.options import EngineFlags, EngineOptions, Files, ReadingFlags, open_ticks
+from streamtick.cli.output.playback import Playback
 from streamtick.cli.serving import AccessFlags, AccessOptions
 from streamtick.errors import InputError
 from streamtick.pacing import paced
-from streamtick.readers import ReadOptions, read_ticks
+from streamtick.readers import ReadOptions
 from streamtick.store.directory import is_state_directory
 
 
@@ -28,8 +27,8 @@ def replay(
     """Turn tick files into signals. Without --out, ends with a summary of each instrument.
 
     Args:
-        files: Tick files, which are merged in time order. Or a directory from "run --state", to derive
-            again what was published.
+        files: Tick files, folders or globs, or - for standard input. Or a directory from "run --state", to
+            derive again what was published.
         out: Write the signals to a .jsonl, .csv or .parquet file, or as JSON lines to standard output (-).
         publish: Publish them on this address, starting when a subscriber arrives and losing none.
         speed: Times real time. By default, as fast as possible.
@@ -42,9 +41,7 @@ def replay(
         _replay_state(files[0], speed, playback)
         return
     config = (engine or EngineOptions()).to_config(reading.tick_size)
-    stream = read_ticks(files, **asdict(reading))
-    if any(each.session for each in config.variants()):
-        stream.require_zone("a session")
+    stream = open_ticks(files, reading, config)
     batches = paced(stream, speed)
     with contextlib.ExitStack() as stack:
         playback.open(stack, config, stream.paths)

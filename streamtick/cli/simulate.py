@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter, validators
 
-from streamtick.cli.catalogue import CATALOGUE, OBSERVED, Entry, arguments_of, users_mistakes
+from streamtick.cli.series.catalogue import CATALOGUE, OBSERVED, Entry, arguments_of, users_mistakes
 from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
 from streamtick.ticks import check_symbol, check_tick_size
@@ -32,7 +32,7 @@ def simulate(
     settings: Annotated[list[str] | None, Parameter(name="--set")] = None,
     seed: Annotated[int, Parameter(validator=validators.Number(gte=0))] = 0,
     out: Annotated[Path | None, Parameter(allow_leading_hyphen=True)] = None,
-    ticks: Annotated[bool, Parameter(show_default=False), _OF_TICKS] = False,
+    as_ticks: Annotated[bool, _OF_TICKS] = False,
     bar: Annotated[str | None, _OF_TICKS] = None,
     symbol: Annotated[str, _OF_TICKS] = "SIM",
     tick_size: Annotated[float, _OF_TICKS] = 0.01,
@@ -46,14 +46,14 @@ def simulate(
         settings: An argument of the model's constructor as name=value, such as nu=3. Repeat it for more.
         seed: The same seed gives the same series.
         out: A .csv or .parquet file. By default, CSV on standard output.
-        ticks: Write trades or quotes in which the engine would observe this series.
+        as_ticks: Write trades or quotes in which the engine would observe this series.
         bar: The time between observations. By default the engine's, and one minute for log-laplace.
         symbol: The instrument's name.
         tick_size: The price increment.
     """
     import polars as pl
 
-    from streamtick.cli.simulated_ticks import ticks_showing
+    from streamtick.cli.series.simulated_ticks import ticks_showing
 
     out = None if str(out) == "-" else out
     if out and out.suffix.lower() not in _ENDINGS:
@@ -61,10 +61,10 @@ def simulate(
     check_symbol(symbol)
     check_tick_size(tick_size)
     with users_mistakes():
-        entry, source = _model_of(model, settings, ticks)
+        entry, source = _model_of(model, settings, as_ticks)
         log.info("simulating %r", source)
         values = source.simulate(n, seed=seed)
-        if ticks:
+        if as_ticks:
             length = nanoseconds(bar or entry.usual_bar(Config()), "--bar")
             frame = ticks_showing(values, entry.filter, length, symbol, tick_size)
         else:
@@ -76,13 +76,13 @@ def simulate(
             file.write(frame.write_csv(datetime_format="%Y-%m-%dT%H:%M:%S%.fZ").encode())
 
 
-def _model_of(name: str, settings: list[str] | None, ticks: bool) -> tuple[Entry, Model]:
+def _model_of(name: str, settings: list[str] | None, as_ticks: bool) -> tuple[Entry, Model]:
     from streamtick.models import load_fit
 
     if name in CATALOGUE:
         entry = CATALOGUE[name]
         changes = arguments_of(entry.model, settings)
-        arguments = entry.typical | (entry.on_ticks if ticks else {})
+        arguments = entry.typical | (entry.on_ticks if as_ticks else {})
         if any(changes.get(key, arguments.get(key)) != arguments.get(key) for key in ("basis", "trawl")):
             arguments = {key: arguments.get(key) for key in ("basis", "trawl", "dt")}  # its parameters differ
         return entry, entry.model(**arguments | changes)

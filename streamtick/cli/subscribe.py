@@ -5,10 +5,8 @@ import logging
 import sys
 import time
 from pathlib import Path
-from typing import Annotated
 
 import msgspec
-from cyclopts import Parameter
 
 from streamtick.cli.interrupts import Interrupted
 from streamtick.dashboard.text import signal_line
@@ -27,7 +25,7 @@ def subscribe(
     symbol: list[str] | None = None,
     kind: list[str] | None = None,
     key: Path | None = None,
-    json: Annotated[bool, Parameter(show_default=False)] = False,
+    json: bool = False,
 ) -> None:
     """Print an engine's signals: readable at a terminal, and JSON lines into a pipe.
 

@@ -3,9 +3,6 @@
 import contextlib
 import time
 from pathlib import Path
-from typing import Annotated
-
-from cyclopts import Parameter
 
 from streamtick.cli.console import stdout, table_console
 from streamtick.cli.interrupts import Interrupted
@@ -20,8 +17,6 @@ from streamtick.errors import InputError
 from streamtick.wire.addresses import SIGNALS_ADDRESS
 from streamtick.wire.subscriber import Subscription, subscribe
 
-Web = Annotated[bool, Parameter(show_default=False)]
-
 _STEP_S = 0.05
 
 
@@ -31,7 +26,7 @@ def watch(
     *,
     symbol: list[str] | None = None,
     key: Path | None = None,
-    web: Web = False,
+    web: bool = False,
     port: int | None = None,
 ) -> None:
     """Show an engine's instruments, the most unusual first. Into a pipe, print the table once.
@@ -39,7 +34,7 @@ def watch(
     Args:
         address: Where the engine publishes.
         symbol: Only this instrument; repeat it for more.
-        key: This viewer's file from "streamtick keys", for an engine that runs with --keys.
+        key: This subscriber's file from "streamtick keys", for an engine that runs with --keys.
         web: Serve a page with charts on this machine, instead of the table.
         port: The page's port. By default 5557, or any free one if that is taken.
     """

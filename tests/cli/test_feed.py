@@ -199,7 +199,7 @@ def test_a_log_that_cannot_be_written_stops_nothing(fault, door, tmp_path):
             "okx A --ws-url ws://127.0.0.1:1 --rest-url http://127.0.0.1:x",
             "--rest-url must look like https://",
         ),
-        ("okx A --ws-url ws://127.0.0.1:1 --rest-url http://127.0.0.1:1 --silence 0", "--silence must be"),
+        ("okx A --ws-url ws://127.0.0.1:1 --rest-url http://127.0.0.1:1 --reconnect-after 1s", "at least 2s"),
         ("stdin --record kept.jsonl", "kept.jsonl: it exists, and a recording is never overwritten"),
         ("stdin --record new.jsonl.gz", "a recording is plain JSON lines"),
         ("stdin --record nowhere/new.jsonl", "No such file or directory"),

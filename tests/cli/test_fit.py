@@ -11,8 +11,8 @@ import pytest
 
 from streamtick import Config, read_ticks
 from streamtick.cli.app import app
-from streamtick.cli.catalogue import CATALOGUE
-from streamtick.cli.observed import observations
+from streamtick.cli.series.catalogue import CATALOGUE
+from streamtick.cli.series.observed import observations
 from streamtick.errors import InputError
 from streamtick.models import ZipfScale, load_fit
 
@@ -40,7 +40,7 @@ def test_a_simulated_series_is_piped_into_a_fit(start, streamtick, tmp_path):
 @pytest.mark.parametrize("model", CATALOGUE)
 def test_the_engine_observes_the_simulated_series_in_its_ticks(call, model):
     entry = CATALOGUE[model]
-    call(f"simulate {model} -n 300 --ticks --bar 20s --tick-size 0.25 --out ticks.csv")
+    call(f"simulate {model} -n 300 --as-ticks --bar 20s --tick-size 0.25 --out ticks.csv")
     config = Config(refit=False, **{f"{entry.filter}_bar": "20s"})
     values, bar_s, tick_size = observations(read_ticks("ticks.csv", tick_size=0.25), config, entry.filter)
     assert (bar_s, tick_size) == (20, 0.25)
@@ -55,7 +55,7 @@ def test_the_engine_observes_the_simulated_series_in_its_ticks(call, model):
     ],
 )
 def test_a_fit_of_ticks_is_told_of_their_grid_and_is_drawn(call, tmp_path, model, flags, settings):
-    call(f"simulate {model} -n 200 --ticks --out ticks.parquet")
+    call(f"simulate {model} -n 200 --as-ticks --out ticks.parquet")
     assert "200 observations" in call(f"fit {model} ticks.parquet {flags} --save f.json --plot f.html")
     assert settings.items() <= load_fit("f.json").settings.items()
     assert "of 200 outside" in (tmp_path / "f.html").read_text()
@@ -102,8 +102,8 @@ def test_a_saved_fit_is_simulated_onwards(call):
         ("simulate zipf --set nu=-1", "nu must be in"),
         ("simulate zipf --set mu=1", "--set must name one of omega"),
         ("simulate trawl --set trawl=exp", "takes m, p, lam"),
-        ("simulate trawl --set floor=0 --ticks", "give --set floor=1"),
-        ("simulate zipf --ticks --bar 10m", "--bar must be"),
+        ("simulate trawl --set floor=0 --as-ticks", "give --set floor=1"),
+        ("simulate zipf --as-ticks --bar 10m", "--bar must be"),
     ],
 )
 def test_a_mistake_gets_one_message(call, tmp_path, ticks, line, message):

@@ -8,7 +8,8 @@ import socket
 import numpy as np
 import pytest
 
-from streamtick.cli.history import History
+from streamtick.cli.app import app
+from streamtick.cli.relay.history import History
 from streamtick.errors import InputError
 from streamtick.readers import read_ticks
 from streamtick.ticks import SECOND, Gap, Instrument, TickBatch, Trade
@@ -83,6 +84,12 @@ def test_after_a_warm_up_the_first_signal_is_ready(refit, serve, tmp_path):
         assert alerts[:2] == [("stale", True), ("stale", False)], "it is stale until the first live tick"
         again = [each for each in replayed(recording, "--no-refit") if each["ts"] > START]
         assert again == on_the_wire([each for each in live.signals if each.ts > START])
+
+
+def test_a_warm_up_file_without_a_zone_is_refused_where_there_is_a_session(tmp_path):
+    (past := tmp_path / "past.csv").write_text("time,price\n2024-01-02 09:30:00,100.01\n")
+    with pytest.raises(InputError, match="its times have no zone, and a session needs one"):
+        app(["live", "stdin", "--session", "09:30-16:00 America/New_York", "--warm-up", str(past)])
 
 
 def test_history_takes_the_feeds_symbol_and_tick_size_and_ends_in_a_gap(tmp_path):

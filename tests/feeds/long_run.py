@@ -24,7 +24,12 @@ def run(dialect, folder, hours, faults=FAULTS):
     market = Market(dialect, mean_gap_ms=1000 / TICKS_PER_SECOND)
     server, recording = VenueServer(dialect, market.tick_sizes), folder / f"{dialect.feed}.jsonl"
     spell = round(hours * 3600 * TICKS_PER_SECOND / (len(faults) + 1))
-    options = ["--no-refit", "--record", recording, *(["--silence", 5] if "stall" in faults else [])]
+    options = [
+        "--no-refit",
+        "--record",
+        recording,
+        *(["--reconnect-after", "5s"] if "stall" in faults else []),
+    ]
     sent, lost = [], []
     try:
         with LiveCommand(folder, server, *market.symbols, *options) as live:

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _BETWEEN_MARKS = SECOND // 2
 
 
-def cryptofeed(address: str = "tcp://127.0.0.1:5557", /) -> Live:
+def cryptofeed(address: str = "tcp://127.0.0.1:5554", /) -> Live:
     """Take trades and quotes from cryptofeed's TradeZMQ and TickerZMQ backends.
 
     Args:

@@ -3,10 +3,8 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator
-from typing import Annotated
 
 import msgspec
-from cyclopts import Parameter
 
 from streamtick.feeding import LatestTimes, Live
 from streamtick.tally import Tally
@@ -20,9 +18,7 @@ log = logging.getLogger(__name__)
 _BEFORE_JSON = re.compile(rb"[^{\x80-\xff]*(?={)")
 
 
-def subscribe(
-    address: str, /, *, topic: str = "", bind: Annotated[bool, Parameter(show_default=False)] = False
-) -> Live:
+def subscribe(address: str, /, *, topic: str = "", bind: bool = False) -> Live:
     """Subscribe to a ZeroMQ PUB socket that carries tick messages, as JSON or MessagePack.
 
     Args:

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtick.cli.catalogue import OBSERVED, Entry, Options
 from streamtick.cli.console import with_progress
+from streamtick.cli.series.catalogue import OBSERVED, Entry, Options
 from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.models.checks import Floats

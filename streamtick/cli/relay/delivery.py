@@ -7,7 +7,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from streamtick.cli.recorder import Recorder
+from streamtick.cli.relay.recorder import Recorder
 from streamtick.errors import InputError
 from streamtick.feeding import LatestTimes, Live
 from streamtick.ticks import QUOTE, Gap, TickBatch

@@ -7,8 +7,8 @@ from concurrent.futures import Future, wait
 from typing import Any
 
 from streamtick.cli.console import with_progress
-from streamtick.cli.history import History
-from streamtick.cli.recorder import Recorder
+from streamtick.cli.relay.history import History
+from streamtick.cli.relay.recorder import Recorder
 from streamtick.cli.serving import ServiceOptions, serving
 from streamtick.config import Config
 from streamtick.feeding import without_symbols

@@ -11,14 +11,14 @@ from typing import Annotated
 
 from cyclopts import App, Parameter
 
-from streamtick.cli.options import new_app
+from streamtick.cli.parsing import new_app
 from streamtick.errors import InputError
 from streamtick.spelling import plain
 from streamtick.ticks import TickBatch
 
 GROUP = "streamtick.feeds"
 
-AdapterName = Annotated[str, Parameter(allow_leading_hyphen=True, show_default=False)]
+AdapterName = Annotated[str, Parameter(name="FEED", allow_leading_hyphen=True, show_default=False)]
 AdapterArgument = Annotated[str, Parameter(allow_leading_hyphen=True)]
 
 

@@ -1,18 +1,16 @@
-"""Signals to a file, which appears whole or not at all."""
+"""``--out``: signals as JSON lines, CSV or Parquet."""
 
 from __future__ import annotations
 
 import contextlib
-import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 import msgspec
 
-from streamtick.cli.interrupts import last_rites
+from streamtick.cli.output.drafts import draft_of
 from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.signals import Signal
@@ -50,32 +48,6 @@ def open_output(path: Path, config: Config, inputs: Sequence[Path]) -> Iterator[
 
 
 @contextlib.contextmanager
-def draft_of(path: Path, inputs: Sequence[Path], flag: str) -> Iterator[Path]:
-    """A path in a hidden folder beside the target, moved into place if all goes well."""
-    target = path.resolve()
-    if target.exists():
-        if any(each.exists() and target.samefile(each) for each in inputs):
-            raise InputError(f"{flag} {path} is one of the inputs: choose another name")
-        if not target.is_file():
-            raise InputError(f"{flag} {path} exists and is not a regular file")
-    try:
-        folder = Path(tempfile.mkdtemp(prefix=".streamtick-", dir=target.parent))
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-
-    def discard() -> None:
-        shutil.rmtree(folder, ignore_errors=True)
-
-    last_rites.append(discard)
-    try:
-        yield folder / "draft"
-        (folder / "draft").replace(target)
-    finally:
-        discard()
-        last_rites.remove(discard)
-
-
-@contextlib.contextmanager
 def _in_frames(take: Callable[[pl.DataFrame], object]) -> Iterator[Write]:
     """Gather signals into data frames. The last is passed on even if empty, so there is always a header."""
     from streamtick.frames import to_frame
@@ -108,6 +80,6 @@ def _parquet_parts(folder: Path, file: BinaryIO) -> Iterator[Callable[[pl.DataFr
 
 
 def _append_csv(frame: pl.DataFrame, file: BinaryIO, config: Config) -> None:
-    from streamtick.cli.flatten import flatten
+    from streamtick.cli.output.flatten import flatten
 
     file.write(flatten(frame, config).write_csv(include_header=file.tell() == 0).encode())

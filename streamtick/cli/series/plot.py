@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from streamtick.cli.observed import Series
+from streamtick.cli.series.observed import Series
 from streamtick.dashboard.viz import require_bokeh
 from streamtick.errors import InputError
 from streamtick.models import Fit, IntegerDistribution, diagnostics

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamtick.cli.console import stdout, with_progress
-from streamtick.cli.outputs import open_output
+from streamtick.cli.output.signal_files import open_output
 from streamtick.config import Config
 from streamtick.dashboard.board import Board
 from streamtick.dashboard.tables import summary

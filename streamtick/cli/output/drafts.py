@@ -1,0 +1,36 @@
+"""Files that appear whole or not at all, and never in place of an input."""
+
+import contextlib
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from streamtick.cli.interrupts import last_rites
+from streamtick.errors import InputError
+
+
+@contextlib.contextmanager
+def draft_of(path: Path, inputs: Sequence[Path], flag: str) -> Iterator[Path]:
+    """A path in a hidden folder beside the target, moved into place if all goes well."""
+    target = path.resolve()
+    if target.exists():
+        if any(each.exists() and target.samefile(each) for each in inputs):
+            raise InputError(f"{flag} {path} is one of the inputs: choose another name")
+        if not target.is_file():
+            raise InputError(f"{flag} {path} exists and is not a regular file")
+    try:
+        folder = Path(tempfile.mkdtemp(prefix=".streamtick-", dir=target.parent))
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+    def discard() -> None:
+        shutil.rmtree(folder, ignore_errors=True)
+
+    last_rites.append(discard)
+    try:
+        yield folder / "draft"
+        (folder / "draft").replace(target)
+    finally:
+        discard()
+        last_rites.remove(discard)

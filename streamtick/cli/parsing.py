@@ -1,0 +1,27 @@
+"""The command-line parser, set up alike for every command and adapter."""
+
+import math
+from typing import Any
+
+from cyclopts import App, Group, Parameter
+
+
+def new_app(name: str, **settings: Any) -> App:
+    """A parser that raises its errors and returns its command's result, leaving the exit to us."""
+    return App(
+        name=name,
+        default_parameter=Parameter(negative=(), show_default=_default_text),
+        group_commands=Group("Options", sort_key=math.inf),
+        group_parameters=Group("Options"),
+        print_error=False,
+        exit_on_error=False,
+        suppress_keyboard_interrupt=False,
+        result_action="return_value",
+        help_format="plaintext",
+        **settings,
+    )
+
+
+def _default_text(default: object) -> str | None:
+    """That a switch is off goes without saying."""
+    return None if default is None or default is False or default == "" else str(default)

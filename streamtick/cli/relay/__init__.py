@@ -1,0 +1,1 @@
+"""From an adapter to an engine: the parts of ``feed`` and ``live``."""
