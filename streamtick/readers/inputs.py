@@ -11,17 +11,17 @@ from typing import Any
 import polars as pl
 
 from streamtick.errors import InputError
-from streamtick.readers.finding import STDIN, find_files
-from streamtick.readers.ledger import Ledger
-from streamtick.readers.names import date_in
+from streamtick.readers.files.archives import sources_in, sources_in_stdin
+from streamtick.readers.files.finding import STDIN, find_files
+from streamtick.readers.files.paths import date_in
+from streamtick.readers.files.sources import Storage
+from streamtick.readers.intake.ledger import Ledger
+from streamtick.readers.intake.spool import Spool
 from streamtick.readers.options import ReadOptions
 from streamtick.readers.recognise import Reader, layouts_named, reader_of, reader_of_frame
-from streamtick.readers.sources import Storage
-from streamtick.readers.spool import Spool
-from streamtick.readers.unpacking import sources_in, sources_in_stdin
+from streamtick.readers.times.zones import require_zone
 from streamtick.readers.vendors import VENDORS
 from streamtick.readers.wording import blaming, listed
-from streamtick.readers.zones import require_zone
 
 log = logging.getLogger(__name__)
 

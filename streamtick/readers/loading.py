@@ -11,11 +11,11 @@ import numpy as np
 from streamtick.errors import InputError
 from streamtick.grid import ENOUGH_PRICES, infer_tick_size
 from streamtick.readers.inputs import Inputs
-from streamtick.readers.ledger import Ledger
+from streamtick.readers.intake.ledger import Ledger
+from streamtick.readers.intake.spool import Spool
 from streamtick.readers.options import ReadOptions
-from streamtick.readers.spool import Spool
+from streamtick.readers.times.zones import DAY
 from streamtick.readers.wording import listed
-from streamtick.readers.zones import DAY
 
 log = logging.getLogger(__name__)
 

@@ -11,24 +11,24 @@ from typing import Any
 import polars as pl
 
 from streamtick.errors import InputError
-from streamtick.readers.columns import assign_columns, parse_columns
-from streamtick.readers.dbn import dbn_as_csv
-from streamtick.readers.delimited import DelimitedTable
-from streamtick.readers.dukascopy import open_bi5
-from streamtick.readers.frametable import FrameTable
-from streamtick.readers.headerless import guess_columns
-from streamtick.readers.jsontable import JsonTable
-from streamtick.readers.layouts import PLAIN, Layout
-from streamtick.readers.names import date_in, symbol_in
+from streamtick.readers.columns.headerless import guess_columns
+from streamtick.readers.columns.roles import assign_columns, parse_columns
+from streamtick.readers.files.archives import sources_in
+from streamtick.readers.files.dbn import dbn_as_csv
+from streamtick.readers.files.paths import date_in, symbol_in
+from streamtick.readers.files.sources import Source
+from streamtick.readers.files.text import MAX_LINE_BYTES, Text
 from streamtick.readers.options import ReadOptions
-from streamtick.readers.pairedtable import TimedByTable
 from streamtick.readers.recordings import MESSAGES, RecordingReader, frame_parsers, recognise_recording
-from streamtick.readers.rows import Naming, TableReader
-from streamtick.readers.sources import Source
-from streamtick.readers.tables import Table, unnamed
-from streamtick.readers.text import MAX_LINE_BYTES, Text
-from streamtick.readers.time_schemes import TimeFacts
-from streamtick.readers.unpacking import sources_in
+from streamtick.readers.rows.layout import PLAIN, Layout
+from streamtick.readers.rows.reader import Naming, TableReader
+from streamtick.readers.tables.base import Table, unnamed
+from streamtick.readers.tables.dataframe import FrameTable
+from streamtick.readers.tables.delimited import DelimitedTable
+from streamtick.readers.tables.dukascopy import open_bi5
+from streamtick.readers.tables.json import JsonTable
+from streamtick.readers.tables.paired import PairedTable
+from streamtick.readers.times.schemes import TimeFacts
 from streamtick.readers.vendors import VENDORS
 
 Reader = TableReader | RecordingReader
@@ -151,7 +151,7 @@ def _table_reader(
             role: column for role, column in stated.items() if column is None or column not in own.values()
         } | own
     if layout.times_from:
-        table = TimedByTable(table, _partner(name, layout.times_from, options, others), unnamed(0))
+        table = PairedTable(table, _partner(name, layout.times_from, options, others), unnamed(0))
         stated["time"] = "time"
     start = options.start()
     facts = TimeFacts(

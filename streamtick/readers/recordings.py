@@ -15,14 +15,14 @@ import numpy as np
 import polars as pl
 
 from streamtick.errors import InputError
-from streamtick.readers.counts import EARLIEST, LATEST, NANOSECONDS, epoch_unit
-from streamtick.readers.ledger import Ledger
-from streamtick.readers.records import take
-from streamtick.readers.spellings import spellings_of
-from streamtick.readers.spool import Spool
-from streamtick.readers.text import Text
+from streamtick.readers.files.text import Text
+from streamtick.readers.intake.arrays import take
+from streamtick.readers.intake.ledger import Ledger
+from streamtick.readers.intake.spool import Spool
+from streamtick.readers.times.counted import EARLIEST, LATEST, NANOSECONDS, epoch_unit
+from streamtick.readers.times.spelled import spellings_of
+from streamtick.readers.times.zones import find_zone
 from streamtick.readers.wording import shown
-from streamtick.readers.zones import find_zone
 from streamtick.ticks import (
     EVERY_SYMBOL,
     INSTRUMENT,
@@ -131,9 +131,8 @@ class RecordingReader:
                     if parser is None:
                         messages.append(_decode_message(found[2]))
                     else:
-                        msgspec.json.decode(
-                            found[2], type=msgspec.Raw
-                        )  # a parser passes over what is cut short
+                        # A parser would pass over a frame that is cut short.
+                        msgspec.json.decode(found[2], type=msgspec.Raw)
                         messages += _plausible(parser.parse(found[2], received_ns))
                 except (ValueError, msgspec.DecodeError, RecursionError) as error:
                     ledger.report_bad(self.label, f"line {number}: {error}: {shown(line)}")

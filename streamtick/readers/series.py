@@ -13,14 +13,15 @@ import numpy as np
 import polars as pl
 
 from streamtick.errors import InputError
-from streamtick.readers.delimited import DelimitedTable
-from streamtick.readers.frametable import FrameTable
-from streamtick.readers.numbers import Floats, find_decimal_mark, read_numbers
+from streamtick.readers.columns.numbers import Floats, find_decimal_mark, read_numbers
+from streamtick.readers.columns.roles import find_column
+from streamtick.readers.files.sources import Source
+from streamtick.readers.files.text import Text
 from streamtick.readers.options import ReadOptions
-from streamtick.readers.sources import Source
-from streamtick.readers.tables import Block, Table, unnamed
-from streamtick.readers.text import Text
-from streamtick.readers.wording import blaming, listed, shown
+from streamtick.readers.tables.base import Block, Table, unnamed
+from streamtick.readers.tables.dataframe import FrameTable
+from streamtick.readers.tables.delimited import LINES_SNIFFED, DelimitedTable
+from streamtick.readers.wording import blaming
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,6 @@ _BROKEN_VALUE = re.compile(
 _COMMENT = re.compile(r"#(\s|$)|#[a-z]|sep=.$|```")
 _INDEXED = re.compile(r'(?:"")?([,;\t])[^,;\t]+')  # the header that R and pandas give a series and its index
 _SUMMARY = r"(?i)^\s*(grand |sub)?(totals?|sum|mean|average)\b"
-_LINES_SNIFFED = 200
 
 
 class Column(NamedTuple):
@@ -58,7 +58,7 @@ def read_column(source: Source, wanted: str | None, options: ReadOptions) -> Col
             )
         try:
             text = Text.of(source, options.encoding)
-            lines = [line for line in text.head()[:_LINES_SNIFFED] if line.strip(' \t,;"')]
+            lines = [line for line in text.head()[:LINES_SNIFFED] if line.strip(' \t,;"')]
             indexed = _INDEXED.fullmatch(lines[0].rstrip(",;\t ")) if lines else None
             table = None if indexed or _is_one_column(lines) else DelimitedTable(text)
         except InputError:
@@ -67,7 +67,7 @@ def read_column(source: Source, wanted: str | None, options: ReadOptions) -> Col
             raise
         if table is None:
             column = _from_lines(text, indexed[1] if indexed else None, options)
-            return column._replace(name=_chosen([column.name], wanted or "1"))
+            return column._replace(name=find_column(wanted or "1", [column.name]))
         return _from_table(table, wanted, options)
 
 
@@ -118,22 +118,13 @@ def _from_table(table: Table, wanted: str | None, options: ReadOptions) -> Colum
         raise InputError("has no rows")
     if wanted is None and len(names) != 1:
         return None
-    name = names[-1] if wanted is None else _chosen(names, wanted)
+    name = names[-1] if wanted is None else find_column(wanted, names)
     semicolons = isinstance(table, DelimitedTable) and table.separator == ";"
     blocks = list(table.blocks(dict.fromkeys((names[0], name), pl.String)))
     for block in blocks:
         if (labels := block.frame[names[0]]).dtype == pl.String:
             block.reject(labels.str.contains(_SUMMARY), "marks a summary, not an observation", labels)
     return _numbers(blocks, name, options, semicolons=semicolons)
-
-
-def _chosen(names: Sequence[str], wanted: str) -> str:
-    alike = [name for name in names if name.casefold() == wanted.strip().casefold()]
-    if wanted in names or len(alike) == 1:
-        return wanted if wanted in names else alike[0]
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-        return names[int(wanted) - 1]
-    raise InputError(f"has no column {shown(wanted)}: it has {listed([*map(shown, names)])}")
 
 
 def _numbers(blocks: Sequence[Block], name: str, options: ReadOptions, *, semicolons: bool) -> Column:

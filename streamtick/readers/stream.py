@@ -55,10 +55,8 @@ class TickStream:
         symbols = tuple(loaded.symbols[index] for index in loaded.chosen)
         declarations = np.zeros(len(loaded.tick_sizes), RECORD)
         declarations[["kind", "ask", "size", "ask_size"]] = INSTRUMENT, np.nan, np.nan, np.nan
-        declarations["symbol"], declarations["price"] = (
-            list(loaded.tick_sizes),
-            list(loaded.tick_sizes.values()),
-        )
+        declarations["symbol"] = list(loaded.tick_sizes)
+        declarations["price"] = list(loaded.tick_sizes.values())
         yield TickBatch(symbols, self._chosen(declarations))
         given = 0
         declared = dict(loaded.tick_sizes)

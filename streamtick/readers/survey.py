@@ -14,7 +14,7 @@ from streamtick.grid import GRID_TOLERANCE
 from streamtick.readers.stream import TickStream
 from streamtick.ticks import MAX_TS, QUOTE, SECOND, TRADE, Records, TickBatch
 
-GAP = 300 * SECOND
+_LONG_SILENCE = 300 * SECOND
 """A silence that is reported: as long as it takes the engine, by default, to go stale."""
 
 
@@ -134,7 +134,7 @@ def _ticks(records: Records, tick_sizes: NDArray[np.float64]) -> pl.DataFrame:
 
 def _with_steps(ticks: pl.DataFrame) -> pl.DataFrame:
     price, ask = pl.col("price") / pl.col("tick_size"), pl.col("ask") / pl.col("tick_size")
-    is_continuous = pl.col("ts").diff() <= GAP
+    is_continuous = pl.col("ts").diff() <= _LONG_SILENCE
     return ticks.with_columns(
         silence=pl.col("ts").cum_max().diff().over("symbol"),
         move=pl.when(is_continuous).then(price.diff().abs().round()).over("symbol", "kind"),
@@ -152,7 +152,7 @@ _SUMS = {
     "crossed": (pl.col("price") > pl.col("ask")).sum(),
     "locked": (pl.col("price") == pl.col("ask")).sum(),
     "one_sided": (_IS_QUOTE & (pl.col("price").is_null() | pl.col("ask").is_null())).sum(),
-    "gaps": (pl.col("silence") > GAP).sum(),
+    "gaps": (pl.col("silence") > _LONG_SILENCE).sum(),
 }
 _MAXIMA = {
     "max_ts_ns": pl.max("ts"),

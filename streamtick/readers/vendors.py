@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from streamtick.readers.contents import are_quotes, is_steady
-from streamtick.readers.counts import magnitudes
-from streamtick.readers.headers import role_of
-from streamtick.readers.layouts import Layout
+from streamtick.readers.columns.looks import are_quotes, is_steady
+from streamtick.readers.rows.layout import Layout
+from streamtick.readers.tables.cells import magnitudes
+from streamtick.readers.tables.headers import role_of
 
 _NEW_YORK = "America/New_York"
 _INT = r"-?\d+"

@@ -17,6 +17,6 @@ def write(tmp_path):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Makes a small file cross every boundary that a large one does."""
-    monkeypatch.setattr("streamtick.readers.text.BLOCK_BYTES", 300)
-    monkeypatch.setattr("streamtick.readers.spool.RUN_ROWS", 7)
-    monkeypatch.setattr("streamtick.readers.spool.MEMORY_BYTES", 1000)
+    monkeypatch.setattr("streamtick.readers.files.text.BLOCK_BYTES", 300)
+    monkeypatch.setattr("streamtick.readers.intake.spool.RUN_ROWS", 7)
+    monkeypatch.setattr("streamtick.readers.intake.spool.MEMORY_BYTES", 1000)

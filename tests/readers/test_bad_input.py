@@ -132,7 +132,7 @@ def test_limits(write, monkeypatch):
         packed = gzip.compress(packed)
     assert "packed more than 4 times" in refusal(write(packed))
 
-    monkeypatch.setattr("streamtick.readers.unpacking.ALWAYS_UNPACKED", 1 << 20)
+    monkeypatch.setattr("streamtick.readers.files.archives.ALWAYS_UNPACKED", 1 << 20)
     swollen = CSV.encode() + b"\n" * (20 << 20)
     assert "unpacks to over 250 times" in refusal(write(gzip.compress(swollen)))
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:

@@ -13,7 +13,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from streamtick.readers.unpacking import zstd
+from streamtick.readers.files.archives import zstd
 from streamtick.ticks import Instrument, Trade
 from tests.readers.support import messages, simulated_trades
 

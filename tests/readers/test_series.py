@@ -8,8 +8,8 @@ import pytest
 
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions
+from streamtick.readers.files.archives import sources_in
 from streamtick.readers.series import read_column
-from streamtick.readers.unpacking import sources_in
 
 
 @pytest.fixture
@@ -75,7 +75,7 @@ def test_other_files_are_left_to_the_reader_of_ticks(read, content):
         ("day,n\n", "n", "has no rows"),
         ("1\n2\ninf\n", None, "line 3: .* is not a finite number"),
         ("n\n1,234\n2,345\n", None, "may mark decimals or thousands"),
-        ("a,b\n1,2\n3,4\n", "c", "has no column 'c': it has 'a', 'b'"),
+        ("a,b\n1,2\n3,4\n", "c", "has no column 'c': its columns are 'a', 'b'"),
     ],
 )
 def test_a_fault_is_named(read, content, wanted, message):

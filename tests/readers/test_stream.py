@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 
 from streamtick.readers import ReadOptions, read_ticks
-from streamtick.readers.records import join
-from streamtick.readers.spool import Spool
+from streamtick.readers.intake.arrays import join
+from streamtick.readers.intake.spool import Spool
 from streamtick.readers.survey import Survey
 from streamtick.ticks import RECORD, SECOND, Instrument, Quote, Trade
 from tests.readers.support import START, messages, refusal, simulated_trades, ticks

@@ -20,9 +20,9 @@ from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.models.checks import Floats
 from streamtick.readers import ReadOptions, TickStream, read_ticks
-from streamtick.readers.finding import STDIN, find_files
+from streamtick.readers.files.archives import sources_in
+from streamtick.readers.files.finding import STDIN, find_files
 from streamtick.readers.series import Column, read_column
-from streamtick.readers.unpacking import sources_in
 from streamtick.readers.wording import listed
 from streamtick.signals import ActivitySignal, FilterName, PriceSignal, SpreadSignal
 from streamtick.ticks import QUOTE, SECOND, TRADE

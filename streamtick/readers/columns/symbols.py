@@ -1,0 +1,56 @@
+"""From a column of symbols to their numbers."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from streamtick.errors import InputError
+from streamtick.readers.tables.base import Block
+from streamtick.ticks import check_symbol
+
+MAX_SYMBOL_LENGTH = 200
+
+
+class SymbolCodes:
+    """Numbers the values of a column, checking each distinct one once."""
+
+    def __init__(self, number: Callable[[str], int]) -> None:
+        self._number = number
+        self._known = pl.Enum([])
+        self._spellings: list[str] = []
+        self._numbers: list[int | None] = []
+
+    def read(self, block: Block, column: pl.Series) -> NDArray[np.int32]:
+        """The rows' numbers. A row whose value cannot be a symbol is marked as bad."""
+        values = column.cast(pl.String)
+        codes = values.cast(self._known, strict=False)
+        if codes.null_count() > values.null_count():
+            is_new = codes.is_null() & values.is_not_null()
+            for spelling in values.filter(
+                is_new if block.bad is None else is_new & ~pl.Series(block.bad)
+            ).unique(maintain_order=True):
+                bare = re.sub(r'^="(.*)"$', r"\1", spelling.strip().strip("\x00"))  # a spreadsheet's ="0005"
+                symbol = unicodedata.normalize("NFC", bare)
+                self._spellings.append(spelling)
+                self._numbers.append(self._number(symbol) if _is_symbol(symbol) else None)
+            self._known = pl.Enum(self._spellings)
+            codes = values.cast(self._known, strict=False)
+        numbers = pl.Series(self._numbers, dtype=pl.Int32).gather(codes.to_physical())
+        if numbers.has_nulls():
+            garbled = values.str.contains("\ufffd", literal=True)
+            block.reject(garbled, "is not UTF-8: give the file's encoding, such as --encoding cp1252", values)
+            problem = f"must have 1 to {MAX_SYMBOL_LENGTH} characters, without '|' or control characters"
+            block.reject(numbers.is_null(), problem, values)
+        return numbers.fill_null(0).to_numpy()
+
+
+def _is_symbol(text: str) -> bool:
+    try:
+        check_symbol(text)
+    except InputError:
+        return False
+    return len(text) <= MAX_SYMBOL_LENGTH and "\ufffd" not in text

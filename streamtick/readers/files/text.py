@@ -1,0 +1,131 @@
+"""Text in any usual encoding and with any line end, as blocks of whole UTF-8 lines."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+
+from streamtick.errors import InputError
+from streamtick.readers.files.sources import Source
+
+BLOCK_BYTES = 4 << 20  # larger blocks cost more in page faults than they save
+HEAD_BYTES = 128 << 10
+MAX_LINE_BYTES = 8 << 20
+MAX_LINES_IN_A_ROW = 20
+"""How many lines a quoted value may run over."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+@dataclass(frozen=True)
+class Text:
+    """A source that holds text."""
+
+    source: Source
+    encoding: str
+    is_native: bool
+    """Whether the bytes can be passed on as they are."""
+
+    @classmethod
+    def of(cls, source: Source, stated_encoding: str | None) -> "Text":
+        head = source.head(HEAD_BYTES)
+        encoding = _marked_encoding(head) or stated_encoding or "utf-8"
+        try:
+            start = codecs.getincrementaldecoder(encoding)("replace").decode(head[:4096])
+        except UnicodeError as error:
+            raise InputError(f"is not {encoding} text ({error})") from error
+        if len(re.findall(r"[\x00-\x08\x0e-\x19]", start)) > 4 + len(start) / 20:
+            raise InputError(
+                "is neither text nor Parquet, Arrow, DBN or bi5, plain or in gz, zst, bz2, xz or zip"
+            )
+        return cls(source, encoding, encoding == "utf-8" and not re.search(rb"\r[^\n]", head))
+
+    def blocks(self, size: int | None = None, skip_lines: int = 0) -> Iterator[bytes]:
+        with self.source.open() as stream:
+            if self.is_native:
+                lines = stream
+            else:
+                lines = io.BufferedReader(_Recoded(io.TextIOWrapper(stream, self.encoding, "replace")))
+            for _ in range(skip_lines):
+                lines.readline(MAX_LINE_BYTES)
+            while block := _whole_lines(lines, size or BLOCK_BYTES):
+                if b'"' in block and count_of('"', block) % 2:
+                    for _ in range(MAX_LINES_IN_A_ROW):
+                        block += (rest := lines.readline(MAX_LINE_BYTES))
+                        if rest.count(b'"') % 2:
+                            break
+                yield block.removeprefix(codecs.BOM_UTF8)
+
+    def head(self) -> list[str]:
+        """The first lines."""
+        return split_lines(next(self.blocks(HEAD_BYTES), b""))
+
+    def lines(self) -> Iterator[list[tuple[int, str]]]:
+        """The lines that are not blank, with their numbers, a block at a time."""
+        first = 1
+        for block in self.blocks(BLOCK_BYTES // 8):
+            lines = split_lines(block)
+            yield [(number, line) for number, line in enumerate(lines, first) if line.strip()]
+            first += len(lines)
+
+
+def _whole_lines(stream: IO[bytes], size: int) -> bytes:
+    """Read so many bytes, and on to the end of their last line."""
+    if not stream.seekable():
+        return stream.read(size) + _rest_of_line(stream)
+    start = stream.tell()  # finding the end first saves copying the block
+    stream.seek(start + size)
+    size += len(_rest_of_line(stream))
+    stream.seek(start)
+    return stream.read(size)
+
+
+def _rest_of_line(stream: IO[bytes]) -> bytes:
+    rest = stream.readline(MAX_LINE_BYTES)
+    if len(rest) == MAX_LINE_BYTES:
+        raise InputError(f"has a line of over {MAX_LINE_BYTES >> 20} MiB")
+    return rest
+
+
+def split_lines(block: bytes) -> list[str]:
+    """Decode a block. Files that were joined carry byte-order marks inside, and DOS ended files with ^Z."""
+    block = block.replace(codecs.BOM_UTF8, b"").removesuffix(b"\x1a")
+    return [line.decode(errors="replace") for line in block.splitlines()]
+
+
+def count_of(letter: str, block: bytes) -> int:
+    """Like `bytes.count`, which is several times slower."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(letter)))
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if re.match(rb"([\t-~]\x00){8}", head):
+        return "utf-16-le"
+    return "utf-16-be" if re.match(rb"(\x00[\t-~]){8}", head) else None
+
+
+class _Recoded(io.RawIOBase):
+    def __init__(self, text: io.TextIOBase) -> None:
+        self._text = text
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: "memoryview") -> int:  # type: ignore[override]
+        # A buffered reader asks for kilobytes at a time, and a character takes at most four bytes.
+        data = self._text.read(len(buffer) // 4).encode()
+        buffer[: len(data)] = data
+        return len(data)

@@ -1,0 +1,116 @@
+"""Ticks set aside in any order and given back in time order, in bounded memory."""
+
+import tempfile
+import weakref
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtick.errors import InputError
+from streamtick.readers.intake.arrays import is_sorted, join, take
+from streamtick.ticks import RECORD, Records
+
+RUN_ROWS = 65_536
+MEMORY_BYTES = 256 << 20
+"""Ticks beyond this go to a temporary file."""
+
+
+@dataclass(frozen=True)
+class _Run:
+    """Records that are in order among themselves."""
+
+    start: int
+    """The time at which they join the merge."""
+    count: int
+    place: Records | int
+    """The records, or their offset in the file."""
+    is_recorded: bool
+
+
+class Spool:
+    """Sorts by time. Ticks of the same time keep the order in which they were added."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.latest = 0
+        """The time of the latest record."""
+        self.last_added = b""
+        """The record that was added last."""
+        self._runs: list[_Run] = []
+        self._file: IO[bytes] | None = None
+        self._file_size = 0
+
+    def add(self, records: Records) -> None:
+        if not is_sorted(records["ts"]):
+            records = take(records, np.argsort(records["ts"], kind="stable"))
+        self._store(records, records["ts"], is_recorded=False)
+
+    def add_as_recorded(self, records: Records, latest: int) -> None:
+        """Add records that keep their order, each placed at the latest time seen by then."""
+        self._store(records, _latest_times(records, latest), is_recorded=True)
+
+    def _store(self, records: Records, times: NDArray[np.int64], *, is_recorded: bool) -> None:
+        if not len(records):
+            return
+        self.count += len(records)
+        self.latest, self.last_added = max(self.latest, int(times[-1])), records[-1:].tobytes()
+        offset = self._write(records) if self.count * RECORD.itemsize > MEMORY_BYTES else None
+        for first in range(0, len(records), RUN_ROWS):
+            run = records[first : first + RUN_ROWS]
+            place = run if offset is None else offset + first * RECORD.itemsize
+            self._runs.append(_Run(int(times[first]), len(run), place, is_recorded))
+
+    def _write(self, records: Records) -> int:
+        try:
+            if self._file is None:
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed with the spool
+                weakref.finalize(self, self._file.close)
+            offset = self._file.seek(self._file_size)
+            self._file_size += self._file.write(records.view(np.uint8).data)
+            self._file.flush()
+        except OSError as error:
+            raise InputError(
+                f"cannot set ticks aside ({error.strerror}): point TMPDIR at a folder with "
+                f"{RECORD.itemsize} bytes free for each"
+            ) from error
+        return offset
+
+    def _load(self, run: _Run) -> tuple[NDArray[np.int64], Records]:
+        if isinstance(run.place, int):
+            assert self._file is not None
+            records = np.empty(run.count, RECORD)
+            self._file.seek(run.place)
+            self._file.readinto(records.view(np.uint8))  # type: ignore[attr-defined]
+        else:
+            records = run.place
+        return _latest_times(records, run.start) if run.is_recorded else records["ts"], records
+
+    def __iter__(self) -> Iterator[Records]:
+        """Merge the runs. Each is loaded only when the merge reaches its start."""
+        queue = sorted((run.start, number) for number, run in enumerate(self._runs))
+        loaded: dict[int, tuple[NDArray[np.int64], Records]] = {}
+        for (_, number), (horizon, next_number) in zip(queue, [*queue[1:], (2**63 - 1, 0)], strict=False):
+            loaded[number] = self._load(self._runs[number])
+            due = []
+            for each, (times, records) in sorted(loaded.items()):
+                count = bisect_left(times, horizon + (each < next_number))  # ties go to the earlier run
+                if count:
+                    due.append((times[:count], records[:count]))
+                    loaded[each] = times[count:], records[count:]
+                if count == len(times):
+                    del loaded[each]
+            if len(due) == 1:
+                yield due[0][1]
+            elif due:
+                order = np.argsort(np.concatenate([times for times, _ in due]), kind="stable")
+                merged = join([records for _, records in due])
+                for first in range(0, len(order), RUN_ROWS):
+                    yield take(merged, order[first : first + RUN_ROWS])
+
+
+def _latest_times(records: Records, latest: int) -> NDArray[np.int64]:
+    return np.maximum.accumulate(np.maximum(records["ts"], latest))

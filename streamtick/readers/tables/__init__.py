@@ -1,0 +1,1 @@
+"""From each kind of container to rows in named columns."""

@@ -1,0 +1,50 @@
+"""Tables that polars or pandas hold: frames, and scans of Parquet and Arrow files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from streamtick.readers.tables.base import BLOCK_ROWS, SAMPLE_ROWS, Block, Wanted, check_width, distinct_names
+
+
+class FrameTable:
+    """A polars frame, which may be a scan of a Parquet or Arrow file."""
+
+    has_header = True
+
+    def __init__(self, frame: pl.LazyFrame) -> None:
+        check_width(len(frame.collect_schema()))
+        self._frame = frame
+        self.sample = frame.head(SAMPLE_ROWS).collect()
+
+    @classmethod
+    def of(cls, frame: Any) -> FrameTable:
+        """Take a polars or pandas frame."""
+        if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+            return cls(frame.lazy())
+        flat = frame.reset_index(allow_duplicates=True)
+        names = distinct_names([str(name) for name in flat.columns])
+        return cls(pl.LazyFrame({name: _from_pandas(flat.iloc[:, at]) for at, name in enumerate(names)}))
+
+    def blocks(self, wanted: Wanted) -> Iterator[Block]:
+        first = 1
+        for frame in self._frame.select(pl.selectors.by_name(*wanted)).collect_batches(chunk_size=BLOCK_ROWS):
+            yield Block(frame, range(first, first + frame.height))
+            first += frame.height
+
+
+def _from_pandas(column: Any) -> pl.Series:
+    """Convert through numpy, since polars' own conversion needs pyarrow."""
+    if getattr(column.dtype, "tz", None) is not None:
+        in_utc = column.dt.tz_convert("UTC").dt.tz_localize(None)
+        return _from_pandas(in_utc).dt.replace_time_zone("UTC")
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufbmM":
+        values = column.to_numpy()
+        return pl.Series(values.astype(f"{values.dtype.kind}8[ms]") if "[s]" in values.dtype.str else values)
+    missing = column.isna().tolist()
+    cells = [None if gone else str(cell) for cell, gone in zip(column.tolist(), missing, strict=True)]
+    return pl.Series(cells, dtype=pl.String)

@@ -1,0 +1,140 @@
+"""Tables in JSON: one value a line, or one document."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgspec
+import polars as pl
+
+from streamtick.errors import InputError
+from streamtick.readers.files.text import Text
+from streamtick.readers.tables.base import BLOCK_ROWS, SAMPLE_ROWS, Block, Wanted, check_width, unnamed
+from streamtick.readers.tables.headers import role_of
+from streamtick.readers.wording import shown
+
+MAX_DOCUMENT_BYTES = 256 << 20
+
+_LEVELS = ("levels", "bids", "asks")
+_decode = msgspec.json.Decoder(float_hook=str).decode  # as text, a time keeps all its digits
+
+Row = dict[str, str | None]
+"""A row's values by name. Empty for what is not a row."""
+
+
+class JsonTable:
+    """Objects whose keys are the columns. Nested keys are joined with dots, and arrays have no names."""
+
+    def __init__(self, text: Text, *, is_document: bool) -> None:
+        self._text = text
+        self._is_document = is_document
+        # The first quote may come after a million trades, so every row is searched for new keys.
+        names: dict[str, None] = {}
+        sample: list[Row] = []
+        for _, rows in self._rows():
+            for row in filter(None, rows):
+                if len(sample) < SAMPLE_ROWS or not row.keys() <= names.keys():
+                    names.update(dict.fromkeys(row))
+                    check_width(len(names))
+                    sample.append(row)
+        if not sample:
+            raise InputError("holds no JSON objects")
+        self.has_header = unnamed(0) not in names
+        self.sample = _frame(sample, list(names))
+
+    def blocks(self, wanted: Wanted) -> Iterator[Block]:
+        for places, rows in self._rows():
+            block = Block(_frame(rows, list(wanted)), places, "row" if self._is_document else "line")
+            block.reject_each({at: "is not a whole JSON object" for at, row in enumerate(rows) if not row})
+            yield block
+
+    def _rows(self) -> Iterator[tuple[Sequence[int], list[Row]]]:
+        if not self._is_document:
+            for lines in self._text.lines():
+                rows = [(number, row) for number, line in lines for row in _parse_line(line)]
+                yield [number for number, _ in rows], [row for _, row in rows]
+            return
+        items = self._document()
+        for start in range(0, len(items), BLOCK_ROWS):
+            part = items[start : start + BLOCK_ROWS]
+            yield range(start + 1, start + 1 + len(part)), [_flatten(item) for item in part]
+
+    def _document(self) -> list[Any]:
+        data = self._text.source.head(MAX_DOCUMENT_BYTES + 1)
+        if len(data) > MAX_DOCUMENT_BYTES:
+            raise InputError(f"is one JSON document of over {MAX_DOCUMENT_BYTES >> 20} MiB: write JSON lines")
+        content = data.decode(self._text.encoding, "replace").removeprefix("\ufeff")
+        try:
+            return _items_in(_decode(content))
+        except (msgspec.DecodeError, RecursionError) as error:
+            raise InputError(f"is not valid JSON ({error}): it begins {shown(content)}") from error
+
+
+def _parse_line(line: str) -> list[Row]:
+    try:
+        return [_flatten(item) for item in _items_in(_decode(line))]
+    except (msgspec.DecodeError, RecursionError):
+        return [{}]
+
+
+def _items_in(value: Any) -> list[Any]:
+    """The rows in a value: itself, those that it wraps, or those of a frame as pandas writes it."""
+    if isinstance(value, list):
+        return value if _holds_rows(value) or not value else [value]
+    if not isinstance(value, dict) or not all(isinstance(each, dict | list) for each in value.values()):
+        return _unwrapped(value)
+    if isinstance(names := value.get("columns"), list) and _holds_rows(rows := value.get("data", [])):
+        index = value.get("index") or range(len(rows))
+        return [
+            {"index": label, **dict(zip(map(str, names), row, strict=True))}
+            if len(row) == len(names)
+            else None
+            for label, row in zip(index, rows, strict=False)
+        ]
+    columns = [dict(enumerate(each)) if isinstance(each, list) else each for each in value.values()]
+    if not columns or not all(str(label)[:1].isdecimal() for column in columns for label in column):
+        return _unwrapped(value)
+    if any(_holds_rows(list(column.values())) for column in columns):
+        return _unwrapped(value)
+    labels = dict.fromkeys(label for column in columns for label in column)
+    return [
+        {"index": label} | {name: column.get(label) for name, column in zip(value, columns, strict=True)}
+        for label in labels
+    ]
+
+
+def _unwrapped(value: Any) -> list[Any]:
+    """The objects of an object's one array, each with the keys around it."""
+    if not isinstance(value, dict):
+        return [value]
+    arrays = [key for key, each in value.items() if _holds_rows(each) and key.lower() not in _LEVELS]
+    if len(arrays) != 1 or {"price", "bid"} & set(map(role_of, value)):
+        return [value]
+    around = {key: each for key, each in value.items() if key != arrays[0]}
+    items = value[arrays[0]]
+    # Where the rows have times, the one around them is when they were sent.
+    if isinstance(items[0], dict) and "time" in map(role_of, items[0]):
+        around = {key: each for key, each in around.items() if role_of(key) != "time"}
+    return [around | item if isinstance(item, dict) else item for item in items]
+
+
+def _holds_rows(items: Any) -> bool:
+    return isinstance(items, list) and bool(items) and isinstance(items[0], dict | list)
+
+
+def _flatten(item: Any, prefix: str = "") -> Row:
+    if isinstance(item, list) and not prefix:
+        item = {unnamed(position): value for position, value in enumerate(item)}
+    row: Row = {}
+    for key, value in item.items() if isinstance(item, dict) else ():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            value = value[0]  # the best of a book's levels
+        if isinstance(value, dict):
+            row.update(_flatten(value, f"{prefix}{key}."))
+        else:
+            row[prefix + key] = None if value is None else str(value)
+    return row
+
+
+def _frame(rows: Sequence[Row], names: Sequence[str]) -> pl.DataFrame:
+    columns = {name: [row.get(name) for row in rows] for name in names}
+    return pl.DataFrame(columns, dict.fromkeys(names, pl.String))

@@ -1,0 +1,102 @@
+"""Find a text table's separator and header from its first lines."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from streamtick.readers.files.text import MAX_LINES_IN_A_ROW
+from streamtick.readers.tables.headers import role_of
+
+SEPARATORS = ("\t", ";", "|", ",", " ")  # a comma or a space also occurs inside values, so they come last
+_VALUE = re.compile(r"[-+$€£¥ ]*[.,]?\d[-+\d.,:/ TZeE_]*|.*\d:\d\d.*")
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_WORD_OR_MOMENT = re.compile(r'"([^"]*)"|(\d[-\d./]{5,9} \d\d?:\S+(?: [AP]M\b)?|\S+)')
+
+Splitter = Callable[[str], list[str]]
+
+
+def _split_at(separator: str, line: str) -> list[str]:
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        quoted = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line)
+        return next(csv.reader([quoted], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return [line]
+
+
+def _split_words(word: re.Pattern[str], line: str) -> list[str]:
+    return [quoted or bare for quoted, bare in word.findall(line)]
+
+
+def splitter(separator: str) -> Splitter:
+    return partial(_split_words, _WORD) if separator == " " else partial(_split_at, separator)
+
+
+def split_keeping_moments(line: str) -> list[str]:
+    """Split at spaces, except between a date and its time."""
+    return _split_words(_WORD_OR_MOMENT, line)
+
+
+def count_values(fields: Sequence[str]) -> int:
+    return sum(bool(_VALUE.fullmatch(field.strip()[:80])) for field in fields[:100])
+
+
+def usual_width(rows: Sequence[Sequence[str]]) -> tuple[int, int]:
+    """The most common number of fields among rows that hold values, and how many rows have it."""
+    counts = [count_values(row) if len(row) > 1 else 0 for row in rows]
+    enough = 2 if max(counts, default=0) >= 2 else 1
+    widths = Counter(len(row) for row, count in zip(rows, counts, strict=True) if count >= enough)
+    return widths.most_common(1)[0] if widths else (0, 0)
+
+
+def rejoined(lines: list[str]) -> list[str]:
+    """The lines with each row that runs over several put on its first, and blanks in place of the others."""
+    opened = None
+    for at, line in enumerate(lines):
+        if line.count('"') % 2 and opened is not None and at - opened < MAX_LINES_IN_A_ROW:
+            lines[opened : at + 1] = [" ".join(lines[opened : at + 1]), *[""] * (at - opened)]
+            opened = None
+        elif line.count('"') % 2:
+            opened = at
+    return lines
+
+
+def find_separator(lines: Sequence[str]) -> str | None:
+    agreeing = {each: usual_width([splitter(each)(line) for line in lines])[1] for each in SEPARATORS}
+    best = max(agreeing.values())
+    return next((each for each in SEPARATORS if agreeing[each] > best / 2), None)
+
+
+def find_header(rows: Sequence[Sequence[str]], width: int) -> tuple[Sequence[str] | None, int]:
+    """The header, if there is one, and the number of lines before the data."""
+    counts = [count_values(row) for row in rows]
+    first_data = next((at for at, count in enumerate(counts) if count >= 2), len(rows))
+    known = [len({role_of(name) for name in row[:500]} - {None}) for row in rows[: first_data + 1]]
+    at = max(range(len(known)), key=lambda at: (known[at], at))
+    if known[at] >= 2 and known[at] > counts[at]:
+        return rows[at], at + 1
+    if first_data < len(rows) and list(rows[first_data][-2:]) == [str(width - 3), str(width - 2)]:
+        numbered = rows[first_data][0] == ""  # pandas numbers the columns that have no name
+    else:
+        numbered = first_data < len(rows) and list(rows[first_data]) == list(map(str, range(width)))
+    if numbered:
+        return None, first_data + 1
+    for at in reversed(range(first_data)):
+        if (
+            not counts[at]
+            and abs(len(rows[at]) - width) <= 1
+            and sum(map(bool, rows[at])) >= max(2, width - 1)
+        ):
+            return rows[at], at + 1
+    # A title may go, but a broken first row must be reported like any other.
+    return None, next((at for at in range(first_data) if _is_broken_row(rows[at], width)), first_data)
+
+
+def _is_broken_row(row: Sequence[str], width: int) -> bool:
+    has_price = len(row) == width and re.fullmatch(r"\d+[.,]\d+", row[-1].strip())
+    return bool(has_price or count_values(row[:1]))
