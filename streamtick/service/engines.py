@@ -4,7 +4,8 @@ import contextlib
 import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
+from concurrent.futures import Executor
 from typing import TypeVar
 
 from streamtick.config import Config, nanoseconds
@@ -17,7 +18,7 @@ from streamtick.service.pool import WorkerPool
 from streamtick.signals import RefitSignal, Signal
 from streamtick.ticks import SECOND, TickBatch
 
-Pool = TypeVar("Pool", bound=WorkerPool)
+Pool = TypeVar("Pool", bound=Executor)
 
 log = logging.getLogger(__name__)
 
@@ -59,17 +60,25 @@ def log_refusals(signals: Iterable[Signal]) -> None:
             log.info("%s: kept the running %s parameters: %s", signal.symbol, signal.filter, signal.reason)
 
 
-def log_counts(engine: Engine) -> None:
-    """Say how many ticks were taken, and what was left out."""
+def total_counts(engine: Engine) -> Counter[str]:
     totals: Counter[str] = Counter()
     for symbol in engine:
         totals.update(engine[symbol].counts)
+    return totals
+
+
+def log_counts(engine: Engine) -> None:
+    log_totals(total_counts(engine), engine.config, engine)
+
+
+def log_totals(totals: Counter[str], config: Config, symbols: Container[str]) -> None:
+    """Say how many ticks were taken, and what was left out."""
 
     def listed(reasons: Iterable[str]) -> str:
         return ", ".join(f"{totals[name]:,} {name.replace('_', ' ')}" for name in reasons if totals[name])
 
     parts = {"left out": listed(DROPS), "quotes kept from the spread filter": listed(UNSOUND_QUOTES)}
-    for symbol in engine.config.symbols:
-        if symbol not in engine:
+    for symbol in config.symbols:
+        if symbol not in symbols:
             log.warning("the settings name %s, but no tick had that symbol", symbol)
-    log.info("took %s ticks%s", f"{engine.ticks:,}", "".join(f"; {k}: {v}" for k, v in parts.items() if v))
+    log.info("took %s ticks%s", f"{totals['ticks']:,}", "".join(f"; {k}: {v}" for k, v in parts.items() if v))

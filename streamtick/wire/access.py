@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,28 +56,35 @@ class Access:
         """Before it binds, have a socket with its own context encrypt, and admit only that role's list."""
         if self.folder is None or self.own_key is None:
             return
-        # Without a handler ZeroMQ admits every key, so it is in place first, and lasts as the context does.
-        handler = socket.context.socket(zmq.REP)
-        handler.set(zmq.LINGER, 0)
-        handler.bind(_ZAP_ADDRESS)
-        arguments = handler, self.folder / role, self.own_key.public
-        threading.Thread(target=_answer, args=arguments, name="streamtick-keys", daemon=True).start()
-        socket.set(zmq.CURVE_SERVER, 1)
-        socket.set(zmq.CURVE_SECRETKEY, self.own_key.secret)
-        socket.set(zmq.ZAP_DOMAIN, role.encode())
+        own, listed = self.own_key.public, self.folder / role
+        # The list is read for each connection, so it can change while the engine runs.
+        admit_only(
+            socket, self.own_key.secret, lambda key: key == own or is_listed(key, listed), f"in {listed}"
+        )
 
 
 OPEN_TO_LOOPBACK = Access()
 
 
-def _answer(handler: Socket, listed: Path, own: bytes) -> None:
-    """The list is read for each connection, so it can change while the engine runs."""
-    refusals = Tally(log, f"refused a client that is not in {listed}")
+def admit_only(socket: Socket, secret: bytes, is_admitted: Callable[[bytes], bool], who: str) -> None:
+    """Before it binds, have a socket with its own context encrypt, and judge each client by its key."""
+    # Without a handler ZeroMQ admits every key, so it is in place first, and lasts as the context does.
+    handler = socket.context.socket(zmq.REP)
+    handler.set(zmq.LINGER, 0)
+    handler.bind(_ZAP_ADDRESS)
+    arguments = handler, is_admitted, Tally(log, f"refused a client that is not {who}")
+    threading.Thread(target=_answer, args=arguments, name="streamtick-keys", daemon=True).start()
+    socket.set(zmq.CURVE_SERVER, 1)
+    socket.set(zmq.CURVE_SECRETKEY, secret)
+    socket.set(zmq.ZAP_DOMAIN, b"streamtick")
+
+
+def _answer(handler: Socket, is_admitted: Callable[[bytes], bool], refusals: Tally) -> None:
     with contextlib.suppress(zmq.ContextTerminated):
         while True:
             version, request, _, address, _, mechanism, *credentials = handler.recv_multipart()
             key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
-            is_allowed = key == own or is_listed(key, listed)
+            is_allowed = is_admitted(key)
             if not is_allowed:
                 refusals.add(1, f"{address.decode(errors='replace')} with the key {key.decode()}")
             handler.send_multipart([version, request, b"200" if is_allowed else b"400", b"", b"", b""])

@@ -11,7 +11,7 @@ import msgspec
 from streamtick.errors import InputError
 from streamtick.ticks import TickMessage
 from streamtick.wire.limits import BATCH_LENGTH, FRAME_BYTES, MOST_VALUES
-from streamtick.wire.protocol import Ack, Batch, Error, Packed
+from streamtick.wire.protocol import Batch, Packed, Reply
 
 UNREADABLE = (msgspec.MsgspecError, ValueError, RecursionError)
 
@@ -25,7 +25,7 @@ class Encoding:
 
     decode_whole: Callable[[bytes], TickMessage | Batch | Packed]
     decode_message: Callable[[msgspec.Raw], TickMessage]
-    encode: Callable[[Ack | Error], bytes]
+    encode: Callable[[Reply], bytes]
 
     @classmethod
     def of(cls, codec: Any, frames: Any) -> Self:

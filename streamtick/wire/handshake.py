@@ -25,6 +25,13 @@ def load(key: Key) -> ClientKey | None:
     return key if key is None or isinstance(key, ClientKey) else ClientKey.read(key)
 
 
+def present(socket: Socket, key: ClientKey) -> None:
+    """Before it connects."""
+    socket.set(zmq.CURVE_PUBLICKEY, key.public)
+    socket.set(zmq.CURVE_SECRETKEY, key.secret)
+    socket.set(zmq.CURVE_SERVERKEY, key.engine)
+
+
 class Handshake:
     """Make it before the socket connects. ZeroMQ would only fall silent on being refused."""
 
@@ -32,9 +39,7 @@ class Handshake:
         self._has_key = key is not None
         self._refusal: str | None = None
         if key:
-            socket.set(zmq.CURVE_PUBLICKEY, key.public)
-            socket.set(zmq.CURVE_SECRETKEY, key.secret)
-            socket.set(zmq.CURVE_SERVERKEY, key.engine)
+            present(socket, key)
         events = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
         monitor = socket.get_monitor_socket(
             events | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_SUCCEEDED

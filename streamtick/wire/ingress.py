@@ -7,7 +7,7 @@ import logging
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import zmq
 
@@ -25,7 +25,7 @@ from streamtick.wire.limits import (
     NAME_LENGTH,
     Limits,
 )
-from streamtick.wire.protocol import Ack, Batch, Error, Packed
+from streamtick.wire.protocol import Ack, Batch, Error, Packed, Reply
 from streamtick.wire.screening import Screen
 from streamtick.wire.sockets import bind, close_socket, open_socket
 from streamtick.wire.sources import Progress, Source, Sources
@@ -40,9 +40,18 @@ _TOO_LONG = f"a batch may have {BATCH_LENGTH:,} messages or records"
 
 
 @dataclass(frozen=True)
-class _Peer:
+class Peer:
     route: tuple[bytes, ...]
     encoding: Encoding
+
+
+class Arrival(NamedTuple):
+    """The ticks of one accepted batch or, with no origin, of single messages."""
+
+    ticks: TickBatch
+    origin: Batch | Packed | None
+    progress: Progress
+    """Of its source, with these ticks."""
 
 
 class Ingress:
@@ -68,13 +77,17 @@ class Ingress:
         self.lag_s: float | None = None
         self.last_tick_at: float | None = None
         self._sources, self._screen = Sources(limits), Screen(limits)
-        self._replies: list[tuple[_Peer, Ack | Error]] = []
-        self._parts: list[TickBatch] = []
+        self._replies: list[tuple[Peer, Ack | Error]] = []
+        self._arrivals: list[Arrival] = []
         self._loose: list[TickMessage] = []
         self._warned_at = -_SECONDS_BETWEEN_WARNINGS
 
     def receive(self) -> TickBatch:
         """What has arrived, as one batch. Never waits."""
+        return TickBatch.concatenate([arrival.ticks for arrival in self.receive_each()])
+
+    def receive_each(self) -> list[Arrival]:
+        """The same, with the batches apart."""
         self._sources.start_turn()
         size = 0
         for _ in range(_FRAMES_PER_TURN):
@@ -89,20 +102,27 @@ class Ingress:
             if size >= _BYTES_PER_TURN:
                 break
         self._pack_loose()
-        parts, self._parts = self._parts, []
-        return TickBatch.concatenate(parts)
+        arrivals, self._arrivals = self._arrivals, []
+        return arrivals
 
     def acknowledge(self) -> None:
         """Answer what `receive` took, in order."""
+        for peer, reply in self.take_replies():
+            self.answer(peer, reply)
+
+    def take_replies(self) -> list[tuple[Peer, Ack | Error]]:
+        """What `acknowledge` would send, for a caller that will `answer` each in its own time."""
         replies, self._replies = self._replies, []
-        for peer, reply in replies:
-            self._send(peer, reply)
+        return replies
+
+    def answer(self, peer: Peer, reply: Reply) -> None:
+        self.socket.send_multipart([*peer.route, peer.encoding.encode(reply)])
 
     def explain_delay(self, cause: str) -> None:
         """Tell those who wait for an acknowledgement why it is not coming yet."""
         for peer, reply in self._replies:
             if isinstance(reply, Ack):
-                self._send(peer, Error(f"{cause}. This batch waits until it can", reply.source, reply.seq))
+                self.answer(peer, reply.delayed(cause))
 
     def feeds(self) -> tuple[FeedStatus, ...]:
         """Who has sent anything lately, and how long ago their last tick came."""
@@ -129,9 +149,6 @@ class Ingress:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _send(self, peer: _Peer, reply: Ack | Error) -> None:
-        self.socket.send_multipart([*peer.route, peer.encoding.encode(reply)])
-
     def _take(self, route: tuple[bytes, ...], frame: bytes) -> None:
         encoding = encoding_of(frame)
         try:
@@ -141,11 +158,11 @@ class Ingress:
                 self._loose.append(message)
                 return
         except UNREADABLE as error:
-            self._refuse(_Peer(route, encoding), Error(explain(error)))
+            self._refuse(Peer(route, encoding), Error(explain(error)))
             return
-        self._take_batch(_Peer(route, encoding), message)
+        self._take_batch(Peer(route, encoding), message)
 
-    def _take_batch(self, peer: _Peer, batch: Batch | Packed) -> None:
+    def _take_batch(self, peer: Peer, batch: Batch | Packed) -> None:
         name, seq = batch.source, batch.seq
         echo = name[: NAME_LENGTH + 1]
         known = self._sources.get(name)
@@ -171,7 +188,7 @@ class Ingress:
                 ticks, faults = self._decode(peer.encoding, batch)
             self._report(peer, batch, faults)
             self._pack_loose()
-            self._add(source, ticks)
+            self._add(source, ticks, batch)
         self._replies.append((peer, Ack(name, seq)))
 
     def _decode(self, encoding: Encoding, batch: Batch) -> tuple[TickBatch, dict[int, str]]:
@@ -188,7 +205,7 @@ class Ingress:
                 faults[index] = explain(error)
         return TickBatch.from_messages(messages), faults
 
-    def _report(self, peer: _Peer, batch: Batch | Packed, faults: dict[int, str]) -> None:
+    def _report(self, peer: Peer, batch: Batch | Packed, faults: dict[int, str]) -> None:
         for index in heapq.nsmallest(ERRORS_PER_BATCH, faults) if faults else ():
             self._refuse(peer, Error(faults[index], batch.source, batch.seq, index))
         if (more := len(faults) - ERRORS_PER_BATCH) > 0:
@@ -203,15 +220,15 @@ class Ingress:
             source.heard_at, source.is_listed = time.monotonic(), source.ticks > 0
             self._loose.clear()
 
-    def _add(self, source: Source, batch: TickBatch) -> None:
-        self._parts.append(batch)
+    def _add(self, source: Source, batch: TickBatch, origin: Batch | Packed | None = None) -> None:
         (ticks,) = (batch.records["kind"] <= QUOTE).nonzero()
         if len(ticks):
             source.ticks += len(ticks)
             source.last_tick_at = self.last_tick_at = time.monotonic()
             self.lag_s = (time.time_ns() - int(batch.records["ts"][ticks[-1]])) / SECOND
+        self._arrivals.append(Arrival(batch, origin, source.progress))
 
-    def _refuse(self, peer: _Peer, error: Error) -> None:
+    def _refuse(self, peer: Peer, error: Error) -> None:
         self.bad_messages += 1
         self._replies.append((peer, error))
         if time.monotonic() - self._warned_at >= _SECONDS_BETWEEN_WARNINGS:

@@ -95,6 +95,17 @@ class Ack(_Envelope):
     source: str
     seq: int
 
+    def delayed(self, cause: str) -> Error:
+        """What to say while it cannot be given."""
+        return Error(f"{cause}. This batch waits until it can", self.source, self.seq)
+
+
+class Held(_Envelope):
+    """A cluster has the packed batches up to this one, and waits for a shard. Keep them, but send on."""
+
+    source: str
+    seq: int
+
 
 class Error(_Envelope):
     """A message, or a whole batch, was refused."""
@@ -108,3 +119,6 @@ class Error(_Envelope):
     """The ``seq`` to send next, when a batch skipped ahead."""
     count: int | None = None
     """How many bad messages this stands for, when a batch has too many to answer one by one."""
+
+
+Reply = Ack | Held | Error

@@ -9,6 +9,7 @@ import threading
 import time
 import uuid
 from collections import deque
+from collections.abc import Callable
 from typing import Self
 
 import msgspec
@@ -20,13 +21,14 @@ from streamtick.wire.addresses import TICKS_ADDRESS
 from streamtick.wire.backlog import BACKLOG_LIMIT, Backlog
 from streamtick.wire.handshake import Handshake, Key, load
 from streamtick.wire.limits import BATCH_LENGTH
-from streamtick.wire.protocol import Ack, Error, Packed
+from streamtick.wire.protocol import Ack, Error, Held, Packed, Reply
 from streamtick.wire.sockets import close_socket, connect, open_socket
 
 log = logging.getLogger(__name__)
 
-_decode_reply = msgspec.msgpack.Decoder(Ack | Error).decode
+_decode_reply = msgspec.msgpack.Decoder(Reply).decode
 _LONGEST_NAME = 64
+_MOST_HELD = 100_000  # batches
 
 
 class Sender:
@@ -39,7 +41,8 @@ class Sender:
         name: Shown in the engine's status, with a suffix that is new for every sender.
         window: How many batches may be unacknowledged before `send` waits.
         patience_s: How long to wait for an acknowledgement before sending again.
-        buffer: How many more ticks `offer` may hold while the window is full.
+        buffer: How many more ticks `offer` may hold while the window is full. As many again may go beyond
+            the window while a cluster waits for one of its shards, so that the others keep flowing.
         key: The file of this sender's key, for an engine that runs with keys.
     """
 
@@ -60,6 +63,7 @@ class Sender:
         self._handshake = Handshake(self._socket, key)
         self.address = connect(self._socket, address)
         self._name, self._window, self._patience_s = name[:_LONGEST_NAME], window, patience_s
+        self._most_held_records = buffer
         self._changed = threading.Condition()
         self._unacknowledged: deque[TickBatch] = deque()
         self._declared: dict[str, Instrument] = {}
@@ -91,7 +95,7 @@ class Sender:
         if not len(batch):
             return True
         with self._changed:
-            if not self._wait_until_at_most(self._window - 1, timeout_s):
+            if not self._wait_until(self._has_room, timeout_s):
                 return False
             self._enter_window(batch)
         self._ring()
@@ -109,7 +113,7 @@ class Sender:
     def flush(self, timeout_s: float | None = None) -> bool:
         """Wait until the engine has acknowledged everything. False if it has not in time."""
         with self._changed:
-            return self._wait_until_at_most(0, timeout_s)
+            return self._wait_until(lambda: not self._unacknowledged, timeout_s)
 
     def close(self) -> None:
         """Stop at once. Leaving a ``with`` block normally flushes first."""
@@ -131,8 +135,11 @@ class Sender:
         finally:
             self.close()
 
-    def _wait_until_at_most(self, batches: int, timeout_s: float | None) -> bool:
-        done = self._changed.wait_for(lambda: self._closed or len(self._unacknowledged) <= batches, timeout_s)
+    def _has_room(self) -> bool:
+        return len(self._unacknowledged) - self._held < self._window
+
+    def _wait_until(self, condition: Callable[[], bool], timeout_s: float | None) -> bool:
+        done = self._changed.wait_for(lambda: self._closed or condition(), timeout_s)
         self._check_open()
         return done
 
@@ -148,7 +155,7 @@ class Sender:
         )
 
     def _refill_window(self) -> None:
-        while self._backlog and len(self._unacknowledged) < self._window:
+        while self._backlog and self._has_room():
             self._enter_window(self._backlog.take())
 
     def _ring(self) -> None:
@@ -157,8 +164,8 @@ class Sender:
 
     def _start_afresh(self) -> None:
         self._source = f"{self._name}-{uuid.uuid4().hex[:12]}"
-        self._acknowledged = self._sent = 0
-        self._rewound_to = 0
+        self._acknowledged = self._rewound_to = 0
+        self._rewind()
         # The engine may have kept some of what it acknowledged, and must not take the rest for calm.
         opening: list[Gap | Instrument] = [
             *(Gap(each, 0) for each in self._symbols),
@@ -166,6 +173,10 @@ class Sender:
         ]
         if opening:
             self._unacknowledged.appendleft(TickBatch.from_messages(opening))
+
+    def _rewind(self) -> None:
+        self._sent = self._acknowledged
+        self._held = self._held_records = 0  # of the unacknowledged, those that are outside the window
 
     def _work(self) -> None:
         poller = zmq.Poller()
@@ -189,7 +200,8 @@ class Sender:
                 self._changed.notify_all()
 
     def _send_waiting(self) -> bool:
-        while (position := self._sent - self._acknowledged) < len(self._unacknowledged):
+        end = min(len(self._unacknowledged), self._held + self._window)
+        while (position := self._sent - self._acknowledged) < end:
             packed = Packed.of(self._source, self._sent + 1, self._unacknowledged[position])
             try:
                 self._socket.send(msgspec.msgpack.encode(packed), zmq.NOBLOCK, copy=False)
@@ -204,7 +216,7 @@ class Sender:
                 log.warning("waiting for an engine at %s", self.address)
             self._reported_silence = True
             self._progress_at = time.monotonic()
-            self._sent = self._acknowledged
+            self._rewind()
 
     def _read_replies(self) -> None:
         while self._socket.poll(0):
@@ -216,6 +228,8 @@ class Sender:
                 continue  # to the name that we had before a restart
             if isinstance(reply, Ack):
                 self._take_ack(reply.seq)
+            elif isinstance(reply, Held):
+                self._take_held(reply.seq)
             elif reply.index is not None:
                 self._refusals.add(1, reply.message)
             elif reply.expected is None:
@@ -224,7 +238,8 @@ class Sender:
                 log.warning("the engine at %s has restarted; resending what is unacknowledged", self.address)
                 self._start_afresh()
             elif reply.expected != self._rewound_to:  # once, though every batch in flight gets this reply
-                self._sent, self._rewound_to = self._acknowledged, reply.expected
+                self._rewound_to = reply.expected
+                self._rewind()
 
     def _take_complaint(self, reply: Error) -> None:
         if reply.count:
@@ -232,10 +247,22 @@ class Sender:
         else:
             log.warning("from %s: %s", self.address, reply.message)
 
+    def _take_held(self, seq: int) -> None:
+        most = min(seq - self._acknowledged, len(self._unacknowledged), _MOST_HELD)
+        while self._held < most and self._held_records < self._most_held_records:
+            self._held_records += len(self._unacknowledged[self._held])
+            self._held += 1
+        self._sent = max(self._sent, self._acknowledged + self._held)
+        self._refill_window()
+        self._progress_at = time.monotonic()
+        self._changed.notify_all()
+
     def _take_ack(self, seq: int) -> None:
         while self._acknowledged < seq and self._unacknowledged:
             batch = self._unacknowledged.popleft()
             self._acknowledged += 1
+            if self._held:
+                self._held, self._held_records = self._held - 1, self._held_records - len(batch)
             if batch.symbols != self._last_table:
                 self._last_table = batch.symbols
                 self._symbols.update(dict.fromkeys(batch.symbols))

@@ -25,6 +25,10 @@ class Source:
     last_tick_at: float | None = None
     is_listed: bool = True
 
+    @property
+    def progress(self) -> Progress:
+        return self.first, self.seq, self.ticks
+
 
 class Sources:
     """A bounded table, with the longest silent first."""
@@ -54,7 +58,7 @@ class Sources:
     def progress(self, *, of_all: bool) -> dict[str, Progress]:
         """Otherwise of those that have advanced in this turn."""
         chosen = self._known if of_all else self._changed
-        return {name: (source.first, source.seq, source.ticks) for name, source in chosen.items()}
+        return {name: source.progress for name, source in chosen.items()}
 
     def resume(self, progress: Mapping[str, Progress]) -> None:
         for name, numbers in list(progress.items())[-self._limits.sources :]:
