@@ -161,13 +161,16 @@ def round_trips(addresses: Addresses) -> np.ndarray:
     times = []
     with raw_sockets(addresses) as (dealer, sub):
         dealer.send(trades[0])
-        sub.recv_multipart()  # a snapshot, if the subscription came second
+        sub.recv_multipart()
+        while sub.poll(500):  # it may come again as a snapshot
+            sub.recv_multipart()
         for number, trade in enumerate(trades[1:], 1):  # the first 9,000 fill the window
             time.sleep(PAUSE_S if number > 9_000 else 0)
             started = time.perf_counter()
             dealer.send(trade)
-            sub.recv_multipart()
+            answer = sub.recv_multipart()[1]
             times.append(time.perf_counter() - started)
+            assert msgspec.msgpack.decode(answer)["ts"] == START_NS + number * SECOND // 10, "not its signal"
     return 1e6 * np.array(times[-PINGS:])
 
 

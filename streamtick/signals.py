@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, Literal, TypeVar
 
 import msgspec
@@ -121,7 +121,7 @@ class _Signal(msgspec.Struct, tag_field="kind", kw_only=True, omit_defaults=True
 
     @property
     def topic(self) -> bytes:
-        return f"{self.kind}|{self.symbol}|".encode()
+        return topic_of(self.kind, self.symbol)
 
 
 class _Forecast(_Signal, kw_only=True, frozen=True):
@@ -273,6 +273,9 @@ Signal = (
     PriceSignal | ActivitySignal | SpreadSignal | ExtremeSignal | AlertSignal | RefitSignal | StatusSignal
 )
 
+Message = tuple[bytes, bytes]
+"""A signal's two frames on the wire: its topic, and its map in MessagePack."""
+
 FAMILIES: tuple[Family, ...] = ("zipf", "skellam", "dynamic-skellam")
 
 KINDS = ("price", "activity", "spread", "extreme", "alert", "refit", "status")
@@ -289,3 +292,14 @@ REASONS = (
     "activity_record",
     "spread_record",
 )
+
+decode: Callable[[bytes], Signal] = msgspec.msgpack.Decoder(Signal).decode
+_encode = msgspec.msgpack.Encoder().encode
+
+
+def topic_of(kind: str, symbol: str) -> bytes:
+    return f"{kind}|{symbol}|".encode()
+
+
+def message_of(signal: Signal) -> Message:
+    return signal.topic, _encode(signal)

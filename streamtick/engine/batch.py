@@ -1,13 +1,12 @@
-"""Signals as they leave the kernel: arrays, which become objects only when someone iterates."""
+"""Signals as they leave the kernel: arrays, which become messages or objects only when someone asks."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from streamtick.config import Config
-from streamtick.engine.unpacking import Chunk, unpack
-from streamtick.signals import Signal
+from streamtick.engine.outbox import Chunk
+from streamtick.signals import Message, RefitSignal, Signal, decode, message_of
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,30 +15,37 @@ if TYPE_CHECKING:
 class SignalBatch:
     """The signals that some ticks caused, in order. It can be iterated any number of times."""
 
-    __slots__ = ("_configs", "_parts", "_symbols")
+    __slots__ = ("_messages", "_parts")
 
     def __init__(
-        self, symbols: Sequence[str], configs: Sequence[Config], parts: Sequence[Chunk | Signal]
+        self, parts: Sequence[Chunk | RefitSignal], messages: Callable[[Chunk], Iterator[Message]]
     ) -> None:
-        self._symbols, self._configs, self._parts = symbols, configs, parts
+        self._parts, self._messages = parts, messages
 
     def __len__(self) -> int:
-        return sum(part.size if isinstance(part, Chunk) else 1 for part in self._parts)
+        return sum(part.signal_count if isinstance(part, Chunk) else 1 for part in self._parts)
+
+    def __bool__(self) -> bool:
+        return bool(self._parts)
 
     def __iter__(self) -> Iterator[Signal]:
-        for part in self._parts:
-            if isinstance(part, Chunk):
-                yield from unpack(part, self._symbols, self._configs)
-            else:
-                yield part
+        return (decode(frame) for _, frame in self.messages())
 
     def __repr__(self) -> str:
         return f"<SignalBatch of {len(self)} signals>"
 
-    def topic_keys(self) -> Iterator[Hashable]:
-        """For each signal, a value that stands for its topic within one engine. No signal is made."""
+    @property
+    def refits(self) -> list[RefitSignal]:
+        """Those of that kind, at no cost for the rest."""
+        return [part for part in self._parts if isinstance(part, RefitSignal)]
+
+    def messages(self) -> Iterator[Message]:
+        """Each signal as it goes on the wire: its topic, and its map in MessagePack. No object is made."""
         for part in self._parts:
-            yield from part.slots_and_lanes() if isinstance(part, Chunk) else [part.topic]
+            if isinstance(part, Chunk):
+                yield from self._messages(part)
+            else:
+                yield message_of(part)
 
     def to_polars(self, kind: str | None = None) -> pl.DataFrame:
         """One row per signal. Given a `kind`, only its rows and columns."""

@@ -18,15 +18,15 @@ from streamtick.engine.holding import Held
 from streamtick.engine.kernel import layout
 from streamtick.engine.kernel.walk import walk
 from streamtick.engine.leaps import accept_leap
+from streamtick.engine.outbox import Chunk, Outbox, alert_signal
 from streamtick.engine.refits import FinishedFit, InlineExecutor, Refits
 from streamtick.engine.store import Store, assign
-from streamtick.engine.unpacking import Chunk, Outbox, alert_signal
 from streamtick.engine.views import DROPS, InstrumentView
 from streamtick.errors import InputError
 from streamtick.grid import infer_tick_size
 from streamtick.hours import TradingHours
 from streamtick.models.compiled import needs_compiling
-from streamtick.signals import REASONS, AlertSignal, Signal
+from streamtick.signals import AlertSignal, RefitSignal
 from streamtick.ticks import (
     CLOCK,
     EVERY_SYMBOL,
@@ -70,13 +70,13 @@ class Engine:
         self.config = config or Config()
         self._store = Store(self.config)
         self._refits = Refits(self._store, executor or InlineExecutor(), wait=wait_for_fits)
-        self._outbox = Outbox(self._store.state)
         self._held: dict[int, Held] = {}
-        self._parts: list[Chunk | Signal] = []
+        self._parts: list[Chunk | RefitSignal] = []
         self._table: tuple[str, ...] = ()
         self._slots = np.empty(0, np.int64)
         if needs_compiling(walk):
             log.warning("compiling the engine for this machine, once: this can take half a minute")
+        self._outbox = Outbox(self._store)
         self._walk(np.empty(0, RECORD), self._slots)
 
     def process(self, batch: TickBatch, fits: Iterable[FinishedFit] | None = None) -> SignalBatch:
@@ -98,7 +98,7 @@ class Engine:
             self._walk(records if records.flags.carray else records.copy(), self._slots)
         self._flush()
         parts, self._parts = self._parts, []
-        return SignalBatch(self._store.symbols, self._store.configs, parts)
+        return SignalBatch(parts, self._outbox.messages)
 
     def on_trade(self, symbol: str, ts: int, price: float, size: float | None = None) -> SignalBatch:
         """Take one trade. `ts` is in nanoseconds since the epoch."""
@@ -156,9 +156,8 @@ class Engine:
         store, found = self._store, []
         for slot, reason in np.argwhere(store.state.alerts["active"]).tolist():
             _, ts, seq, _, *numbers = store.state.alerts[slot, reason].item()
-            shared = {"symbol": store.symbols[slot], "ts": ts, "seq": seq}
-            tick_size = store.tick_size(slot) or 0.0
-            found.append(alert_signal(shared, store.configs[slot], REASONS[reason], True, tick_size, numbers))
+            own = store.symbols[slot], store.configs[slot], store.tick_size(slot) or 0.0
+            found.append(alert_signal(*own, reason, True, ts, seq, *numbers))
         return sorted(found, key=lambda alert: (alert.symbol, alert.seq))
 
     @property

@@ -15,7 +15,6 @@ from streamtick.engine.fitting import rehearse
 from streamtick.engine.refits import FinishedFit
 from streamtick.engine.views import DROPS, UNSOUND_QUOTES
 from streamtick.service.pool import WorkerPool
-from streamtick.signals import RefitSignal, Signal
 from streamtick.ticks import SECOND, TickBatch
 
 Pool = TypeVar("Pool", bound=Executor)
@@ -54,9 +53,9 @@ def in_slices(
         yield engine.process(batch[start : start + _TICKS_PER_SLICE], () if start else fits)
 
 
-def log_refusals(signals: Iterable[Signal]) -> None:
-    for signal in signals:
-        if isinstance(signal, RefitSignal) and not signal.accepted:
+def log_refusals(signals: SignalBatch) -> None:
+    for signal in signals.refits:
+        if not signal.accepted:
             log.info("%s: kept the running %s parameters: %s", signal.symbol, signal.filter, signal.reason)
 
 

@@ -9,8 +9,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from streamtick.config import FILTERS
+from streamtick.engine.batch import SignalBatch
 from streamtick.service.server import Server
-from streamtick.signals import ActivitySignal, AlertSignal, PriceSignal, RefitSignal, Signal, SpreadSignal
+from streamtick.signals import ActivitySignal, AlertSignal, PriceSignal, SpreadSignal
 
 _BUCKETS_S = [digit * 10.0**power for power in range(-5, 1) for digit in (1, 2.5, 5)]
 _TAIL_LABELS = ("kind", "side", "level", "steps")
@@ -62,8 +63,8 @@ class Metrics(Collector):
         last_tick_at = self._server.ingress.last_tick_at
         return None if last_tick_at is None else time.monotonic() - last_tick_at
 
-    def _observe(self, signals: list[Signal], seconds: float) -> None:
-        refits = [signal for signal in signals if isinstance(signal, RefitSignal)]
+    def _observe(self, signals: SignalBatch, seconds: float) -> None:
+        refits = signals.refits
         self._signals.inc(len(signals))
         if len(refits) < len(signals):
             self._latency.observe(seconds)

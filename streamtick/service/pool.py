@@ -26,7 +26,10 @@ class WorkerError(RuntimeError):
 
 
 class _Worker:
-    """A freshly spawned interpreter, in a session of its own so that Ctrl-C reaches only its parent."""
+    """A freshly spawned interpreter, in a process group of its own so that Ctrl-C reaches only its parent.
+
+    A session of its own would undo its low priority, since Linux shares the processor out by session first.
+    """
 
     def __init__(self) -> None:
         self._connection, theirs = Pipe()
@@ -36,7 +39,7 @@ class _Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                start_new_session=True,
+                process_group=0,
                 env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
             )
 

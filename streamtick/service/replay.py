@@ -19,9 +19,9 @@ _WAIT_MS = 100
 def replay(engine: Engine, batches: Iterable[TickBatch]) -> Iterator[list[Signal]]:
     """The signals of each batch, or of each part of a long one."""
     for batch in batches:
-        for signals in map(list, in_slices(engine, batch)):
+        for signals in in_slices(engine, batch):
             log_refusals(signals)
-            yield signals
+            yield list(signals)
 
 
 @contextlib.contextmanager

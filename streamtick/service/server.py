@@ -10,6 +10,7 @@ from concurrent.futures import Executor
 import zmq
 
 from streamtick.config import Config
+from streamtick.engine.batch import SignalBatch
 from streamtick.engine.engine import Engine
 from streamtick.engine.refits import FinishedFit
 from streamtick.errors import InputError
@@ -18,7 +19,6 @@ from streamtick.service.heartbeat import Heartbeat
 from streamtick.service.keeper import Keeper
 from streamtick.service.pool import WorkerPool
 from streamtick.service.recovery import recover
-from streamtick.signals import Signal
 from streamtick.store.directory import StateDirectory
 from streamtick.store.durability import Durability
 from streamtick.store.entries import Sources
@@ -46,7 +46,7 @@ class Server:
     ) -> None:
         self.ingress, self.engine, self.publisher, self.keeper = ingress, engine, publisher, keeper
         self.heartbeat = Heartbeat(engine, publisher, ingress, keeper)
-        self.observer: Callable[[list[Signal], float], object] | None = None
+        self.observer: Callable[[SignalBatch, float], object] | None = None
         self._unrecorded: tuple[TickBatch, list[FinishedFit], Sources] | None = None
         self._is_whole = True
         self._poller = zmq.Poller()
@@ -113,10 +113,10 @@ class Server:
     def _apply(self, batch: TickBatch, fits: Sequence[FinishedFit] | None, began: float) -> bool:
         """True if there were signals."""
         has_published = False
-        for signals in map(list, in_slices(self.engine, batch, fits)):
+        for signals in in_slices(self.engine, batch, fits):
             if signals:
                 has_published = True
-                self.publisher.publish(signals)
+                self.publisher.forward(signals.messages())
                 if self.observer:
                     self.observer(signals, time.perf_counter() - began)
                 log_refusals(signals)

@@ -27,7 +27,7 @@ from streamtick.wire.limits import (
 )
 from streamtick.wire.protocol import Ack, Batch, Error, Packed, Reply
 from streamtick.wire.screening import Screen
-from streamtick.wire.sockets import bind, close_socket, open_socket
+from streamtick.wire.sockets import bind, close_socket, open_socket, read_frames
 from streamtick.wire.sources import Progress, Source, Sources
 
 log = logging.getLogger(__name__)
@@ -91,10 +91,9 @@ class Ingress:
         self._sources.start_turn()
         size = 0
         for _ in range(_FRAMES_PER_TURN):
-            try:
-                identity, *frames = self.socket.recv_multipart(zmq.NOBLOCK)
-            except zmq.Again:
+            if (message := read_frames(self.socket)) is None:
                 break
+            identity, *frames = message
             route = (identity, b"") if len(frames) > 1 and not frames[0] else (identity,)
             for frame in frames[len(route) - 1 :]:
                 self._take(route, frame)

@@ -7,20 +7,18 @@ from typing import Self
 
 import msgspec
 import zmq
-import zmq.backend
 
-from streamtick.signals import KINDS, AlertSignal, Signal
+from streamtick.signals import KINDS, AlertSignal, Message, Signal, decode, message_of, topic_of
 from streamtick.wire.access import OPEN_TO_LOOPBACK, SUBSCRIBERS, Access
 from streamtick.wire.protocol import TOPICS_BEGIN, TOPICS_END
-from streamtick.wire.sockets import bind, close_socket, open_socket
+from streamtick.wire.sockets import MORE, bind, close_socket, open_socket, send_frame
 
 QUEUE_LENGTH = 100_000
 """Signals held for each subscriber. One that falls further behind loses signals, and can tell by ``seq``."""
 
-# Without pyzmq's Python wrapper and its enums, which cost as much as the call.
-_send_frame, _MORE = zmq.backend.Socket.send, int(zmq.SNDMORE)
-
 _SUBSCRIBE = b"\x01"
+_ALERTS = f"{AlertSignal.kind}|".encode()
+_decode_alert = msgspec.msgpack.Decoder(AlertSignal).decode
 _LONGEST_REQUEST = 4096
 
 
@@ -48,30 +46,35 @@ class Publisher:
         self.address = bind(self.socket, address, "subscribers")
         self.has_subscriber = False
         self._topics_arriving = False
-        self._latest: dict[bytes, list[Signal]] = {}  # one signal, or every alert that is active
-        self._encode = msgspec.msgpack.Encoder().encode
+        self._latest: dict[bytes, bytes] = {}
+        self._active: dict[bytes, dict[str, bytes]] = {}  # the alerts of a topic, by their reasons
 
     def publish(self, signals: Iterable[Signal]) -> None:
-        for signal in signals:
-            self._send(self._remember(signal), signal)
+        self.forward(map(message_of, signals))
+
+    def forward(self, messages: Iterable[Message]) -> None:
+        """Publish signals that are already encoded."""
+        socket = self.socket
+        for topic, frame in messages:
+            send_frame(socket, topic, MORE)
+            send_frame(socket, frame)
+            self._remember(topic, frame)
 
     def remember(self, signals: Iterable[Signal]) -> None:
         """Have these as the latest for new subscribers, without sending them now."""
         for signal in signals:
-            self._remember(signal)
+            self._remember(*message_of(signal))
 
     def resend(self, signals: Iterable[Signal]) -> None:
         """Send, as snapshots, signals that subscribers may or may not have had."""
         self.socket.poll(0)  # takes in the subscriptions that have arrived
-        for signal in signals:
-            self._send(signal.topic, msgspec.structs.replace(signal, snapshot=True))
+        self._send_snapshots(signals)
 
     def latest(self, symbols: Iterable[str] | None = None) -> list[Signal]:
         """What a new subscriber to these symbols, or to all, would get. Any thread may ask."""
         if symbols is None:
-            return [signal for signals in list(self._latest.values()) for signal in signals]
-        topics = (f"{kind}|{symbol}|".encode() for symbol in symbols for kind in KINDS)
-        return [signal for topic in topics for signal in self._latest.get(topic, ())]
+            return self._latest_of(self._topics_under(b""))
+        return self._latest_of(topic_of(kind, symbol) for symbol in symbols for kind in KINDS)
 
     def welcome(self, timeout_ms: int = 0) -> None:
         """Answer new subscriptions with snapshots, waiting up to `timeout_ms` for the first."""
@@ -86,9 +89,7 @@ class Publisher:
             if prefix in (TOPICS_BEGIN, TOPICS_END):
                 self._topics_arriving = prefix == TOPICS_BEGIN
             else:
-                for topic in self._topics_under(prefix):
-                    for signal in self._latest[topic]:
-                        self._send(topic, msgspec.structs.replace(signal, snapshot=True))
+                self._send_snapshots(self._latest_of(self._topics_under(prefix)))
             self.has_subscriber |= not self._topics_arriving
 
     def drain(self) -> None:
@@ -104,27 +105,28 @@ class Publisher:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _remember(self, signal: Signal) -> bytes:
-        topic = signal.topic
-        if isinstance(signal, AlertSignal):
-            self._remember_alert(signal)
-        else:
-            self._latest[topic] = [signal]
-        return topic
+    def _remember(self, topic: bytes, frame: bytes) -> None:
+        if not topic.startswith(_ALERTS):
+            self._latest[topic] = frame
+            return
+        alert = _decode_alert(frame)
+        # A new dictionary, since another thread may be reading the old.
+        others = {
+            reason: each for reason, each in self._active.get(topic, {}).items() if reason != alert.reason
+        }
+        self._active[topic] = {**others, alert.reason: frame} if alert.active else others
 
-    def _remember_alert(self, alert: AlertSignal) -> None:
-        known = self._latest.get(alert.topic, [])
-        others: list[Signal] = [
-            each for each in known if isinstance(each, AlertSignal) and each.reason != alert.reason
-        ]
-        self._latest[alert.topic] = [*others, alert] if alert.active else others
+    def _latest_of(self, topics: Iterable[bytes]) -> list[Signal]:
+        frames: list[bytes] = []
+        for topic in topics:
+            frames += [self._latest[topic]] if topic in self._latest else self._active.get(topic, {}).values()
+        return list(map(decode, frames))
 
     def _topics_under(self, prefix: bytes) -> list[bytes]:
         if prefix.count(b"|") == 2:
-            return [prefix] if prefix in self._latest else []
-        return [topic for topic in self._latest if topic.startswith(prefix)]
+            return [prefix]
+        return [topic for topic in [*self._latest, *self._active] if topic.startswith(prefix)]
 
-    def _send(self, topic: bytes, signal: Signal) -> None:
-        message = self._encode(signal)
-        _send_frame(self.socket, topic, _MORE)
-        _send_frame(self.socket, message)
+    def _send_snapshots(self, signals: Iterable[Signal]) -> None:
+        for signal in signals:
+            self.socket.send_multipart(message_of(msgspec.structs.replace(signal, snapshot=True)))

@@ -14,18 +14,17 @@ import zmq
 import zmq.asyncio
 
 from streamtick.errors import InputError
-from streamtick.signals import KINDS, AlertSignal, Signal, StatusSignal
+from streamtick.signals import KINDS, AlertSignal, Signal, StatusSignal, decode
 from streamtick.ticks import check_symbol
 from streamtick.wire.addresses import SIGNALS_ADDRESS
 from streamtick.wire.handshake import Handshake, Key, load
 from streamtick.wire.protocol import TOPICS_BEGIN, TOPICS_END
-from streamtick.wire.sockets import close_socket, connect, open_socket
+from streamtick.wire.sockets import close_socket, connect, open_socket, read_frames
 
 log = logging.getLogger(__name__)
 
 _STATUS_TOPIC = b"status||"
 _LONGEST_WAIT_S = 0.5  # between looks at whether the engine has turned us away
-_decode = msgspec.msgpack.Decoder(Signal).decode
 
 
 @dataclass(frozen=True)
@@ -83,9 +82,8 @@ class Subscription:
 
     def receive(self, timeout_s: float | None = None) -> Signal | None:
         """Wait for one message. None if none came, or if it was a repeat or not asked for."""
-        if any(map(self._socket.poll, self._waits_ms(timeout_s))):
-            return self._accept(self._socket.recv_multipart())
-        return None
+        frames = read_frames(self._socket) or self._wait_for_frames(timeout_s)
+        return self._accept(frames) if frames else None
 
     def resend_alerts(self) -> None:
         """Ask for snapshots of the active alerts again. One that was cleared unheard is not among them."""
@@ -108,8 +106,8 @@ class Subscription:
 
     def __next__(self) -> Signal:
         while self._goes_on():
-            self._check_heard(any(map(self._socket.poll, self._waits_ms(self._timeout_s))))
-            if signal := self._accept(self._socket.recv_multipart()):
+            frames = read_frames(self._socket) or self._wait_for_frames(self._timeout_s)
+            if signal := self._accept(self._heard(frames)):
                 return signal
         raise StopIteration
 
@@ -121,10 +119,9 @@ class Subscription:
             if self._async_socket is None:
                 self._async_socket = zmq.asyncio.Socket.from_socket(self._socket)
             for wait_ms in self._waits_ms(self._timeout_s):
-                if events := await self._async_socket.poll(wait_ms):
+                if await self._async_socket.poll(wait_ms):
                     break
-            self._check_heard(events)
-            if signal := self._accept(self._socket.recv_multipart()):
+            if signal := self._accept(self._heard(read_frames(self._socket))):
                 return signal
         raise StopAsyncIteration
 
@@ -153,13 +150,17 @@ class Subscription:
             if (left_s := left_s - _LONGEST_WAIT_S) <= 0:
                 return
 
-    def _check_heard(self, events: object) -> None:
-        if not events:
+    def _wait_for_frames(self, timeout_s: float | None) -> list[bytes] | None:
+        return read_frames(self._socket) if any(map(self._socket.poll, self._waits_ms(timeout_s))) else None
+
+    def _heard(self, frames: list[bytes] | None) -> list[bytes]:
+        if frames is None:
             raise TimeoutError(f"nothing from {self.address} for {self._timeout_s:g} s, not even a heartbeat")
+        return frames
 
     def _accept(self, frames: list[bytes]) -> Signal | None:
         try:
-            signal: Signal = _decode(frames[-1])
+            signal = decode(frames[-1])
         except (msgspec.MsgspecError, ValueError) as error:
             if frames[0] not in self._last:
                 self._last[frames[0]] = (0, 0)

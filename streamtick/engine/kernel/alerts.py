@@ -118,7 +118,7 @@ def check_record(state: State, slot: int, which: int, signal: Row) -> None:
     if signal.light != RED or lanes.is_warming(lane):
         return
     control: Row = state.control[0]
-    for index in range(control.tail_count - signal.tail_count, control.tail_count):
+    for index in range(control.tail_count - signal.tail_count - signal.liquidity_count, control.tail_count):
         tail: Row = state.tails[index]
         if tail.light == RED:
             numbers = (float(tail.breaches), math.nan, tail.expected)

@@ -75,7 +75,7 @@ def add_tails(state: State, slot: int, signal: Row) -> None:
             tail = output.add_tail(state.control[0], state.tails, signal, calibrator, 1, side)
             odd = (now % 2) * (1 if side == LONG else -1)
             tail.var, tail.es = 2 * min(tail.var, 2**61) + odd, tail.es + 0.5 * odd
-            signal.liquidity_count += 1
+            signal.tail_count, signal.liquidity_count = signal.tail_count - 1, signal.liquidity_count + 1
 
 
 @helper

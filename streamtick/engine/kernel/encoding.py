@@ -1,0 +1,124 @@
+"""The kernel's output rows as MessagePack, byte for byte as msgspec would encode their signals.
+
+Making an object of each signal, only to encode it, would cost more than computing it.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtick.engine.kernel import recipes
+from streamtick.engine.kernel.layout import ALERT, NULL, SIGNAL, TAIL, Row
+from streamtick.engine.kernel.recipes import FIRST_STEPS, STEPS, TEXT
+from streamtick.models.compiled import helper, inlined_helper, kernel
+
+Words = NDArray[np.int64]
+Bytes = NDArray[np.uint8]
+
+TOPICS_PER_SLOT = ALERT + 1
+
+_NIL, _FLOAT64, _UINT8, _INT8, _FIXARRAY, _ARRAY16 = 0xC0, 0xCB, 0xCC, 0xD0, 0x90, 0xDC
+_SIGNAL_BYTES, _TAIL_BYTES = SIGNAL.itemsize, TAIL.itemsize
+_SLOT, _LANE = ((SIGNAL[name].itemsize, SIGNAL.fields[name][1]) for name in ("slot", "lane"))  # type: ignore[index]
+
+
+@kernel
+def encode(rows: Words, tail_count: int, out: Bytes, index: Words) -> None:
+    """Write each signal's fields after its `recipes.opening`. An alert gets none.
+
+    `rows` has the signals, then their tails, then their pmfs. Each row of `index` gets a signal's topic
+    number, and where it ends in `out`.
+    """
+    at, tail = 0, len(index) * _SIGNAL_BYTES
+    cell = (tail + tail_count * _TAIL_BYTES) // 8
+    for number in range(len(index)):
+        row = number * _SIGNAL_BYTES
+        lane = _read(rows, row + _LANE[1], _LANE[0])
+        for position in range(len(STEPS) if lane == ALERT else FIRST_STEPS[lane], len(STEPS)):
+            step: Row = STEPS[position]
+            if step.writes == recipes.END:
+                break
+            at = _follow(out, at, step, rows, row)
+            length = _read(rows, row + step.offset, step.size)
+            if step.writes == recipes.TAILS:
+                for _ in range(length):
+                    at = _write_tail(out, at, step.detail, rows, tail)
+                    tail += _TAIL_BYTES
+            elif step.writes == recipes.PMF:
+                for _ in range(length):
+                    at = _write_number(out, at, _FLOAT64, rows[cell], 8)
+                    cell += 1
+        index[number, 0] = _read(rows, row + _SLOT[1], _SLOT[0]) * TOPICS_PER_SLOT + lane
+        index[number, 1] = at
+
+
+@helper
+def _write_tail(out: Bytes, at: int, first_step: int, rows: Words, row: int) -> int:
+    for position in range(first_step, len(STEPS)):
+        step: Row = STEPS[position]
+        if step.writes == recipes.END:
+            break
+        at = _follow(out, at, step, rows, row)
+    return at
+
+
+@inlined_helper
+def _follow(out: Bytes, at: int, step: Row, rows: Words, row: int) -> int:
+    """Of a list, this writes only the header."""
+    at = _write_text(out, at, step)
+    value = _read(rows, row + step.offset, step.size)
+    if step.writes == recipes.NOTHING:
+        return at
+    if step.writes == recipes.CHOICE:
+        return _write_text(out, at, STEPS[step.detail + value])
+    if step.writes >= recipes.TAILS:
+        if value < 16:
+            return _write_number(out, at, _FIXARRAY + value, 0, 0)
+        return _write_number(out, at, _ARRAY16, value, 2)
+    if step.writes == recipes.INTEGER:
+        absent = value == NULL
+    elif step.writes == recipes.FRACTION:
+        absent, value = value == 0, int(np.float64(value / step.detail).view(np.int64))
+    else:
+        absent = not math.isfinite(np.int64(value).view(np.float64))
+    if absent and step.nullable:
+        return _write_number(out, at, _NIL, 0, 0)
+    if step.writes == recipes.INTEGER:
+        return _write_integer(out, at, value)
+    return _write_number(out, at, _FLOAT64, value, 8)
+
+
+@inlined_helper
+def _read(rows: Words, offset: int, size: int) -> int:
+    """A signed field of `size` bytes. That of a float gives its bits."""
+    spare = 64 - 8 * size
+    value: int = rows[offset >> 3] << (spare - 8 * (offset & 7)) >> spare
+    return value
+
+
+@inlined_helper
+def _write_text(out: Bytes, at: int, step: Row) -> int:
+    position = step.text_start
+    while position < step.text_end:
+        out[at] = TEXT[position]
+        at, position = at + 1, position + 1
+    return at
+
+
+@inlined_helper
+def _write_integer(out: Bytes, at: int, value: int) -> int:
+    """In its shortest form."""
+    if -32 <= value < 128:
+        return _write_number(out, at, value, 0, 0)
+    bits = value if value > 0 else ~value << 1
+    width = 0 if bits >> 8 == 0 else 1 if bits >> 16 == 0 else 2 if bits >> 32 == 0 else 3
+    return _write_number(out, at, (_UINT8 if value > 0 else _INT8) + width, value, 1 << width)
+
+
+@inlined_helper
+def _write_number(out: Bytes, at: int, marker: int, value: int, size: int) -> int:
+    out[at] = marker
+    for byte in range(size):
+        out[at + size - byte] = value >> 8 * byte
+    return at + 1 + size
