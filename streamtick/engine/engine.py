@@ -83,19 +83,22 @@ class Engine:
         """Take ticks in order, and return the signals that they cause.
 
         An engine that does not wait for fits first swaps in those that have finished. Given `fits`, it swaps
-        in exactly those, so that a run can be recorded and repeated.
+        in exactly those, so that a run can be recorded and repeated, and new fits wait for `finished_fits`.
         """
         if not isinstance(batch, TickBatch) or batch.records.dtype != RECORD:
             raise TypeError(f"expected a TickBatch, as read_ticks yields, got {type(batch).__name__}")
-        if batch.symbols != self._table:
+        records = batch.records
+        if batch.symbols != self._table and (batch.symbols or len(records)):
             self._slots = np.array([self._store.slot_of(symbol) for symbol in batch.symbols], np.int64)
             self._table = batch.symbols
         for fit in self._refits.finished() if fits is None else fits:
             if self._refits.make_due(fit):
                 self._nudge(self._store.slots[fit.symbol], CLOCK)
-        if len(records := batch.records):
+        if len(records):
             # Any other layout of array would have the kernel compiled again.
             self._walk(records if records.flags.carray else records.copy(), self._slots)
+        if fits is None:
+            self._refits.start()
         self._flush()
         parts, self._parts = self._parts, []
         return SignalBatch(parts, self._outbox.messages)
@@ -118,7 +121,8 @@ class Engine:
         return self._take(Gap(symbol, ts))
 
     def finished_fits(self) -> list[FinishedFit]:
-        """Take the fits that have finished, which must then be given to `process`."""
+        """Start the fits that are wanted, and take those that have finished, for the next `process`."""
+        self._refits.start()
         return self._refits.finished()
 
     def ask_again(self, executor: Executor) -> None:

@@ -6,7 +6,7 @@ import zlib
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,7 @@ class FinishedFit:
 class _Request:
     job: Job
     count: int
-    future: Future[Outcome]
+    future: Future[Outcome] = field(default_factory=Future)
 
     @property
     def observations(self) -> int:
@@ -76,20 +76,29 @@ class Refits:
         self._store, self._executor, self._wait = store, executor, wait
         self._requests: dict[tuple[int, int], _Request] = {}
         self._finished: deque[tuple[int, int]] = deque()  # appended to by the executor's threads
+        self._unstarted: dict[tuple[int, int], None] = {}
         self._seqs: dict[int, int] = {}
 
     def ask(self, slot: int, which: int) -> None:
         store, lane = self._store, self._store.lane(slot, which)
-        self._submit(slot, which, self._job(slot, which), int(lane["count"]))
+        self._requests[slot, which] = _Request(self._job(slot, which), int(lane["count"]))
+        self._unstarted[slot, which] = None
         lane["wants_fit"] = False
         if self._wait:
+            self.start()
             lane["swap_at"] = store.instrument(slot)["now"] + nanoseconds(store.configs[slot].refit_delay)
 
     def ask_again(self, executor: Executor) -> None:
         """Use another executor from now on, and give it the fits that are under way."""
         self._executor = executor
-        for (slot, which), request in list(self._requests.items()):
-            self._submit(slot, which, request.job, request.count)
+        self._unstarted = dict.fromkeys(self._requests)
+        self.start()
+
+    def start(self) -> None:
+        """Give the executor the fits that have been asked for."""
+        unstarted, self._unstarted = self._unstarted, {}
+        for slot, which in unstarted:
+            self._submit(slot, which)
 
     def finished(self) -> list[FinishedFit]:
         """Those that have finished since the last call."""
@@ -105,6 +114,7 @@ class Refits:
         """Have the kernel swap a fit in at once. False if nobody is waiting for it."""
         slot = self._store.slots.get(fit.symbol, -1)
         if request := self._requests.get((slot, fit.lane)):
+            self._unstarted.pop((slot, fit.lane), None)
             request.future = Future()
             request.future.set_result(fit.outcome)
             self._store.lane(slot, fit.lane)["swap_at"] = self._store.instrument(slot)["now"]
@@ -123,15 +133,17 @@ class Refits:
         self.abandon(slot)
         self._seqs[slot] = exported["seq"]
         for each in exported["under_way"]:
-            self._submit(slot, each["lane"], Job(**each["job"]), each["count"])
+            self._requests[slot, each["lane"]] = _Request(Job(**each["job"]), each["count"])
+            self._submit(slot, each["lane"])
 
-    def _submit(self, slot: int, which: int, job: Job, count: int) -> None:
+    def _submit(self, slot: int, which: int) -> None:
+        request = self._requests[slot, which]
         try:
-            future = self._executor.submit(refit, job)
+            future = self._executor.submit(refit, request.job)
         except Exception as error:
             future = Future()
             future.set_exception(error)
-        self._requests[slot, which] = _Request(job, count, future)
+        request.future = future
         if not self._wait:
             future.add_done_callback(lambda _: self._finished.append((slot, which)))
 
@@ -165,6 +177,7 @@ class Refits:
     def abandon(self, slot: int) -> None:
         """Forget an instrument's fits, whose windows no longer mean anything."""
         for which in range(len(LANES)):
+            self._unstarted.pop((slot, which), None)
             if request := self._requests.pop((slot, which), None):
                 request.future.cancel()
 
@@ -174,7 +187,10 @@ class Refits:
         return Job(
             filter=LANES[which],
             window=store.window(slot, which),
-            running={name: record[name].tolist() for name in record.dtype.names},
+            running={
+                name: value.tolist() if isinstance(value, np.ndarray) else value
+                for name, value in zip(record.dtype.names, record.item(), strict=True)
+            },
             bar_s=int(store.lane(slot, which)["bar"]) / SECOND,
             phases=store.window(slot, which, ring=1) if seasonal else np.empty(0, np.int32),
             profile=store.state.profiles[slot, : record["period"] if seasonal else 0].copy(),

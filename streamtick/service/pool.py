@@ -6,13 +6,14 @@ The standard library's pool cannot stop a task, and breaks for good when any of 
 from __future__ import annotations
 
 import os
+import pickle
 import queue
+import socket
 import subprocess
 import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
-from multiprocessing import Pipe
 from typing import Any
 
 _Call = tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]]
@@ -32,7 +33,8 @@ class _Worker:
     """
 
     def __init__(self) -> None:
-        self._connection, theirs = Pipe()
+        self._socket, theirs = socket.socketpair()
+        self._replies = self._socket.makefile("rb")
         with theirs:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "streamtick.service.worker", str(theirs.fileno())],
@@ -44,27 +46,17 @@ class _Worker:
             )
 
     def call(self, call: _Call, timeout_s: float) -> Any:
-        timed_out = threading.Event()
-
-        def give_up() -> None:
-            timed_out.set()
-            self.process.kill()
-
-        timer = threading.Timer(timeout_s, give_up)
-        timer.daemon = True
-        timer.start()
+        request = pickle.dumps(call, pickle.HIGHEST_PROTOCOL)
+        self._socket.settimeout(timeout_s)
         try:
-            self._connection.send(call)
-            result, problem = self._connection.recv()
-        except (EOFError, OSError):
+            self._socket.sendall(request)
+            result, problem = pickle.load(self._replies)
+        except (EOFError, OSError, pickle.UnpicklingError) as error:
             self.process.kill()
-            code = self.process.wait()
+            code = self.process.wait()  # so that the next task does not go to a dying process
             ending = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
-            problem = f"no result within {timeout_s:g} s" if timed_out.is_set() else f"its worker {ending}"
-        finally:
-            timer.cancel()
-        if timed_out.is_set():
-            self.process.wait()  # so that the next task does not go to a dying process
+            is_late = isinstance(error, TimeoutError)
+            problem = f"no result within {timeout_s:g} s" if is_late else f"its worker {ending}"
         if problem is not None:
             raise WorkerError(problem)
         return result
@@ -72,7 +64,8 @@ class _Worker:
     def close(self) -> None:
         with self.process:
             self.process.kill()
-        self._connection.close()
+        self._replies.close()
+        self._socket.close()
 
 
 class WorkerPool(Executor):

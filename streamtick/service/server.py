@@ -49,9 +49,7 @@ class Server:
         self.observer: Callable[[SignalBatch, float], object] | None = None
         self._unrecorded: tuple[TickBatch, list[FinishedFit], Sources] | None = None
         self._is_whole = True
-        self._poller = zmq.Poller()
-        for socket in (ingress.socket, publisher.socket):
-            self._poller.register(socket, zmq.POLLIN)
+        self._sockets = [(socket, int(zmq.POLLIN)) for socket in (ingress.socket, publisher.socket)]
 
     def serve(self, until: Callable[[], bool] = lambda: False) -> None:
         while not until():
@@ -61,9 +59,9 @@ class Server:
         if self.keeper:
             self._durable_turn(self.keeper)
             return
-        self._wait(_IDLE_MS)
+        fits = self._wait(_IDLE_MS)
         began = time.perf_counter()
-        self._apply(self.ingress.receive(), None, began)
+        self._apply(self.ingress.receive(), fits, began)
         self.ingress.acknowledge()
         self.heartbeat.beat_if_due()
 
@@ -86,10 +84,10 @@ class Server:
         if self._unrecorded:  # meanwhile nothing is read, so senders are held back
             self.publisher.welcome(_RETRY_MS)
         else:
-            self._wait(_COPYING_MS if keeper.is_copying else _IDLE_MS)
+            fits = self._wait(_COPYING_MS if keeper.is_copying else _IDLE_MS)
         began, self._is_whole = time.perf_counter(), False
         ingress = self.ingress
-        arrived = self._unrecorded or (ingress.receive(), self.engine.finished_fits(), ingress.progress())
+        arrived = self._unrecorded or (ingress.receive(), fits, ingress.progress())
         if not keeper.record(*arrived):
             if not self._unrecorded:
                 ingress.explain_delay(f"the engine {keeper.fault}")
@@ -106,11 +104,15 @@ class Server:
         keeper.step(spare_s=time.perf_counter() - began)
         self._is_whole = True
 
-    def _wait(self, timeout_ms: int) -> None:
-        if self.publisher.socket in dict(self._poller.poll(timeout_ms)):
-            self.publisher.welcome()
+    def _wait(self, timeout_ms: int) -> list[FinishedFit]:
+        """Returns the fits that have finished. They are started and collected here, between signals."""
+        fits = self.engine.finished_fits()
+        for socket, _ in zmq.zmq_poll(self._sockets, 0 if fits else timeout_ms):
+            if socket is self.publisher.socket:
+                self.publisher.welcome()
+        return fits
 
-    def _apply(self, batch: TickBatch, fits: Sequence[FinishedFit] | None, began: float) -> bool:
+    def _apply(self, batch: TickBatch, fits: Sequence[FinishedFit], began: float) -> bool:
         """True if there were signals."""
         has_published = False
         for signals in in_slices(self.engine, batch, fits):

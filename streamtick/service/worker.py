@@ -1,27 +1,29 @@
 """A worker process: runs the tasks that come down one socket, until its parent is gone."""
 
 import os
+import pickle
+import socket
 import sys
 import threading
-from multiprocessing.connection import Connection
 
-_NICENESS = 10  # ticks come first
+from streamtick.service.priority import give_way
 
 
 def main(descriptor: int) -> None:
-    os.nice(_NICENESS)
+    give_way()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    connection = Connection(descriptor)
+    parent = socket.socket(fileno=descriptor)
+    requests = parent.makefile("rb")
     reply: tuple[object, str | None]
     try:
         while True:
-            function, args, kwargs = connection.recv()
+            function, args, kwargs = pickle.load(requests)
             try:
                 reply = function(*args, **kwargs), None
             except Exception as error:
                 reply = None, f"{type(error).__name__}: {error}"
-            connection.send(reply)
-    except (EOFError, OSError):
+            parent.sendall(pickle.dumps(reply))
+    except (EOFError, OSError, pickle.UnpicklingError):
         os._exit(0)
 
 

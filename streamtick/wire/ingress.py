@@ -13,7 +13,7 @@ import zmq
 
 from streamtick.errors import InputError
 from streamtick.signals import FeedStatus
-from streamtick.ticks import QUOTE, SECOND, Clock, TickBatch, TickMessage
+from streamtick.ticks import QUOTE, SECOND, Clock, Quote, TickBatch, TickMessage, Trade
 from streamtick.wire.access import OPEN_TO_LOOPBACK, SENDERS, Access
 from streamtick.wire.decoding import UNREADABLE, Encoding, encoding_of, explain
 from streamtick.wire.limits import (
@@ -152,7 +152,7 @@ class Ingress:
         encoding = encoding_of(frame)
         try:
             message = encoding.decode_frame(frame)
-            if not isinstance(message, Batch | Packed):
+            if not isinstance(message, (Batch, Packed)):
                 self._screen.check(message)
                 self._loose.append(message)
                 return
@@ -187,7 +187,10 @@ class Ingress:
                 ticks, faults = self._decode(peer.encoding, batch)
             self._report(peer, batch, faults)
             self._pack_loose()
-            self._add(source, ticks, batch)
+            (found,) = (ticks.records["kind"] <= QUOTE).nonzero()
+            if len(found):
+                self._count(source, len(found), int(ticks.records["ts"][found[-1]]))
+            self._arrivals.append(Arrival(ticks, batch, source.progress))
         self._replies.append((peer, Ack(name, seq)))
 
     def _decode(self, encoding: Encoding, batch: Batch) -> tuple[TickBatch, dict[int, str]]:
@@ -215,17 +218,16 @@ class Ingress:
     def _pack_loose(self) -> None:
         if self._loose:
             source = self._sources.unbatched
-            self._add(source, TickBatch.from_messages(self._loose))
+            if times := [each.ts for each in self._loose if isinstance(each, (Trade, Quote))]:
+                self._count(source, len(times), times[-1])
+            self._arrivals.append(Arrival(TickBatch.from_messages(self._loose), None, source.progress))
             source.heard_at, source.is_listed = time.monotonic(), source.ticks > 0
             self._loose.clear()
 
-    def _add(self, source: Source, batch: TickBatch, origin: Batch | Packed | None = None) -> None:
-        (ticks,) = (batch.records["kind"] <= QUOTE).nonzero()
-        if len(ticks):
-            source.ticks += len(ticks)
-            source.last_tick_at = self.last_tick_at = time.monotonic()
-            self.lag_s = (time.time_ns() - int(batch.records["ts"][ticks[-1]])) / SECOND
-        self._arrivals.append(Arrival(batch, origin, source.progress))
+    def _count(self, source: Source, ticks: int, last_ts: int) -> None:
+        source.ticks += ticks
+        source.last_tick_at = self.last_tick_at = time.monotonic()
+        self.lag_s = (time.time_ns() - last_ts) / SECOND
 
     def _refuse(self, peer: Peer, error: Error) -> None:
         self.bad_messages += 1
