@@ -22,7 +22,7 @@ _SHORTEST_BAR = SECOND // 1000
 _FEWEST_TO_FIT = 30
 _MOST_IN_A_WINDOW = 10_000_000
 _HIGHEST_LEVEL = 0.999999
-_MOST_HORIZONS, _MOST_STEPS = 16, 8_640
+_MOST_LEVELS, _MOST_HORIZONS, _MOST_STEPS = 100, 16, 8_640
 _MOST_ALERTS = 100
 _LARGEST_AMOUNT = 1e30
 
@@ -100,6 +100,7 @@ def _check_market(config: Config) -> None:
         raise InputError(
             f"levels must be above 0.5 and at most {_HIGHEST_LEVEL}, such as 0.99, got {list(config.levels)}"
         )
+    _check_range("the number of levels", len(config.levels), 1, _MOST_LEVELS)
     nanoseconds(config.max_late, "max_late")
     if not nanoseconds(config.stale_after, "stale_after"):
         raise InputError("stale_after must be above zero")

@@ -122,7 +122,6 @@ class Engine:
 
     def finished_fits(self) -> list[FinishedFit]:
         """Start the fits that are wanted, and take those that have finished, for the next `process`."""
-        self._refits.start()
         return self._refits.finished()
 
     def ask_again(self, executor: Executor) -> None:

@@ -101,7 +101,8 @@ class Refits:
             self._submit(slot, which)
 
     def finished(self) -> list[FinishedFit]:
-        """Those that have finished since the last call."""
+        """Those that have finished since the last call. It does `start` first."""
+        self.start()
         found = {}
         while self._finished:
             slot, which = key = self._finished.popleft()

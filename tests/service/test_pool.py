@@ -46,6 +46,13 @@ def test_a_worker_that_dies_idle_costs_nothing():
         assert pool.submit(os.getpid).result() not in (pid, os.getpid())
 
 
+def test_a_worker_gives_way_and_is_out_of_reach_of_ctrl_c():
+    with WorkerPool(1, timeout_s=60) as pool:
+        assert pool.submit(os.nice, 0).result() == min(os.nice(0) + 10, 19)
+        assert pool.submit(os.getsid, 0).result() == os.getsid(0)  # or Linux may disregard its niceness
+        assert pool.submit(os.getpgrp).result() != os.getpgrp()
+
+
 def test_shutting_down_ends_a_busy_worker():
     with WorkerPool(1, timeout_s=600) as pool:
         pid = pool.submit(os.getpid).result()

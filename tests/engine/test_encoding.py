@@ -1,0 +1,54 @@
+import math
+
+import msgspec
+import numpy as np
+import pytest
+
+from streamtick import Config, Engine, TickBatch
+from streamtick.engine.kernel import layout
+from streamtick.engine.outbox import Chunk, Outbox
+from streamtick.engine.store import Store, assign
+from streamtick.signals import decode
+from streamtick.ticks import SECOND, Gap, Quote, Trade
+
+START = 1_700_000_000 * SECOND
+EDGES = sorted({sign * 2**power + step for sign in (1, -1) for power in range(63) for step in (-1, 0)})
+
+
+def market(symbol):
+    rng = np.random.default_rng(3)
+    messages = []
+    for second, price in enumerate((10_000 + np.rint(3 * rng.standard_t(3, 4_000)).cumsum()) / 100):
+        ts = START + second * SECOND
+        messages += [Trade(symbol, ts, price), Quote(symbol, ts, price, price + rng.integers(1, 30) / 100)]
+        if second == 2_000:
+            messages.append(Gap(symbol, ts))
+    return TickBatch.from_messages(messages)
+
+
+@pytest.mark.parametrize(
+    ("symbol", "settings"),
+    [
+        ("A", {}),
+        ("é" * 200, {"clock": "tick"}),
+        ("B", {"extremes": True, "position": -3, "var_limit": 0.1, "horizons": ["1m", "5m"]}),
+        ("C", {"levels": [0.9, 0.95, 0.975, 0.99, 0.995, 0.999, 0.9995, 0.9999], "price_model": "skellam"}),
+    ],
+    ids=["default", "tick clock", "position", "many tails"],
+)
+def test_messages_are_what_msgspec_makes_of_the_signals(symbol, settings):
+    signals = Engine(Config(tick_size=0.01, **settings)).process(market(symbol))
+    assert {"price", "activity", "spread", "alert", "refit"} <= {signal.kind for signal in signals}
+    assert list(signals.messages()) == [(each.topic, msgspec.msgpack.encode(each)) for each in signals]
+
+
+def test_every_size_of_integer_and_what_is_absent():
+    store = Store(Config(tick_size=0.01))
+    store.slot_of("A")
+    rows = np.zeros(len(EDGES) + 1, layout.SIGNAL)
+    assign(rows, lane=layout.ACTIVITY, observed=[*EDGES, layout.NULL], log_score=math.nan, expected=-1.5)
+    frames = [frame for _, frame in Outbox(store).messages(Chunk(rows.tobytes(), len(rows), 0))]
+    signals = list(map(decode, frames))
+    assert [signal.count for signal in signals] == [*EDGES, None]
+    assert {(signal.log_score, signal.bar_s, signal.intensity) for signal in signals} == {(None, None, -1.5)}
+    assert frames == list(map(msgspec.msgpack.encode, signals))
