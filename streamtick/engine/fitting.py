@@ -19,8 +19,8 @@ from streamtick.engine.presets import extreme_fields
 from streamtick.engine.seasons import learn_profile
 from streamtick.engine.views import spread_params
 from streamtick.models import SkellamScale, ZipfScale
-from streamtick.models.infigarch.model import intercept_per_level, weights
 from streamtick.models.infigarch.prior import prior as activity_prior
+from streamtick.models.infigarch.weights import intercept_per_level, weights
 from streamtick.models.optimise import Bounds
 from streamtick.models.trawl.model import PAIR_LAGS, cells_of
 from streamtick.models.trawl.shapes import Gamma
@@ -153,7 +153,8 @@ def _refit_extreme(job: Job) -> Outcome:
 
 
 def _refit_activity(job: Job) -> Outcome:
-    from streamtick.models.infigarch.estimation import Likelihood, dispersion_by_moments, estimate, point_of
+    from streamtick.models.infigarch.estimation import dispersion_by_moments, estimate
+    from streamtick.models.infigarch.likelihood import Likelihood, point_of
 
     counts, lags = job.window.astype(np.float64), job.running["lags"]
     if job.constant:
@@ -181,7 +182,9 @@ def _refit_activity(job: Job) -> Outcome:
 
 
 def _refit_spread(job: Job) -> Outcome:
-    from streamtick.models.trawl.estimation import Pairs, Process, by_moments, estimate
+    from streamtick.models.trawl.estimation import by_moments, estimate
+    from streamtick.models.trawl.pairs import Pairs
+    from streamtick.models.trawl.process import Process
 
     running, reason = job.running, None
     floor, unit = choose_grid(job.window, 0, len(job.window))

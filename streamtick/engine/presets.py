@@ -11,7 +11,7 @@ from streamtick.engine.kernel.spread import HIGHEST_CELL
 from streamtick.errors import InputError
 from streamtick.models import DynamicSkellam, Infigarch, LogLaplace, SkellamScale, Trawl, ZipfScale, saving
 from streamtick.models.dynamic_skellam import belief
-from streamtick.models.infigarch.model import intercept_per_level
+from streamtick.models.infigarch.weights import intercept_per_level
 from streamtick.models.trawl.shapes import Gamma
 from streamtick.models.zipf.kernels import Params
 from streamtick.presets import FILTER_OF

@@ -5,17 +5,20 @@ from __future__ import annotations
 from dataclasses import asdict
 
 import numpy as np
+from numpy.typing import NDArray
 
+from streamtick.config import LANES
 from streamtick.engine.kernel import activity
 from streamtick.engine.kernel.extreme import RESOLUTION
 from streamtick.engine.kernel.layout import ACTIVITY, DYNAMIC_SKELLAM, EXTREME, PRICE, SPREAD, ZIPF, Row
 from streamtick.engine.store import Store
 from streamtick.models import DynamicSkellam, Infigarch, LogLaplace, SkellamScale, Trawl, ZipfScale
 from streamtick.models.dynamic_skellam import belief
-from streamtick.models.infigarch.model import intercept_per_level
+from streamtick.models.infigarch.weights import intercept_per_level
 from streamtick.models.log_laplace.kernels import GAUSSIAN
 from streamtick.models.trawl.shapes import Gamma, basis_for
 from streamtick.models.zipf.kernels import Params
+from streamtick.signals import FilterName
 from streamtick.ticks import SECOND
 
 DROPS = ("late", "outside_hours", "invalid")
@@ -74,7 +77,7 @@ class InstrumentView:
             lags=lags,
             seasonal=None if (profile == 1).all() else profile,
         )
-        model.restore(state.history[slot, :lags])
+        model.resume({"history": state.history[slot, :lags], "position": 0})
         return model
 
     @property
@@ -105,6 +108,10 @@ class InstrumentView:
         )
         model.resume({"history": history.tolist()})
         return model
+
+    def window(self, name: FilterName) -> NDArray[np.int32]:
+        """A copy of the observations that a refit of that filter would see now, oldest first."""
+        return self._store.window(self._slot, LANES.index(name))
 
     def _has_begun(self, which: int) -> bool:
         return bool(self._store.lane(self._slot, which)["next_prior"])

@@ -59,12 +59,7 @@ def observation(value: Any, least: int = -LARGEST) -> float:
 
 def numbers(name: str, values: ArrayLike) -> Floats:
     """A series of finite numbers."""
-    try:
-        array = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be a series of numbers: {error}") from None
-    if array.ndim != 1:
-        raise ValueError(f"{name} must be one series, got an array of shape {array.shape}")
+    array = _one_series(name, values)
     if not np.isfinite(array).all():
         index = int(np.argmin(np.isfinite(array)))
         raise ValueError(f"{name} must be finite, got {array[index]:g} at index {index}")
@@ -78,12 +73,7 @@ def coefficients(name: str, values: Any) -> tuple[float, ...]:
 
 def series(values: ArrayLike, least: int = -LARGEST) -> Floats:
     """Integer observations from a list, an array, or a pandas or polars series."""
-    try:
-        array = np.array(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"observations must be a series of numbers: {error}") from None
-    if array.ndim != 1:
-        raise ValueError(f"observations must be one series, got an array of shape {array.shape}")
+    array = _one_series("observations", values)
     unusable = np.flatnonzero(~((array >= least) & (array <= LARGEST) & (array == np.floor(array))))
     if len(unusable):
         index = unusable[0]
@@ -100,6 +90,16 @@ def sample(values: ArrayLike, least: int = -LARGEST) -> Floats:
         raise ValueError(f"too few observations: a fit needs at least {FEWEST_TO_FIT}, got {len(array)}")
     if array.min() == array.max():
         raise ValueError(f"a constant series cannot be fitted: every observation is {array[0]:g}")
+    return array
+
+
+def _one_series(name: str, values: ArrayLike) -> Floats:
+    try:
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a series of numbers: {error}") from None
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one series, got an array of shape {array.shape}")
     return array
 
 

@@ -39,6 +39,11 @@ def chi_squared_test(statistic: float, df: int) -> HypothesisTest:
     return HypothesisTest(statistic, float(chdtrc(df, statistic)), df)
 
 
+def normal_test(statistic: float) -> HypothesisTest:
+    """One-sided: a large statistic rejects."""
+    return HypothesisTest(statistic, math.erfc(statistic / math.sqrt(2)) / 2)
+
+
 def pit_histogram(below: ArrayLike, through: ArrayLike, bins: int = 10) -> Floats:
     """The share of the probability integral transform in each of equal bins: flat if forecasts are right.
 
@@ -130,8 +135,8 @@ def diebold_mariano(
     total, variance = float(gains.sum()), float(long_run_variance((gains - gains.mean())[None], lags)[0, 0])
     statistic = total / math.sqrt(variance) if variance > 0 else total and math.copysign(math.inf, total)
     if alternative == "better":
-        return HypothesisTest(statistic, math.erfc(statistic / math.sqrt(2)) / 2)
-    return HypothesisTest(statistic, math.erfc(abs(statistic) / math.sqrt(2)))
+        return normal_test(statistic)
+    return HypothesisTest(statistic, 2 * normal_test(abs(statistic)).pvalue)
 
 
 def kupiec(breached: ArrayLike, chances: ArrayLike) -> HypothesisTest:
@@ -215,7 +220,5 @@ def _aligned(**named: ArrayLike) -> list[Floats]:
             raise ValueError(f"{name} must be a series with at least one value, got the shape {array.shape}")
         if len(array) != len(arrays[0]):
             raise ValueError(f"{' and '.join(named)} differ in length: {len(arrays[0])} and {len(array)}")
-        if not np.isfinite(array).all():
-            index = int(np.argmin(np.isfinite(array)))
-            raise ValueError(f"{name} must be finite, got {array[index]:g} at index {index}")
+        checks.numbers(name, array)
     return arrays

@@ -136,16 +136,21 @@ class IntegerDistribution(ABC):
         return float(high)
 
 
+def binned(draws: Floats, most: int) -> tuple[Floats, Floats]:
+    """A few values that stand for a sample, and their weights."""
+    # Bins of equal width keep the rare large draws apart, and each bin's mean keeps the overall mean.
+    bins = np.digitize(draws, np.linspace(draws.min(), draws.max(), most))
+    counts, sums = np.bincount(bins), np.bincount(bins, draws)
+    used = counts > 0
+    return sums[used] / counts[used], counts[used] / len(draws)
+
+
 class Mixture(IntegerDistribution):
     """A distribution whose one parameter is itself uncertain, and known by a sample of its values."""
 
     def __init__(self, family: Callable[[float], IntegerDistribution], draws: Floats) -> None:
-        # Bins of equal width keep the rare large draws apart, and each bin's mean keeps the overall mean.
-        bins = np.digitize(draws, np.linspace(draws.min(), draws.max(), _COMPONENTS))
-        counts, sums = np.bincount(bins), np.bincount(bins, draws)
-        used = counts > 0
-        self._weights = counts[used] / len(draws)
-        self._parts = [family(float(value)) for value in sums[used] / counts[used]]
+        values, self._weights = binned(draws, _COMPONENTS)
+        self._parts = [family(float(value)) for value in values]
         self.lowest = self._parts[0].lowest
 
     def mean(self) -> float:

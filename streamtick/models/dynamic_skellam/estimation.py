@@ -12,7 +12,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.climbing import climb
+from streamtick.models.derivative_free import climb
 from streamtick.models.dynamic_skellam import kernels
 from streamtick.models.dynamic_skellam.belief import Params, State, stationary
 from streamtick.models.dynamic_skellam.coordinates import LIMITS, Coordinates

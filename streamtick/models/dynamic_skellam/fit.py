@@ -33,10 +33,8 @@ class DynamicSkellamFit(Fit[DynamicSkellam]):
         held: dict[str, float],
         notes: list[str],
     ) -> None:
-        lacking, nobs = (
-            coordinates.names_on(best.on_bounds + filters_best.on_bounds),
-            int(np.sum(~np.isnan(moves))),
-        )
+        lacking = coordinates.names_on(best.on_bounds + filters_best.on_bounds)
+        nobs = int(np.sum(~np.isnan(moves)))
         super().__init__(
             model, moves, best.converged, fixed=held, without_errors=lacking, nobs=nobs, notes=notes
         )

@@ -194,7 +194,7 @@ class DynamicSkellam(Model):
                 for name, value in fixed.items()
             }
         held = ({} if correlated else {"rho": 0.0}) | named_values(fixed, typical)
-        cls(**nest(flatten(typical) | held, typical))
+        cls(**nest(flatten(typical) | held, typical))  # so that an impossible value is named
         return fit_moves(moves, held, method, Sampling(seed, draws, points), missing)
 
     def _run(self, moves: Floats) -> Floats:

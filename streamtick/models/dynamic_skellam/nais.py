@@ -8,7 +8,7 @@ import numpy as np
 from streamtick.models import checks
 from streamtick.models.base import Seed
 from streamtick.models.checks import Floats
-from streamtick.models.diagnostics import HypothesisTest
+from streamtick.models.diagnostics import HypothesisTest, normal_test
 from streamtick.models.dynamic_skellam import kalman
 from streamtick.models.dynamic_skellam.kalman import System
 from streamtick.models.dynamic_skellam.sites import Observations, Sites, add_log_weights, first_guess, regress
@@ -63,8 +63,7 @@ class ImportanceWeights(NamedTuple):
         if not excesses.max() > 0:
             return HypothesisTest(-math.inf, 1.0)
         shape = genpareto.fit(excesses / excesses.mean(), 0.1, floc=0, scale=1)[0]
-        statistic = float(shape - 0.5) * math.sqrt(_LARGEST_WEIGHTS) / 1.5
-        return HypothesisTest(statistic, math.erfc(statistic / math.sqrt(2)) / 2)
+        return normal_test(float(shape - 0.5) * math.sqrt(_LARGEST_WEIGHTS) / 1.5)
 
 
 def fit_sites(system: System, observations: Observations, points: int, start: Sites | None = None) -> Sites:

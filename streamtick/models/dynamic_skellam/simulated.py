@@ -11,7 +11,7 @@ import numpy as np
 
 from streamtick.models import checks
 from streamtick.models.checks import Floats
-from streamtick.models.climbing import climb
+from streamtick.models.derivative_free import climb
 from streamtick.models.dynamic_skellam import nais
 from streamtick.models.dynamic_skellam.nais import ImportanceWeights
 from streamtick.models.dynamic_skellam.sites import Sites

@@ -131,11 +131,8 @@ class SkellamStateSpace:
     def smooth_states(self, ys: ArrayLike, *, points: int = POINTS) -> SmoothedStates:
         """The state at each time up to the last observation's, under the importance density."""
         system, observations = self.bind(with_gaps(ys))
-        sites, m, span = (
-            nais.fit_sites(system, observations, points),
-            len(self._start_mean),
-            system.times[-1] + 1,
-        )
+        sites = nais.fit_sites(system, observations, points)
+        m, span = len(self._start_mean), system.times[-1] + 1
         # The state is read off by further observations, all missing, of two of its elements each.
         readers = np.tile(np.eye(m + m % 2, m).reshape(-1, 2, m), (span, 1, 1))
         times = np.concatenate([system.times, np.repeat(np.arange(span), len(readers) // span)])

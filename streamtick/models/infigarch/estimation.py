@@ -16,15 +16,6 @@ from streamtick.models.newton import LONG_SERIES, Peak, Slope, ascend
 from streamtick.models.optimise import MOST_ITERATIONS, Bounds, maximise, names_on_bounds
 from streamtick.models.parameters import Parameters, flatten, nest
 
-__all__ = [
-    "Likelihood",
-    "dispersion_by_moments",
-    "estimate",
-    "estimate_from_each",
-    "is_admissible",
-    "point_of",
-]
-
 _MOST_PERSISTENCE = 0.9999
 _SLOWEST_DECAY = 0.9995
 _NEAR_LAGS = 8

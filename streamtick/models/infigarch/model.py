@@ -29,8 +29,6 @@ from streamtick.models.infigarch.weights import (
 from streamtick.models.outliers import Flags, outlying_counts
 from streamtick.models.parameters import Fixed, Parameters, flatten, named_values
 
-__all__ = ["Infigarch", "intercept_per_level", "weights"]
-
 _RANGES: dict[str, tuple[float, float, str]] = {
     "beta0": (0, math.inf, "()"),
     "beta": (-1, 1, "()"),
@@ -125,10 +123,14 @@ class Infigarch(Model):
 
     @property
     def state(self) -> dict[str, Any]:
+        """Deviations of ``y / mu`` from its long-run mean, newest first, and the place in the cycle."""
         return {"history": self._history.tolist(), "position": self._position}
 
     def resume(self, state: Mapping[str, Any]) -> None:
-        self.restore(state["history"])
+        history = checks.numbers("history", state["history"])
+        if len(history) != self.lags:
+            raise ValueError(f"history must have a number for each of {self.lags} lags, got {len(history)}")
+        self._history[:] = history
         self._position = checks.whole("position", state["position"], 0)
 
     def update(self, y: float) -> float:
@@ -178,14 +180,6 @@ class Infigarch(Model):
         gaps = np.abs(checks.series(np.ravel(steps))).astype(np.int64)
         return autocorrelations(self.psi, gaps.max(initial=0))[gaps].reshape(np.shape(steps))[()]
 
-    def restore(self, history: Floats) -> None:
-        """Set the state: the latest deviations of ``y / mu`` from its long-run mean, newest first."""
-        if len(deviations := checks.numbers("history", history)) != self.lags:
-            raise ValueError(
-                f"history must have a number for each of {self.lags} lags, got {len(deviations)}"
-            )
-        self._history[:] = deviations
-
     @classmethod
     def fit(
         cls,
@@ -223,10 +217,8 @@ class Infigarch(Model):
         from streamtick.models.infigarch.search import search
 
         observed, lags = checks.sample(ys, least=0), checks.whole("lags", lags, 1)
-        orders, presample = (
-            (checks.whole("p", p, 0), checks.whole("q", q, 0)),
-            checks.whole("presample", presample, 0),
-        )
+        orders = checks.whole("p", p, 0), checks.whole("q", q, 0)
+        presample = checks.whole("presample", presample, 0)
         outliers = outlying_counts(observed) if clean else np.zeros(len(observed), bool)
         scored = ~outliers & (np.arange(len(observed)) >= presample)
         checks.sample(observed[scored])
@@ -254,6 +246,8 @@ class Infigarch(Model):
         )
         by_moments &= "phi" in params
         notes = [f"Outlying counts left out: {outliers.sum():,}."] if clean else []
+        if by_moments:
+            notes.append("phi is by moments, and the rest from the Poisson likelihood.")
         arguments: dict[str, Any] = {"beta0": None, **params}
         fit = Fit(
             cls(**arguments, lags=lags, seasonal=profile),
@@ -265,9 +259,7 @@ class Infigarch(Model):
             objective=partial(_poisson_log_scores, outliers, scored) if by_moments else None,
             feed=partial(cls.run, outliers=outliers),
             nobs=int(scored.sum()),
-            notes=[*notes, "phi is by moments, and the rest from the Poisson likelihood."]
-            if by_moments
-            else notes,
+            notes=notes,
         )
         if isinstance(seasonal, int | np.integer):
             fit.degrees_of_freedom += int(seasonal)  # it was estimated too

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from streamtick.models import checks
 from streamtick.models.checks import Floats
-from streamtick.models.distribution import shortfall
+from streamtick.models.distribution import binned, shortfall
 from streamtick.models.log_laplace import kernels
 from streamtick.models.log_laplace.kernels import Params
 
@@ -33,11 +33,8 @@ class LogLaplaceDistribution:
     """
 
     def __init__(self, params: Params, log_vols: Floats) -> None:
-        bins = np.digitize(log_vols, np.linspace(log_vols.min(), log_vols.max(), _COMPONENTS))
-        counts, sums = np.bincount(bins), np.bincount(bins, log_vols)
-        used = counts > 0
-        self._params, self._weights = params, counts[used] / len(log_vols)
-        self._log_vols = sums[used] / counts[used]
+        self._params = params
+        self._log_vols, self._weights = binned(log_vols, _COMPONENTS)
 
     def logpdf(self, x: ArrayLike) -> Any:
         parts = self._parts(kernels.LOGPDF, x, -np.inf) + np.log(self._weights)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from streamtick.models.checks import FEWEST_TO_FIT, Floats
-from streamtick.models.climbing import climb
+from streamtick.models.derivative_free import climb
 from streamtick.models.log_laplace import kernels
 from streamtick.models.log_laplace.kernels import EXTREME_SIGMAS, GAUSSIAN, Params
 from streamtick.models.log_laplace.prior import LAGS, prior

@@ -70,7 +70,7 @@ class SkellamScale(ScoreDriven):
         moves, notes = moves_to_fit(ys, clean)
         typical = cls(0.0, 0.9, 0.1).params
         held = named_values(fixed, typical)
-        cls(**typical | held)
+        cls(**typical | held)  # so that an impossible value is named
         params, converged, on_bounds = estimate_afresh(moves, held)
         return Fit(cls(**params), moves, converged, fixed=held, without_errors=on_bounds, notes=notes)
 

@@ -15,8 +15,6 @@ from streamtick.models.trawl.process import BASES, Process, is_signed, joined
 from streamtick.models.trawl.shapes import Shape
 from streamtick.models.trawl.space import OVERDISPERSION, Space
 
-__all__ = ["Pairs", "Process", "by_moments", "climb", "estimate", "first_guess"]
-
 _STEP = 1e-5
 
 

@@ -23,9 +23,8 @@ class _Entries:
 
 
 def _entry(kernel: Any, *types: Any) -> Callable[..., Any]:
-    entry: Callable[..., Any] = (
-        kernel.compile(types) if hasattr(kernel, "compile") else kernel
-    )  # numba is off
+    """With numba switched off, a kernel is a plain function."""
+    entry: Callable[..., Any] = kernel.compile(types) if hasattr(kernel, "compile") else kernel
     return entry
 
 
