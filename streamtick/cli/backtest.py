@@ -10,7 +10,7 @@ import msgspec
 from streamtick.cli.console import stdout, with_progress
 from streamtick.cli.options import EngineFlags, EngineOptions, Files, ReadingFlags, open_ticks
 from streamtick.cli.output.drafts import draft_of
-from streamtick.dashboard.viz import require_bokeh
+from streamtick.dashboard.viz import check_page
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions
 
@@ -38,9 +38,7 @@ def backtest(
     if warm_up_bars is not None and warm_up_bars < 0:
         raise InputError(f"--warm-up-bars must be 0 or more, got {warm_up_bars}")
     if report:
-        if report.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"--report must end in .html, got {report}")
-        require_bokeh("--report")
+        check_page("--report", report)
     reading = reading or ReadOptions()
     config = (engine or EngineOptions()).to_config(reading.tick_size)
     stream = open_ticks(files, reading, config)

@@ -11,10 +11,9 @@ from datetime import UTC, datetime
 from typing import Literal, TypeVar
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
-from streamtick.dashboard.text import time_text
+from streamtick.dashboard.text import printable, time_text
 from streamtick.feeding import Measured
 
 Item = TypeVar("Item")
@@ -56,7 +55,7 @@ class _Handler(logging.Handler):
 
     def _as_text(self, record: logging.LogRecord) -> Text:
         # Text from a feed or a file must not reach the terminal as escape codes.
-        message = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in self.format(record))
+        message = "\n".join(map(printable, self.format(record).split("\n")))
         if record.levelno >= logging.ERROR:
             text = Text.assemble(("error: ", "bold red"), message)
         else:
@@ -97,16 +96,25 @@ def table_console() -> Console:
 
 def with_progress(items: Iterable[Item], stream: Measured, doing: str) -> Generator[Item]:
     """Pass `items` through, showing how far `stream` has come: a bar at a terminal, else a line at times."""
-    columns = TextColumn(doing), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     at_terminal = stderr.is_terminal and not _handler.writes_json
-    with Progress(
-        *columns, console=stderr, transient=True, redirect_stdout=False, disable=not at_terminal
-    ) as bar:
+    return (_with_a_bar if at_terminal else _with_lines)(items, stream, doing)
+
+
+def _with_a_bar(items: Iterable[Item], stream: Measured, doing: str) -> Generator[Item]:
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    columns = TextColumn(doing), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=stderr, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(doing, total=1.0)
-        reported_at = time.monotonic()
         for item in items:
             yield item
             bar.update(task, completed=stream.progress)
-            if not at_terminal and time.monotonic() - reported_at > _SECONDS_BETWEEN_REPORTS:
-                reported_at = time.monotonic()
-                log.info("%s: %.0f%%", doing, 100 * stream.progress)
+
+
+def _with_lines(items: Iterable[Item], stream: Measured, doing: str) -> Generator[Item]:
+    reported_at = time.monotonic()
+    for item in items:
+        yield item
+        if time.monotonic() - reported_at > _SECONDS_BETWEEN_REPORTS:
+            reported_at = time.monotonic()
+            log.info("%s: %.0f%%", doing, 100 * stream.progress)

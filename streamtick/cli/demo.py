@@ -20,7 +20,7 @@ from streamtick.cli.console import stdout, table_console
 from streamtick.cli.interrupts import Interrupted
 from streamtick.config import Config
 from streamtick.dashboard.board import Board
-from streamtick.dashboard.tables import summary
+from streamtick.dashboard.summary import summary
 from streamtick.dashboard.terminal import follow
 from streamtick.dashboard.web import page_socket
 from streamtick.pacing import paced

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import math
 import re
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
 from streamtick.cli.options import EngineOptions, Files, ReadingFlags
+from streamtick.cli.output.drafts import draft_of
 from streamtick.cli.series.catalogue import (
     CATALOGUE,
     Entry,
@@ -22,6 +23,7 @@ from streamtick.cli.series.catalogue import (
     assignments,
     users_mistakes,
 )
+from streamtick.dashboard.viz import check_page
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions
 
@@ -68,8 +70,8 @@ def fit(
         clock: Take a move at each bar's close (the default), or on every trade.
         config: The engine's TOML file, for its bars, hours and rules of silence.
     """
-    from streamtick.cli.series import plot as fit_plot
     from streamtick.cli.series.observed import read_series
+    from streamtick.cli.series.plot import draw
 
     entry, reading = CATALOGUE[model], reading or ReadOptions()
     options = arguments_of(entry.model.fit, settings, "; --fix holds a parameter")
@@ -77,38 +79,28 @@ def fit(
     engine = EngineOptions(session=session, price=price, clock=clock, config=config).to_config(
         reading.tick_size
     )
-    # Only the series is wanted of the engine, and a seasonal profile would refuse some bars.
-    changes: Options = {f"{entry.filter}_bar": bar or entry.usual_bar(engine), "activity_seasonal": False}
-    engine = replace(engine, **changes)
     if plot:
-        fit_plot.check(plot)
-    series = read_series(files, entry, column, reading, engine)
+        check_page("--plot", plot)
+    series = read_series(files, entry, column, reading, engine, bar)
     if series.column and any((bar, session, price, clock)):
         raise InputError(
             "--bar, --session, --price and --clock are for ticks, and this is a column of numbers"
         )
-    for flag, path in (("--save", save), ("--plot", plot)):
-        if path:
-            _check_target(flag, path, [*series.paths, *filter(None, [config])])
-
-    log.info("fitting %s observations of %s", f"{len(series.values):,}", series.description)
-    result = _best_variant(entry, series, options) if compare else _fitted(entry, series, options)
-    result.notes = (*result.notes, f"Fitted to {series.description}.")
-    print(result.summary(), flush=True)
-    if save:
-        result.save(save)
-    if plot:
-        fit_plot.draw(result, series, plot)
+    inputs = [*series.paths, *filter(None, [config])]
+    with contextlib.ExitStack() as stack:
+        # Before the fit, which can take minutes.
+        saved = stack.enter_context(draft_of(save, inputs, "--save")) if save else None
+        page = stack.enter_context(draft_of(plot, inputs, "--plot")) if plot else None
+        log.info("fitting %s observations of %s", f"{len(series.values):,}", series.description)
+        result = _best_variant(entry, series, options) if compare else _fitted(entry, series, options)
+        result.notes = (*result.notes, f"Fitted to {series.description}.")
+        print(result.summary(), flush=True)
+        if saved:
+            result.save(saved)
+        if page:
+            draw(result, series, page)
     if not result.converged:
         log.warning("the fit did not converge: these estimates are not a maximum")
-
-
-def _check_target(flag: str, path: Path, inputs: list[Path]) -> None:
-    """Before the fit, which can take minutes."""
-    if path.is_dir() or not path.parent.is_dir() or str(path) == "-":
-        raise InputError(f"{flag} must name a file in a folder that exists, got {path}")
-    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-        raise InputError(f"{flag} {path} is one of the inputs: choose another name")
 
 
 def _fitted(entry: Entry, series: Series, options: Options) -> Fit[Any]:
@@ -135,10 +127,8 @@ def _best_variant(entry: Entry, series: Series, options: Options) -> Fit[Any]:
     failures = []
     for name, variant in entry.variants.items():
         held = variant.get("fixed", {})
-        given, own = (
-            options | options["fixed"],
-            {key: variant[key] for key in variant if key != "fixed"} | held,
-        )
+        given = options | options["fixed"]
+        own = {key: variant[key] for key in variant if key != "fixed"} | held
         if any(given.get(key, value) != value for key, value in own.items()):
             continue
         try:

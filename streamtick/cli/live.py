@@ -20,7 +20,7 @@ from streamtick.cli.relay.history import History
 from streamtick.cli.relay.recorder import Recorder
 from streamtick.cli.serving import ServiceFlags, ServiceOptions, serving
 from streamtick.dashboard.board import Board
-from streamtick.dashboard.tables import summary
+from streamtick.dashboard.summary import summary
 from streamtick.dashboard.terminal import follow
 from streamtick.errors import InputError
 from streamtick.feeding import Live

@@ -34,7 +34,7 @@ def replay(
         speed: Times real time. By default, as fast as possible.
     """
     reading = reading or ReadOptions()
-    playback = Playback(out, publish, (security or AccessOptions()).to_access())
+    playback = Playback(out, publish, security or AccessOptions())
     if any(map(is_state_directory, files)):
         if len(files) > 1 or reading != ReadOptions() or engine not in (None, EngineOptions()):
             raise InputError("a state directory is replayed alone, and with the settings that it holds")

@@ -20,12 +20,12 @@ from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
 from streamtick.store.durability import Durability
 from streamtick.ticks import SECOND
-from streamtick.wire.access import Access
 from streamtick.wire.addresses import is_local
 from streamtick.wire.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
     from streamtick.service.server import Server
+    from streamtick.wire.access import Access
 
 log = logging.getLogger(__name__)
 
@@ -40,10 +40,12 @@ class AccessOptions:
     keys: Path | None = None
     """A folder from "streamtick keys". The sockets are then encrypted, and admit only listed clients."""
 
-    insecure: Annotated[bool, Parameter(show_default=False)] = False
+    insecure: bool = False
     """Allow listening beyond loopback without keys, so that anyone who can reach it gets in."""
 
     def to_access(self) -> Access:
+        from streamtick.wire.access import Access  # loads ZeroMQ, which most replays do without
+
         return Access.of(self.keys, self.insecure)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import logging
 import sys
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter, validators
 
+from streamtick.cli.output.drafts import STANDARD_OUTPUT, draft_of
 from streamtick.cli.series.catalogue import CATALOGUE, OBSERVED, Entry, arguments_of, users_mistakes
 from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _OF_TICKS = Parameter(group="Tick file")
 _ENDINGS = (".csv", ".txt", ".parquet")
+_TIMES = "%Y-%m-%dT%H:%M:%S%.fZ"
 
 
 def simulate(
@@ -55,7 +56,7 @@ def simulate(
 
     from streamtick.cli.series.simulated_ticks import ticks_showing
 
-    out = None if str(out) == "-" else out
+    out = None if out == STANDARD_OUTPUT else out
     if out and out.suffix.lower() not in _ENDINGS:
         raise InputError(f"--out must end in {', '.join(_ENDINGS)}, got {out}")
     check_symbol(symbol)
@@ -69,11 +70,14 @@ def simulate(
             frame = ticks_showing(values, entry.filter, length, symbol, tick_size)
         else:
             frame = pl.DataFrame({OBSERVED[entry.filter]: values})
-    with out.open("wb") if out else contextlib.nullcontext(sys.stdout.buffer) as file:
-        if out and out.suffix.lower() == ".parquet":
-            frame.write_parquet(file)
+    if out is None:
+        sys.stdout.buffer.write(frame.write_csv(datetime_format=_TIMES).encode())
+        return
+    with draft_of(out, [Path(model)], "--out") as draft:
+        if out.suffix.lower() == ".parquet":
+            frame.write_parquet(draft)
         else:
-            file.write(frame.write_csv(datetime_format="%Y-%m-%dT%H:%M:%S%.fZ").encode())
+            frame.write_csv(draft, datetime_format=_TIMES)
 
 
 def _model_of(name: str, settings: list[str] | None, as_ticks: bool) -> tuple[Entry, Model]:

@@ -9,13 +9,12 @@ from pathlib import Path
 import msgspec
 
 from streamtick.cli.interrupts import Interrupted
+from streamtick.dashboard.pulse import SILENCE_S
 from streamtick.dashboard.text import signal_line
 from streamtick.wire import subscriber
 from streamtick.wire.addresses import SIGNALS_ADDRESS
 
 log = logging.getLogger(__name__)
-
-_SILENCE_S = 3.0  # three heartbeats
 
 
 def subscribe(
@@ -46,7 +45,7 @@ def subscribe(
             signal = subscription.receive(0.5)
             if signal or subscription.status is not status:
                 heard_at, status, silent = time.monotonic(), subscription.status, False
-            elif not silent and time.monotonic() - heard_at > _SILENCE_S:
+            elif not silent and time.monotonic() - heard_at > SILENCE_S:
                 log.warning("no heartbeat from %s: waiting for the engine", subscription.address)
                 silent = True
             if signal and not readable:

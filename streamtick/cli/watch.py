@@ -10,7 +10,7 @@ from streamtick.dashboard.board import KINDS_SHOWN, Board
 from streamtick.dashboard.listener import Listener
 from streamtick.dashboard.pulse import SILENCE_S
 from streamtick.dashboard.screen import Screen
-from streamtick.dashboard.tables import summary
+from streamtick.dashboard.summary import summary
 from streamtick.dashboard.terminal import follow
 from streamtick.dashboard.web import page_socket
 from streamtick.errors import InputError

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _SHORTEST_BAR = SECOND // 1000
 _FEWEST_TO_FIT = 30
-_MOST_IN_A_WINDOW = 10_000_000
+MOST_IN_A_WINDOW = 10_000_000
 _HIGHEST_LEVEL = 0.999999
 _MOST_LEVELS, _MOST_HORIZONS, _MOST_STEPS = 100, 16, 8_640
 _MOST_ALERTS = 100
@@ -117,11 +117,11 @@ def _check_refits(config: Config) -> None:
         bar, window, first_fit, refit_every = config.schedule(name)
         if bar < _SHORTEST_BAR:
             raise InputError(f"{name}_bar must be at least 1ms, got {getattr(config, f'{name}_bar')!r}")
-        _check_range(f"{name}_window", window, _FEWEST_TO_FIT, _MOST_IN_A_WINDOW)
-        _check_range(f"{name}_first_fit", first_fit, _FEWEST_TO_FIT, _MOST_IN_A_WINDOW)
+        _check_range(f"{name}_window", window, _FEWEST_TO_FIT, MOST_IN_A_WINDOW)
+        _check_range(f"{name}_first_fit", first_fit, _FEWEST_TO_FIT, MOST_IN_A_WINDOW)
         _check_range(f"{name}_refit_every", refit_every, 1, 2**40)
-        if nanoseconds(config.stale_after) // bar > _MOST_IN_A_WINDOW:
-            raise InputError(f"stale_after must be at most {_MOST_IN_A_WINDOW:,} times {name}_bar")
+        if nanoseconds(config.stale_after) // bar > MOST_IN_A_WINDOW:
+            raise InputError(f"stale_after must be at most {MOST_IN_A_WINDOW:,} times {name}_bar")
 
 
 def _check_range(name: str, value: int, least: int, most: int) -> None:

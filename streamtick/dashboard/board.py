@@ -13,6 +13,7 @@ from streamtick.dashboard.pulse import Pulse
 from streamtick.signals import (
     ActivitySignal,
     AlertSignal,
+    ExtremeSignal,
     PriceSignal,
     RefitSignal,
     Signal,
@@ -20,7 +21,7 @@ from streamtick.signals import (
     StatusSignal,
 )
 
-KINDS_SHOWN = ("status", "alert", "price", "activity", "spread", "refit")
+KINDS_SHOWN = ("status", "alert", "price", "activity", "spread", "extreme", "refit")
 VOLS_KEPT = 60
 _ALERTS_KEPT = 50
 
@@ -38,6 +39,7 @@ class Entry:
     price: PriceSignal | None = None
     activity: ActivitySignal | None = None
     spread: SpreadSignal | None = None
+    extreme: ExtremeSignal | None = None
     heard_at: float = 0.0
     """When `price` came, by the board's clock."""
     orphaned: bool = False
@@ -71,6 +73,7 @@ class Entry:
         if self.price and breaks_with(self.price, signal):
             self.vols.clear()
             self.normal_vol, self.normal_activity, self.normal_spread = Normal(), Normal(), Normal()
+            self.extreme = None
         self.price, self.heard_at, self.orphaned = signal, now, False
         self.gaps += signal.gap_move is not None
         if signal.move is not None:
@@ -125,6 +128,8 @@ class Board:
                     entry = self._entry_for(signal)
                     entry.spread = signal
                     entry.normal_spread.add(signal.ts, signal.mean)
+                case ExtremeSignal():
+                    self._entry_for(signal).extreme = signal
                 case AlertSignal():
                     if self._entry_for(signal).add_alert(signal):
                         self.alerts.append(signal)

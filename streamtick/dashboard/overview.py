@@ -21,7 +21,15 @@ from streamtick.dashboard.text import (
     short_number,
     time_text,
 )
-from streamtick.signals import ActivitySignal, AlertSignal, Light, PriceSignal, SpreadSignal, Tail
+from streamtick.signals import (
+    ActivitySignal,
+    AlertSignal,
+    ExtremeSignal,
+    Light,
+    PriceSignal,
+    SpreadSignal,
+    Tail,
+)
 from streamtick.ticks import SECOND
 
 UNUSUAL, VERY_UNUSUAL = 1.5, 3.0
@@ -58,6 +66,8 @@ class Numbers:
     es_bp: Cell
     money: Cell
     """The position's VaR in the quote currency; empty without one."""
+    extreme: Cell
+    """The chance of a three-sigma move; empty unless the engine publishes it."""
     activity: Cell
     spread: Cell
     light: Cell
@@ -209,10 +219,20 @@ def _numbers(entry: Entry, price: PriceSignal) -> Numbers:
         es=Cell(mark + short_number(tail.es), tone),
         es_bp=Cell(short_number(_basis_points(tail.es, price)), tone),
         money=Cell(mark + short_number(price.position.tails[0].var) if price.position else "", tone),
+        extreme=_chance(entry.extreme),
         activity=_multiple(entry.normal_activity, entry.activity, entry.active.get("activity")),
         spread=_multiple(entry.normal_spread, entry.spread, entry.active.get("spread")),
         light=LIGHTS[price.light],
     )
+
+
+def _chance(signal: ExtremeSignal | None) -> Cell:
+    if signal is None:
+        return Cell("")
+    if signal.state == "stale":
+        return Cell(NOTHING, "faint")
+    mark = "~" * (signal.state == "warming") + "*" * signal.flag
+    return Cell(f"{mark}{signal.probability:.1%}", "warn" if signal.flag else "plain")
 
 
 def _multiple(

@@ -34,10 +34,12 @@ class Banner:
 
 
 class Pulse:
-    """Attributes:
-    address: The engine's, for the messages.
-    patience_s: The silence after which the engine counts as lost.
-    lost: How many signals the view has missed.
+    """Takes the heartbeats, and gives the banner.
+
+    Attributes:
+        address: The engine's, for the messages.
+        patience_s: The silence after which the engine counts as lost.
+        lost: How many signals the view has missed.
     """
 
     def __init__(self, clock: Callable[[], float]) -> None:

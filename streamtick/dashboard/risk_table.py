@@ -21,7 +21,8 @@ _LONGEST_NAME, _SHORTEST_NAME = 22, 10  # a name longer than the first is cut be
 _STEADY_WIDTH = 4  # of a short number, so that columns stay put from frame to frame
 _ROOM_FOR_EXTRAS = 5  # which the trend gets first
 _FIRST_NUMBER = 3
-_GIVEN_UP = "money", "es_bp", "trend", "var_bp", "spread", "activity", "vol", "es", "light"
+_OPTIONAL = "money", "extreme"  # shown only if some row has one
+_GIVEN_UP = *_OPTIONAL, "es_bp", "trend", "var_bp", "spread", "activity", "vol", "es", "light"
 
 
 class _Column(NamedTuple):
@@ -45,6 +46,7 @@ def risk_lines(view: Overview, width: int, *, ascii_only: bool = False) -> list[
         _Column("es", "ES", "ticks"),
         _Column("es_bp", view.level, "bp"),
         _Column("money", "held", "VaR"),
+        _Column("extreme", "3 sd", "move"),
         _Column("activity", "vs", "activ"),
         _Column("spread", "norm", "sprd"),
         _Column("light", "", "light", left=True),
@@ -59,8 +61,9 @@ def risk_lines(view: Overview, width: int, *, ascii_only: bool = False) -> list[
         )
         for column in columns
     }
-    if not any(row.numbers.money.text for row in view.rows if isinstance(row.numbers, Numbers)):
-        del widths["money"]
+    for field in _OPTIONAL:
+        if not any(field in row and row[field].text for row in cells):
+            del widths[field]
     gap = _fit(widths, width)
     columns = [column for column in columns if column.field in widths]
 

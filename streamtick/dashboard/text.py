@@ -29,13 +29,13 @@ def level_text(level: float) -> str:
     return f"{100 * level:g}%"
 
 
-def price_decimals(signal: PriceSignal) -> int:
-    """As many as the tick size has."""
-    return max(-int(Decimal(repr(signal.tick_size)).normalize().as_tuple().exponent), 0)
+def decimals_of(tick_size: float) -> int:
+    """How many it takes to write any price on that grid."""
+    return max(-int(Decimal(repr(tick_size)).normalize().as_tuple().exponent), 0)
 
 
 def price_text(signal: PriceSignal) -> str:
-    return f"{signal.price:.{price_decimals(signal)}f}"
+    return f"{signal.price:.{decimals_of(signal.tick_size)}f}"
 
 
 def number_text(number: float | None) -> str:

@@ -5,6 +5,7 @@ import re
 import subprocess
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import polars as pl
 import pytest
@@ -15,6 +16,8 @@ from streamtick.cli.series.catalogue import CATALOGUE
 from streamtick.cli.series.observed import observations
 from streamtick.errors import InputError
 from streamtick.models import ZipfScale, load_fit
+from streamtick.ticks import Gap, Instrument, Trade
+from tests.helpers import at
 
 
 @pytest.fixture
@@ -67,6 +70,33 @@ def test_bars_of_silence_are_not_fitted(tmp_path):
     assert observations(stream, Config(refit=False), "price")[0].tolist() == [1, 0, 2, -1, 4]
 
 
+def recording(path, *messages):
+    path.write_bytes(msgspec.json.Encoder().encode_lines(messages))
+    return read_ticks(path)
+
+
+def test_a_gap_at_the_moment_of_a_tick_takes_back_none_of_the_bars_before_it(tmp_path):
+    trades = [Trade("A", at(seconds), price) for seconds, price in ((1, 100), (11, 101), (41, 103))]
+    stream = recording(tmp_path / "r.jsonl", Instrument("A", 1), *trades, Gap("A", at(41)))
+    assert observations(stream, Config(refit=False), "price")[0].tolist() == [1, 0, 0]
+
+
+def test_moves_in_an_earlier_tick_size_are_not_fitted(tmp_path):
+    coarse = [Trade("A", at(seconds), price) for seconds, price in ((1, 100), (11, 107), (21, 107))]
+    fine = [Trade("A", at(seconds), price) for seconds, price in ((31, 107), (41, 108), (51, 108))]
+    stream = recording(tmp_path / "r.jsonl", Instrument("A", 1), *coarse, Instrument("A", 0.5), *fine)
+    values, _, tick_size = observations(stream, Config(refit=False), "price")
+    assert (values.tolist(), tick_size) == ([2], 0.5)
+
+
+def test_the_bar_flag_overrides_the_bars_and_horizons_of_the_settings(call, tmp_path):
+    (tmp_path / "c.toml").write_text('horizons = ["20s"]\n[symbols.SIM]\nprice_bar = "5s"\n')
+    call("simulate zipf -n 100 --as-ticks --bar 30s --out ticks.csv")
+    printed = call("fit zipf ticks.csv --config c.toml --bar 30s")
+    assert "100 observations" in printed
+    assert "every 30 s" in printed
+
+
 def test_a_comparison_goes_on_with_the_best_variant(call):
     call("simulate infigarch -n 600 --out counts.csv")
     lines = call("fit infigarch counts.csv --compare --set lags=50 --set eta=1 --save best.json").splitlines()
@@ -93,7 +123,8 @@ def test_a_saved_fit_is_simulated_onwards(call):
         ("fit log-laplace x.csv --fix nu=3", "fixed must name some of delta"),
         ("fit zipf x.csv --bar 5s", "are for ticks"),
         ("fit zipf x.csv --save x.csv", "is one of the inputs"),
-        ("fit zipf x.csv --save no/f.json", "in a folder that exists"),
+        ("fit zipf x.csv --save no/f.json", "cannot write no/f.json: No such file"),
+        ("fit zipf x.csv --save ./-", "--save must name a file"),
         ("fit zipf x.csv --plot f.gif", "--plot must end in"),
         ("fit zipf ticks.csv", "choose one of AAA, BBB with --symbol"),
         ("fit zipf table.csv", "give --column"),

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -137,3 +138,11 @@ def test_a_csv_has_a_column_for_each_number_of_each_tail(streamtick, tmp_path):
     assert row["liquidity_es_short_0.99"] == last["liquidity_tails"][1]["es"]
     assert row["position_var_0.99_x6"] == last["position"]["tails"][2]["var"]
     assert row["law_scale"] == last["law"]["scale"]
+
+
+def test_a_replay_to_a_file_imports_no_sockets_and_no_other_command(streamtick, ticks):
+    environment = {**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}
+    done = streamtick("replay", ticks, "--no-refit", "--out", "out.jsonl", env=environment)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "streamtick.engine.engine" in imported
+    assert not imported & {"zmq", "rich.progress", "streamtick.cli.relay", "streamtick.cli.series"}

@@ -5,11 +5,14 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from streamtick.dashboard.board import Board
+from streamtick.dashboard.overview import Judge
 from streamtick.dashboard.web.figures import ActivityChart, MoveChart, PriceChart, SpreadChart
 from streamtick.dashboard.web.history import ACTIVITY_BARS, PRICE_BARS, Histories
 from streamtick.dashboard.web.law import probabilities
+from streamtick.dashboard.web.panels import panel
 from streamtick.ticks import Gap, Trade
-from tests.dashboard.tools import day, last
+from tests.dashboard.tools import day, extreme, last, status
 from tests.engine.tools import run
 from tests.helpers import QUICK_FITS, at, market
 
@@ -93,3 +96,11 @@ def test_history_is_bounded():
     history = history_of(run(market(seconds=4000), **QUICK_FITS))
     assert len(history.prices.columns()["end"]) == PRICE_BARS
     assert len(history.counts.columns()["end"]) == ACTIVITY_BARS
+
+
+def test_the_page_gives_the_chance_of_an_extreme_move():
+    board = Board(clock=lambda: 0.0)
+    board.add([*day(), extreme(), status()])
+    entry = board.entries["A"]
+    words = " ".join(panel("tails", Judge(board).row("A"), entry.price, entry.extreme).split())
+    assert "2.3% chance of 12 ticks or more, either way, in the next 60 s." in words

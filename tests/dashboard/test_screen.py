@@ -12,7 +12,7 @@ from streamtick.dashboard.overview import shown_tail
 from streamtick.dashboard.screen import Screen
 from streamtick.signals import FeedStatus, MoneyTail, Position
 from streamtick.ticks import SECOND, Trade
-from tests.dashboard.tools import alert, day, last, status
+from tests.dashboard.tools import alert, day, extreme, last, status
 from tests.engine.tools import run
 from tests.helpers import at
 
@@ -44,6 +44,18 @@ class View:
 
 def day_of(symbol):
     return [replace(signal, symbol=symbol) for signal in day()]
+
+
+@pytest.mark.parametrize(
+    ("changes", "shown"),
+    [({}, "2.3%"), ({"flag": True}, "*2.3%"), ({"state": "warming"}, "~2.3%"), ({"state": "stale"}, "-")],
+)
+def test_the_chance_of_an_extreme_move_has_a_column_once_it_is_published(changes, shown):
+    view = View().add(*day())
+    assert "3 sd" not in view.lines(120)[1]
+    lines = view.add(extreme(**changes)).lines(120)
+    assert "3 sd" in lines[1]
+    assert lines[3].split()[-4] == shown
 
 
 def test_a_row_has_the_published_numbers():

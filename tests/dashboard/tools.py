@@ -3,7 +3,7 @@ import time
 
 from msgspec.structs import replace
 
-from streamtick.signals import AlertSignal, FeedStatus, StatusSignal
+from streamtick.signals import AlertSignal, ExtremeSignal, FeedStatus, StatusSignal
 from tests.engine.tools import run
 from tests.helpers import QUICK_FITS, at, market
 
@@ -21,6 +21,18 @@ def last(kind, **changes):
 def alert(symbol="A", reason="move", seq=1, active=True, **changes):
     numbers = {"ts": at(1195 + seq), "value": -42.0, "threshold": 30.0, "usual": 3.0, "unit": "ticks"}
     return AlertSignal(symbol=symbol, seq=seq, reason=reason, active=active, **{**numbers, **changes})
+
+
+def extreme(**changes):
+    fields = {
+        "state": "ready",
+        "move": 1,
+        "sigma": 4.0,
+        "threshold": 12.0,
+        "probability": 0.0234,
+        "flag": False,
+    }
+    return ExtremeSignal(symbol="A", ts=at(1140), seq=19, bar_s=60.0, **{**fields, **changes})
 
 
 def status(seq=1, tick_age_s=0.0, **changes):

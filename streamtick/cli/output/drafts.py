@@ -9,10 +9,14 @@ from pathlib import Path
 from streamtick.cli.interrupts import last_rites
 from streamtick.errors import InputError
 
+STANDARD_OUTPUT = Path("-")
+
 
 @contextlib.contextmanager
 def draft_of(path: Path, inputs: Sequence[Path], flag: str) -> Iterator[Path]:
     """A path in a hidden folder beside the target, moved into place if all goes well."""
+    if path == STANDARD_OUTPUT:
+        raise InputError(f"{flag} must name a file, not standard output")
     target = path.resolve()
     if target.exists():
         if any(each.exists() and target.samefile(each) for each in inputs):

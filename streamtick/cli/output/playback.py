@@ -10,16 +10,15 @@ from typing import TYPE_CHECKING
 
 from streamtick.cli.console import stdout, with_progress
 from streamtick.cli.output.signal_files import open_output
+from streamtick.cli.serving import AccessOptions
 from streamtick.config import Config
 from streamtick.dashboard.board import Board
-from streamtick.dashboard.tables import summary
 from streamtick.feeding import Measured
 from streamtick.signals import Signal
-from streamtick.wire.access import Access
-from streamtick.wire.publisher import Publisher
 
 if TYPE_CHECKING:
     from streamtick.service.heartbeat import Counted
+    from streamtick.wire.publisher import Publisher
 
 log = logging.getLogger(__name__)
 
@@ -27,26 +26,28 @@ log = logging.getLogger(__name__)
 class Playback:
     """Open it before anything slow, so that a bad path or address is reported at once."""
 
-    def __init__(self, out: Path | None, publish: str | None, access: Access) -> None:
+    def __init__(self, out: Path | None, publish: str | None, access: AccessOptions) -> None:
         self._out, self._publish, self._access = out, publish, access
         self._board, self._count = Board(), 0
+        self._publisher: Publisher | None = None
 
     def open(self, stack: contextlib.ExitStack, config: Config, inputs: Sequence[Path]) -> None:
-        out, publish = self._out, self._publish
+        out = self._out
         self._write = stack.enter_context(open_output(out, config, inputs)) if out else self._board.add
-        self._publisher = (
-            stack.enter_context(Publisher(publish, lossless=True, access=self._access)) if publish else None
-        )
+        if self._publish:
+            from streamtick.wire.publisher import Publisher
+
+            publisher = Publisher(self._publish, lossless=True, access=self._access.to_access())
+            self._publisher = stack.enter_context(publisher)
 
     def play(self, turns: Iterable[list[Signal]], source: Measured, engine: Counted) -> None:
-        from streamtick.service.replay import audience
+        with contextlib.ExitStack() as stack:
+            publisher, heartbeat = self._publisher, None
+            if publisher:
+                from streamtick.service.audience import audience
 
-        publisher = self._publisher
-        with (
-            audience(engine, publisher) if publisher else contextlib.nullcontext() as heartbeat,
-            contextlib.closing(with_progress(turns, source, "replaying")) as progress,
-        ):
-            for signals in progress:
+                heartbeat = stack.enter_context(audience(engine, publisher))
+            for signals in stack.enter_context(contextlib.closing(with_progress(turns, source, "replaying"))):
                 self._count += len(signals)
                 self._write(signals)
                 if publisher and heartbeat:
@@ -58,4 +59,6 @@ class Playback:
         if self._out:
             log.info("wrote %s signals to %s", f"{self._count:,}", self._out)
         else:
+            from streamtick.dashboard.summary import summary
+
             stdout.print(summary(self._board))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import msgspec
 
-from streamtick.cli.output.drafts import draft_of
+from streamtick.cli.output.drafts import STANDARD_OUTPUT, draft_of
 from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.signals import Signal
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     import polars as pl
 
 Write = Callable[[Sequence[Signal]], object]
-
-STANDARD_OUTPUT = Path("-")
 
 _FORMATS = (".jsonl", ".csv", ".parquet")
 _ROWS_PER_FRAME = 50_000

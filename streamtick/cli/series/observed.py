@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import bisect
 import contextlib
+import logging
 import shutil
 import sys
 import tempfile
@@ -17,6 +17,7 @@ import numpy as np
 from streamtick.cli.console import with_progress
 from streamtick.cli.series.catalogue import OBSERVED, Entry, Options
 from streamtick.config import Config
+from streamtick.config.checks import MOST_IN_A_WINDOW
 from streamtick.errors import InputError
 from streamtick.models.checks import Floats
 from streamtick.readers import ReadOptions, TickStream, read_ticks
@@ -24,8 +25,10 @@ from streamtick.readers.files.archives import sources_in
 from streamtick.readers.files.finding import STDIN, find_files
 from streamtick.readers.series import Column, read_column
 from streamtick.readers.wording import listed
-from streamtick.signals import ActivitySignal, FilterName, PriceSignal, SpreadSignal
-from streamtick.ticks import QUOTE, SECOND, TRADE
+from streamtick.signals import FilterName
+from streamtick.ticks import SECOND
+
+log = logging.getLogger(__name__)
 
 
 class Series(NamedTuple):
@@ -38,7 +41,12 @@ class Series(NamedTuple):
 
 
 def read_series(
-    files: Sequence[Path], entry: Entry, column: str | None, reading: ReadOptions, config: Config
+    files: Sequence[Path],
+    entry: Entry,
+    column: str | None,
+    reading: ReadOptions,
+    config: Config,
+    bar: str | None,
 ) -> Series:
     with _rereadable(files) as names:
         paths = find_files(names)
@@ -53,7 +61,7 @@ def read_series(
             stream = read_ticks(paths, **asdict(reading))
         except InputError as error:
             raise InputError(f"{error}. If it holds a series and not ticks, give --column") from None
-        return _from_ticks(stream, entry, replace(config, refit=False))
+        return _from_ticks(stream, entry, config, bar)
 
 
 @contextlib.contextmanager
@@ -77,14 +85,17 @@ def _rereadable(files: Sequence[Path]) -> Iterator[list[Path]]:
             raise InputError(str(error).replace(f"{folder}/", "")) from None
 
 
-def _from_ticks(stream: TickStream, entry: Entry, config: Config) -> Series:
+def _from_ticks(stream: TickStream, entry: Entry, config: Config, bar: str | None) -> Series:
     symbols = next(iter(stream)).symbols
     if len(symbols) != 1:
         raise InputError(f"a fit is of one instrument: choose one of {listed(sorted(symbols))} with --symbol")
     own = config.for_symbol(symbols[0])
+    # Only the series is wanted of the engine, and a seasonal profile would refuse some bars.
+    changes: Options = {f"{entry.filter}_bar": bar or entry.usual_bar(own), "activity_seasonal": False}
+    own = replace(own, refit=False, horizons=(), symbols={}, **changes)
     if own.session:
         stream.require_zone("a session")
-    values, bar_s, tick_size = observations(stream, config, entry.filter)
+    values, bar_s, tick_size = observations(stream, own, entry.filter)
     if not len(values):
         lack = "sound quotes" if entry.filter == "spread" else "prices"
         raise InputError(
@@ -107,22 +118,17 @@ def observations(
     """One instrument's series as the engine's refits see it, its bar in seconds, and its tick size."""
     from streamtick.engine.engine import Engine
 
-    engine, bar_s = Engine(config), None
-    values: list[int] = []
-    closes: list[int] = []
-    times = np.zeros(1, np.int64)
+    whole_window: Options = {f"{kind}_window": MOST_IN_A_WINDOW}
+    engine = Engine(replace(config, **whole_window))
     for batch in with_progress(stream, stream, "reading"):
-        is_tick = np.isin(batch.records["kind"], (TRADE, QUOTE))
-        times = np.append(times[-1], batch.records["ts"][is_tick])
-        for signal in engine.process(batch):
-            if not isinstance(signal, PriceSignal | ActivitySignal | SpreadSignal) or signal.kind != kind:
-                continue
-            bar_s = signal.bar_s
-            if (value := getattr(signal, OBSERVED[kind])) is not None:
-                values.append(value)
-                closes.append(signal.ts)
-            if signal.state == "stale" and bar_s:  # silence is not calm, so its bars are taken back
-                last_tick = int(times[max(int(np.searchsorted(times, signal.ts)) - 1, 0)])
-                kept = bisect.bisect_right(closes, last_tick + round(bar_s * SECOND))
-                del values[kept:], closes[kept:]
-    return np.array(values, np.float64), bar_s, engine[engine.symbols[0]].tick_size
+        engine.process(batch)
+    instrument = engine[engine.symbols[0]]
+    values = instrument.window(kind)
+    if len(values) == MOST_IN_A_WINDOW:
+        log.warning("only the last %s observations are fitted", f"{MOST_IN_A_WINDOW:,}")
+    is_by_tick = kind == "price" and config.clock == "tick"
+    return (
+        values.astype(np.float64),
+        None if is_by_tick else config.schedule(kind).bar / SECOND,
+        instrument.tick_size,
+    )

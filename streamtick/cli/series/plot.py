@@ -10,18 +10,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from streamtick.cli.series.observed import Series
-from streamtick.dashboard.viz import require_bokeh
-from streamtick.errors import InputError
 from streamtick.models import Fit, IntegerDistribution, diagnostics
 from streamtick.models.checks import Floats
 
 _SHOWN, _LEVEL, _BINS, _LAGS = 2_000, 0.99, 20, 30
-
-
-def check(path: Path) -> None:
-    if path.suffix.lower() != ".html":
-        raise InputError(f"--plot must end in .html, got {path}")
-    require_bokeh("--plot")
 
 
 def forecasts(fit: Fit[Any], values: Floats) -> Floats:

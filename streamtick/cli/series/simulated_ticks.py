@@ -1,7 +1,6 @@
 """Ticks in which a filter of the engine would observe a given series."""
 
 from datetime import UTC, datetime
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from streamtick.config import Config, nanoseconds
+from streamtick.dashboard.text import decimals_of
 from streamtick.errors import InputError
 from streamtick.signals import FilterName
 from streamtick.ticks import MAX_TS, SECOND
@@ -21,7 +21,7 @@ _SHORTEST_BAR = SECOND // 1000
 def ticks_showing(
     values: NDArray[Any], kind: FilterName, bar: int, symbol: str, tick_size: float
 ) -> pl.DataFrame:
-    """A bar for each value, and a tick to close the last. Moves need one bar more, for the first price."""
+    """A bar for each value, and a tick to close the last. Moves and counts need one more, to start from."""
     if not _SHORTEST_BAR <= bar < nanoseconds(Config().stale_after):
         raise InputError(
             f"--bar must be from 1ms to under {Config().stale_after}, after which ticks are stale"
@@ -42,17 +42,14 @@ def ticks_showing(
         bars, prices = np.arange(len(whole) + 2, dtype=np.float64), {"price": np.cumsum([0, *whole, 0])}
     else:
         # Each bar opens with a trade that changes nothing, so that one with no count is not silence.
-        trades = np.array([*whole + 1, 1])
+        trades = np.array([1, *whole + 1, 1])
         owners = np.repeat(np.arange(len(trades)), trades)
         within = np.arange(len(owners)) - (trades.cumsum() - trades)[owners]
         bars, prices = owners + within / trades[owners], {"price": np.cumsum(within > 0) % 2}
     lowest = min(int(column.min()) for column in prices.values())
     if max(int(column.max()) for column in prices.values()) - lowest > _HIGHEST_PRICE:
         raise InputError("the simulated prices run too far for a tick file: these parameters are explosive")
-    first, decimals = (
-        max(_FIRST_PRICE, 1 - lowest),
-        max(-int(Decimal(repr(tick_size)).as_tuple().exponent), 0),
-    )
+    first, decimals = max(_FIRST_PRICE, 1 - lowest), decimals_of(tick_size)
     times = (_START // bar + bars.astype(np.int64)) * bar + (bars % 1 * bar).astype(np.int64) // 1000 * 1000
     return pl.DataFrame(
         {

@@ -19,7 +19,7 @@ from bokeh.models import (
 from bokeh.models.annotations.geometry import BoxAnnotation
 from bokeh.plotting import figure
 
-from streamtick.dashboard.text import horizon_text, level_text, number_text, price_decimals
+from streamtick.dashboard.text import decimals_of, horizon_text, level_text, number_text
 from streamtick.dashboard.web.history import ACTIVITY_BARS, PRICE_BARS, History, band, milliseconds
 from streamtick.dashboard.web.law import probabilities
 from streamtick.signals import ActivitySignal, PriceSignal, SpreadSignal
@@ -127,7 +127,7 @@ class PriceChart(Chart[PriceSignal]):
         self.plot.y_range.update(
             start=min(np.nanmin(prices) - margin, low), end=max(np.nanmax(prices) + margin, high)
         )
-        self.plot.yaxis.formatter.code = f"return tick.toFixed({price_decimals(signal)})"
+        self.plot.yaxis.formatter.code = f"return tick.toFixed({decimals_of(signal.tick_size)})"
         self.plot.yaxis.ticker.min_interval = signal.tick_size
         levels = sorted({tail.level for tail in signal.tails})
         named = " and ".join(dict.fromkeys(map(level_text, (levels[0], levels[-1]))))

@@ -84,7 +84,7 @@ class Page:
             "alerts": panel("alerts", board.latest_alerts(_MOST_ALERTS), view),
             "feeds": panel("feeds", board.pulse.feed_health()),
             "chosen": panel("chosen", row, entry.price, pinned),
-            "tails": panel("tails", row, entry.price),
+            "tails": panel("tails", row, entry.price, entry.extreme),
             "refits": panel("refits", history.refits, entry),
             **{
                 f"{chart.plot.name}-caption": panel("caption", chart.caption, signal)
