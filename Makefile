@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+.PHONY: docs surface hooks installs lowest
 .PHONY: backtest-power reproduce wheel demo test lint format bench long-run soak clean
 
 demo: $(VENV)/.has-base
@@ -39,12 +40,28 @@ reproduce: $(VENV)/.has-test
 backtest-power: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks.backtest_power
 
-# The demo from a built wheel, installed away from the checkout.
-wheel:
-	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && \
-	$(PYTHON) -m venv "$$folder/venv" && \
-	"$$folder/venv/bin/pip" wheel --quiet --no-deps --wheel-dir "$$folder" . && \
-	cd "$$folder" && venv/bin/pip install --quiet streamtick-*.whl && venv/bin/streamtick demo
+# The manual's tables of commands and settings.
+docs: $(VENV)/.has-base
+	$(BIN)/python -m tools.reference
+
+# The listing of all that is public. After a release it may only gain.
+surface: $(VENV)/.has-test
+	$(BIN)/python -m tools.surface
+
+hooks: $(VENV)/.has-lint
+	$(BIN)/pre-commit install
+
+# What the sdist and the wheel hold, and the demo from that wheel, installed away from the checkout.
+wheel: $(VENV)/.has-installs
+	$(BIN)/python -m tools.installs wheel
+
+# The same from each source, with each installer, Python and extra. It needs python3.11 to python3.13 on PATH.
+installs: $(VENV)/.has-installs
+	$(BIN)/python -m tools.installs all
+
+# The demo and the tests, with the oldest dependencies that pyproject.toml allows.
+lowest: $(VENV)/.has-installs
+	$(BIN)/python -m tools.installs lowest
 
 # Hours of a simulated venue through `live`, with faults.
 long-run: $(VENV)/.has-test

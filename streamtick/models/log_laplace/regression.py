@@ -44,7 +44,9 @@ def penalised_components(rows: Floats, proxies: Floats) -> Floats:
     try:
         from sklearn.linear_model import lasso_path
     except ImportError:
-        raise ImportError("the lasso needs scikit-learn, which is streamtick's extra 'lasso'") from None
+        raise ImportError(
+            "the lasso needs scikit-learn, which is streamtick's extra 'lasso': pip install scikit-learn"
+        ) from None
 
     past = rows[:, 1:] - rows[:, 1:].mean(axis=0)
     axes = np.linalg.svd(past, full_matrices=False)[2].T
