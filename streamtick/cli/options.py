@@ -10,6 +10,7 @@ from cyclopts import Parameter
 from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions, TickStream, read_ticks
+from streamtick.signals import Family
 
 _BY_SYMBOL = ("position", "multiplier", "var_limit", "var_limit_ticks")
 
@@ -27,7 +28,7 @@ class EngineOptions:
     clock: Literal["bar", "tick"] | None = None
     """Step the price filter at each bar's close (the default), or on every trade."""
 
-    price_model: Literal["zipf", "skellam", "dynamic-skellam"] | None = None
+    price_model: Family | None = None
     """The price filter. By default zipf."""
 
     extremes: bool = False
