@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: docs surface hooks installs lowest
+.PHONY: docs surface hooks installs lowest test-cluster bench-cluster
 .PHONY: backtest-power reproduce wheel demo test lint format bench long-run soak clean
 
 demo: $(VENV)/.has-base
@@ -12,6 +12,11 @@ demo: $(VENV)/.has-base
 test: $(VENV)/.has-test
 	$(BIN)/python -c 'import streamtick; streamtick.Engine()'
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# On real Ray clusters, in a network namespace that has only loopback.
+test-cluster: $(VENV)/.has-test $(VENV)/.has-cluster
+	$(BIN)/python -c 'import streamtick; streamtick.Engine()'
+	$(BIN)/python -m tests.cluster.namespace $(BIN)/pytest -q tests/cluster/test_on_ray.py
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -31,6 +36,10 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/durability.py
+
+# What a shard, a refit and the front door cost, and the sizing that follows.
+bench-cluster: $(VENV)/.has-test $(VENV)/.has-cluster
+	$(BIN)/python -m tests.cluster.namespace $(BIN)/python -m benchmarks.cluster
 
 # The papers' tables, ours beside theirs. PAPER=name picks one.
 reproduce: $(VENV)/.has-test

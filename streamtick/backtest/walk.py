@@ -1,5 +1,6 @@
 """One pass over the ticks, through the engine and through the papers' plain model."""
 
+from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -9,13 +10,15 @@ from streamtick.backtest.history import History
 from streamtick.config import Config
 from streamtick.engine.engine import Engine
 from streamtick.presets import PRICE_MODELS
-from streamtick.service.engines import log_counts
+from streamtick.service.engines import total_counts
 from streamtick.service.replay import replay
 from streamtick.ticks import TickBatch
 
 
-def walk(batches: Iterable[TickBatch], config: Config, executor: Executor | None = None) -> list[History]:
-    """The history of each instrument, in the order of their symbols."""
+def walk(
+    batches: Iterable[TickBatch], config: Config, executor: Executor | None = None
+) -> tuple[list[History], Counter[str]]:
+    """The history of each instrument, in the order of their symbols, and the counts of their ticks."""
     engine = Engine(config, executor)
     has_rival = any(each.calibration for each in config.variants())
     plain = Engine(_plain(config), executor) if has_rival else None
@@ -25,10 +28,9 @@ def walk(batches: Iterable[TickBatch], config: Config, executor: Executor | None
         _record(engine, batch, histories)
         if plain:
             _record(plain, batch, plain_histories)
-    log_counts(engine)
     for symbol, history in histories.items():
         history.plain = plain_histories[symbol] if history.config.calibration else None
-    return [histories[symbol] for symbol in sorted(histories)]
+    return [histories[symbol] for symbol in sorted(histories)], total_counts(engine)
 
 
 def _plain(config: Config) -> Config:

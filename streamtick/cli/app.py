@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 _HEADINGS = {
     "Start here": ("demo",),
     "Tick files": ("inspect", "replay", "backtest"),
-    "Live markets": ("live", "run", "feed", "keys"),
+    "Live markets": ("live", "run", "cluster", "feed", "keys"),
     "Signals": ("watch", "subscribe"),
     "Models": ("fit", "simulate"),
 }

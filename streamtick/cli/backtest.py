@@ -10,6 +10,7 @@ import msgspec
 from streamtick.cli.console import stdout, with_progress
 from streamtick.cli.options import EngineFlags, EngineOptions, Files, ReadingFlags, open_ticks
 from streamtick.cli.output.drafts import draft_of
+from streamtick.cluster.extra import require_ray
 from streamtick.dashboard.viz import check_page
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions
@@ -23,6 +24,7 @@ def backtest(
     report: Path | None = None,
     detail: bool = False,
     warm_up_bars: int | None = None,
+    address: str | None = None,
     reading: ReadingFlags = None,
     engine: EngineFlags = None,
 ) -> None:
@@ -34,11 +36,14 @@ def backtest(
         report: Also write the tables and charts to this .html file, which works offline.
         detail: With several instruments, show the tables of each.
         warm_up_bars: Leave this many moves untested. By default 2,340, or half of a short series.
+        address: Spread the instruments over a Ray cluster: the host:port of its head node, or "auto".
     """
     if warm_up_bars is not None and warm_up_bars < 0:
         raise InputError(f"--warm-up-bars must be 0 or more, got {warm_up_bars}")
     if report:
         check_page("--report", report)
+    if address is not None:
+        require_ray("--address", address)
     reading = reading or ReadOptions()
     config = (engine or EngineOptions()).to_config(reading.tick_size)
     stream = open_ticks(files, reading, config)
@@ -46,26 +51,28 @@ def backtest(
     with contextlib.ExitStack() as stack:
         draft = stack.enter_context(draft_of(report, stream.paths, "--report")) if report else None
 
-        from streamtick.backtest.assess import assess
+        from streamtick.backtest.findings import examine
         from streamtick.backtest.pooling import pool
         from streamtick.backtest.study import Study
         from streamtick.backtest.terminal import summary
-        from streamtick.backtest.walk import walk
-        from streamtick.service.engines import open_pool
-        from streamtick.service.pool import WorkerPool
+        from streamtick.service.engines import log_totals
 
-        with (
-            open_pool(config, WorkerPool) as workers,
-            contextlib.closing(with_progress(stream, stream, "backtesting")) as batches,
-        ):
-            histories = walk(batches, config, workers)
-        if not histories:
+        doing = "backtesting" if address is None else "reading"
+        with contextlib.closing(with_progress(stream, stream, doing)) as batches:
+            if address is None:
+                found = examine(batches, config, warm_up_bars, keep=bool(draft))
+            else:
+                from streamtick.cluster.ray_backtest import examine_on_ray
+
+                found = examine_on_ray(address, batches, config, warm_up_bars, keep=bool(draft))
+        log_totals(found.counts, config, {result.symbol for result in found.results})
+        if not found.results:
             raise InputError("there are no ticks to test")
-        results = pool(assess(Study(history, warm_up_bars)) for history in histories)
+        results = pool(found.results)
         if draft:
             from streamtick.backtest.report import page
 
-            studies = (Study(history, warm_up_bars) for history in histories)
+            studies = (Study(history, warm_up_bars) for history in found.histories)
             draft.write_text(page(results, studies, config, stream.paths), "utf-8")
     if report:
         log.info("wrote the report to %s", report)

@@ -12,7 +12,7 @@ from streamtick.cli.serving import AccessFlags, AccessOptions
 from streamtick.errors import InputError
 from streamtick.pacing import paced
 from streamtick.readers import ReadOptions
-from streamtick.store.directory import is_state_directory
+from streamtick.store.directory import StateDirectory, is_state_directory
 
 
 def replay(
@@ -27,8 +27,8 @@ def replay(
     """Turn tick files into signals. Without --out, ends with a summary of each instrument.
 
     Args:
-        files: Tick files, folders or globs, or - for standard input. Or a directory from "run --state", to
-            derive again what was published.
+        files: Tick files, folders or globs, or - for standard input. Or a directory from "run --state" or
+            "cluster", to derive again what was published.
         out: Write the signals to a .jsonl, .csv or .parquet file, or as JSON lines to standard output (-).
         publish: Publish them on this address, starting when a subscriber arrives and losing none.
         speed: Times real time. By default, as fast as possible.
@@ -56,9 +56,11 @@ def replay(
 
 
 def _replay_state(folder: Path, speed: float | None, playback: Playback) -> None:
+    from streamtick.cluster.audit import ClusterTrail
     from streamtick.service.audit import AuditTrail
 
-    trail = AuditTrail(folder)
+    directory = StateDirectory(folder)
+    trail = AuditTrail(directory) if directory.read_marker().cluster is None else ClusterTrail(folder)
     with contextlib.ExitStack() as stack:
         playback.open(stack, trail.widest_config(), ())
         playback.play(trail.signals(speed), trail, trail)

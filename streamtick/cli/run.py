@@ -1,23 +1,8 @@
 """``streamtick run``."""
 
-from __future__ import annotations
-
-import contextlib
-import logging
-import threading
-from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
-
-from streamtick.cli.console import show_times
-from streamtick.cli.interrupts import Interrupted
 from streamtick.cli.options import EngineFlags, EngineOptions
-from streamtick.cli.serving import ServiceFlags, ServiceOptions, serving
+from streamtick.cli.serving import ServiceFlags, ServiceOptions, serve_until_interrupted, serving
 from streamtick.wire.addresses import SIGNALS_ADDRESS, TICKS_ADDRESS
-
-if TYPE_CHECKING:
-    from streamtick.service.server import Server
-
-log = logging.getLogger(__name__)
 
 
 def run(
@@ -42,21 +27,5 @@ def run(
     from streamtick.service.engines import log_counts
 
     with serving(config, ticks, publish, service, access) as server:
-        _serve_until_interrupted(server)
+        serve_until_interrupted(server)
         log_counts(server.engine)
-
-
-def _serve_until_interrupted(server: Server) -> None:
-    """In another thread, since an interruption in mid-batch would leave a state that cannot be saved."""
-    stop = threading.Event()
-    with ThreadPoolExecutor(1, "streamtick-engine") as thread:
-        try:
-            outcome = thread.submit(server.serve, stop.is_set)
-            with contextlib.suppress(Interrupted):
-                addresses = server.ingress.address, server.publisher.address
-                log.info("taking ticks on %s, publishing on %s", *addresses)
-                show_times()
-                outcome.result()
-        finally:
-            stop.set()
-    outcome.result()

@@ -1,21 +1,20 @@
 """The options of an engine that runs as a service, which ``run`` and ``live`` share."""
 
-from __future__ import annotations
-
 import contextlib
 import gc
 import logging
 import re
+import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from streamtick.cli.console import LogFormat, set_log_format
-from streamtick.cli.interrupts import extend_grace
+from streamtick.cli.console import LogFormat, set_log_format, show_times
+from streamtick.cli.interrupts import Interrupted, extend_grace
 from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
 from streamtick.store.durability import Durability
@@ -24,6 +23,9 @@ from streamtick.wire.addresses import is_local
 from streamtick.wire.limits import DEFAULT_LIMITS, Limits
 
 if TYPE_CHECKING:
+    from prometheus_client.registry import Collector
+
+    from streamtick.service.interface import Service
     from streamtick.service.server import Server
     from streamtick.wire.access import Access
 
@@ -125,29 +127,52 @@ def serving(
     options: ServiceOptions,
     access: Access,
     executor: Executor | None = None,
-) -> Iterator[Server]:
+) -> Iterator["Server"]:
     """A server as the options describe it, with its metrics."""
     from streamtick.service.server import open_server
 
     durability, limits = options.durability(), options.limits()
+    with (
+        open_server(
+            config, ticks, publish, durability=durability, access=access, limits=limits, executor=executor
+        ) as server,
+        in_service(server, options),
+    ):
+        yield server
+
+
+@contextlib.contextmanager
+def in_service(server: "Service", options: ServiceOptions, *collectors: "Collector") -> Iterator[None]:
+    """Serve its metrics and those of the collectors, and on leaving give it time for a checkpoint."""
     with contextlib.ExitStack() as stack:
-        server = stack.enter_context(
-            open_server(
-                config, ticks, publish, durability=durability, access=access, limits=limits, executor=executor
-            )
-        )
         if options.metrics is not None:
             from streamtick.service.metrics import Metrics
             from streamtick.service.monitor import serve_metrics
 
-            metrics = Metrics(server, _seconds(options.max_silence, "--max-silence"))
+            metrics = Metrics(server, _seconds(options.max_silence, "--max-silence"), collectors)
             log.info("metrics on %s/metrics", stack.enter_context(serve_metrics(metrics, options.metrics)))
         # A full collection stops the ticks for as long as it takes to visit all that the compiler has made.
         gc.collect()
         gc.freeze()
-        yield server
-        if durability:
+        yield
+        if options.state:
             extend_grace(_LAST_CHECKPOINT_S)
+
+
+def serve_until_interrupted(server: "Service") -> None:
+    """In another thread, since an interruption in mid-batch would leave a state that cannot be saved."""
+    stop = threading.Event()
+    with ThreadPoolExecutor(1, "streamtick-engine") as thread:
+        try:
+            outcome = thread.submit(server.serve, stop.is_set)
+            with contextlib.suppress(Interrupted):
+                addresses = server.ingress.address, server.publisher.address
+                log.info("taking ticks on %s, publishing on %s", *addresses)
+                show_times()
+                outcome.result()
+        finally:
+            stop.set()
+    outcome.result()
 
 
 def _seconds(text: str, name: str) -> float:

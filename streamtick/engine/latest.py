@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from streamtick.engine.batch import SignalBatch
-from streamtick.signals import AlertSignal, Signal, decode, message_of
+from streamtick.signals import KINDS, AlertSignal, Message, Signal, decode, message_of, topic_of
 
 
 class LatestSignals:
@@ -13,9 +13,16 @@ class LatestSignals:
         self._frames: dict[bytes, bytes] = {}
 
     def add(self, signals: SignalBatch | Iterable[Signal]) -> None:
-        self._frames.update(
+        self.add_messages(
             signals.messages() if isinstance(signals, SignalBatch) else map(message_of, signals)
         )
+
+    def add_messages(self, messages: Iterable[Message]) -> None:
+        self._frames.update(messages)
+
+    def of(self, symbols: Iterable[str]) -> list[Signal]:
+        topics = (topic_of(kind, symbol) for symbol in symbols for kind in KINDS if kind != AlertSignal.kind)
+        return [decode(self._frames[topic]) for topic in topics if topic in self._frames]
 
     def __iter__(self) -> Iterator[Signal]:
         return (each for each in map(decode, self._frames.values()) if not isinstance(each, AlertSignal))

@@ -2,9 +2,8 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from streamtick.config import Config
 from streamtick.engine.engine import Engine
@@ -22,13 +21,11 @@ log = logging.getLogger(__name__)
 class AuditTrail:
     """It takes no lock and writes nothing, so the engine may be running."""
 
-    def __init__(self, path: Path) -> None:
-        self._directory = StateDirectory(path)
+    def __init__(self, directory: StateDirectory) -> None:
+        self._directory = directory
         self._directory.check_format()
         with self._noticing_retention():
             self._rerun = Rerun(self._directory, newest=False)
-        for damage in self._rerun.damaged:
-            log.warning("%s. Starting from a later checkpoint", damage)
 
     @property
     def progress(self) -> float:
@@ -48,19 +45,20 @@ class AuditTrail:
         return engine.drops if (engine := self._engine) else {}
 
     def widest_config(self) -> Config:
-        """With a variant for all settings that the engine has run under, so that a: every column."""
+        return widest_config(self.starts())
+
+    def starts(self) -> list[Started]:
         starts = [self._rerun.started] if self._rerun.started else []
         with self._noticing_retention():
             for found in JournalReader(self._directory, self._rerun.start):
                 if isinstance(found.entry, Started) and found.entry not in starts:
                     starts.append(found.entry)
-        variants = [variant for started in starts for variant in config_of(started).variants()]
-        shaping = ("levels", "horizons", "price_bar", "position")
-        own = {str(n): {name: getattr(each, name) for name in shaping} for n, each in enumerate(variants)}
-        return replace(Config(**next(iter(own.values()), {})), symbols=own)
+        return starts
 
     def signals(self, speed: float | None = None) -> Iterator[list[Signal]]:
-        if self._rerun.start:
+        for damage in self._rerun.damaged:
+            log.warning("%s. Starting from a later checkpoint", damage)
+        if self._rerun.start > 1:  # the first entry has only the settings
             log.info("the first %s entries of the journal are no longer retained", f"{self._rerun.start:,}")
         with self._noticing_retention():
             yield from map(list, self._rerun.signals(speed))
@@ -79,3 +77,11 @@ class AuditTrail:
             raise InputError(
                 f"the running engine has just deleted {error.filename}: try again, or replay a copy"
             ) from None
+
+
+def widest_config(starts: Iterable[Started]) -> Config:
+    """With a variant for all settings that the engine has run under, so that a table has every column."""
+    variants = [variant for started in starts for variant in config_of(started).variants()]
+    shaping = ("levels", "horizons", "price_bar", "position")
+    own = {str(n): {name: getattr(each, name) for name in shaping} for n, each in enumerate(variants)}
+    return replace(Config(**next(iter(own.values()), {})), symbols=own)

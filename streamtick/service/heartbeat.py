@@ -1,11 +1,10 @@
 """The status signal, once a second."""
 
 import time
+from collections.abc import Collection
 from typing import Protocol
 
-from streamtick.service.keeper import Keeper
-from streamtick.signals import StatusSignal
-from streamtick.wire.ingress import Ingress
+from streamtick.signals import FeedStatus, StatusSignal
 from streamtick.wire.publisher import Publisher
 
 INTERVAL_S = 1.0
@@ -15,11 +14,29 @@ class Counted(Protocol):
     """What a heartbeat needs of an engine."""
 
     @property
-    def symbols(self) -> tuple[str, ...]: ...
+    def symbols(self) -> Collection[str]: ...
     @property
     def ticks(self) -> int: ...
     @property
     def drops(self) -> dict[str, int]: ...
+
+
+class Fed(Protocol):
+    """What it needs of an ingress."""
+
+    @property
+    def lag_s(self) -> float | None: ...
+    @property
+    def bad_messages(self) -> int: ...
+    def feeds(self) -> tuple[FeedStatus, ...]: ...
+
+
+class Remembering(Protocol):
+    """What it needs of a keeper."""
+
+    heartbeat: int
+
+    def mark_published(self, heartbeat: int) -> bool: ...
 
 
 class Heartbeat:
@@ -32,8 +49,8 @@ class Heartbeat:
         self,
         engine: Counted,
         publisher: Publisher,
-        ingress: Ingress | None = None,
-        keeper: Keeper | None = None,
+        ingress: Fed | None = None,
+        keeper: Remembering | None = None,
     ) -> None:
         self.latest: StatusSignal | None = None
         self._engine, self._publisher, self._ingress, self._keeper = engine, publisher, ingress, keeper

@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from streamtick.config import Config
 from streamtick.engine.refits import FinishedFit
 from streamtick.engine.snapshot import bytes_per_instrument
 from streamtick.service.rerun import Rerun, part_content
@@ -14,7 +15,7 @@ from streamtick.signals import Signal
 from streamtick.store.checkpoints import CheckpointWriter
 from streamtick.store.directory import StateDirectory
 from streamtick.store.durability import Durability
-from streamtick.store.entries import Entry, Opening, Published, Sources, Ticks
+from streamtick.store.entries import Entry, Opening, Published, Sources, Ticks, TurnId
 from streamtick.store.journal import Journal
 from streamtick.ticks import TickBatch
 
@@ -25,6 +26,10 @@ _MOST_WORK_S = 1.5  # that a restart should have to do again
 _WORK_PER_COST = 4  # but a large state's checkpoints must not take over the machine
 _FILES_RETAINED = 8
 _RETRY_S = 5.0
+
+
+def instruments_per_part(config: Config) -> int:
+    return max(_BYTES_PER_PART // bytes_per_instrument(config), 1)
 
 
 class Keeper:
@@ -57,7 +62,7 @@ class Keeper:
         self.checkpoints = self.failed_checkpoints = 0
         self._durability, self._sources, self._latest = durability, sources, latest
         self._engine, self._started = recovered.engine, recovered.started
-        self._per_part = max(_BYTES_PER_PART // bytes_per_instrument(self._engine.config), 1)
+        self._per_part = instruments_per_part(self._engine.config)
         self._writer: CheckpointWriter | None = None
         self._uncopied: deque[Sequence[str]] = deque()
         self._has_news = bool(recovered.entries_of_ticks or recovered.damaged)
@@ -76,14 +81,28 @@ class Keeper:
         """Whether `step` wants to be called again soon."""
         return bool(self._uncopied)
 
+    @property
+    def state_bytes(self) -> int:
+        return self.directory.size()
+
+    @property
+    def journal_bytes(self) -> int:
+        return self.journal.written
+
     def record(
-        self, batch: TickBatch, fits: Sequence[FinishedFit], sources: Sources, *, warm_up: bool = False
+        self,
+        batch: TickBatch,
+        fits: Sequence[FinishedFit],
+        sources: Sources,
+        *,
+        warm_up: bool = False,
+        turn: TurnId | None = None,
     ) -> bool:
         """Journal what the engine is about to be given. False if that cannot be done now."""
         if not (len(batch) or batch.symbols or fits or sources):
             return True
         self._has_news = True
-        return self._append(Ticks(None, [fit.to_plain() for fit in fits], sources, warm_up), batch)
+        return self._append(Ticks(None, [fit.to_plain() for fit in fits], sources, warm_up, turn), batch)
 
     def mark_published(self, heartbeat: int | None = None) -> bool:
         """Note that all signals have gone out, and that this heartbeat is about to."""

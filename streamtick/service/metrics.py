@@ -2,15 +2,14 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import prometheus_client as prometheus
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from streamtick.config import FILTERS
-from streamtick.engine.batch import SignalBatch
-from streamtick.service.server import Server
+from streamtick.service.interface import Service, Signals
 from streamtick.signals import ActivitySignal, AlertSignal, PriceSignal, SpreadSignal
 
 _BUCKETS_S = [digit * 10.0**power for power in range(-5, 1) for digit in (1, 2.5, 5)]
@@ -20,7 +19,7 @@ _TAIL_LABELS = ("kind", "side", "level", "steps")
 class Metrics(Collector):
     """Read from other threads, so it looks only at what the server has published, and never at the engine."""
 
-    def __init__(self, server: Server, max_silence_s: float) -> None:
+    def __init__(self, server: Service, max_silence_s: float, collectors: Iterable[Collector] = ()) -> None:
         self.registry = registry = prometheus.CollectorRegistry()
         self._server, self._max_silence_s = server, max_silence_s
         self._latency = prometheus.Histogram(
@@ -37,7 +36,8 @@ class Metrics(Collector):
                 self._refits.labels(name, outcome)
         self._signals = prometheus.Counter("streamtick_signals", "Signals published.", registry=registry)
         prometheus.ProcessCollector(registry=registry)
-        registry.register(self)
+        for collector in (self, *collectors):
+            registry.register(collector)
         server.observer = self._observe
 
     def problem(self) -> str | None:
@@ -63,7 +63,7 @@ class Metrics(Collector):
         last_tick_at = self._server.ingress.last_tick_at
         return None if last_tick_at is None else time.monotonic() - last_tick_at
 
-    def _observe(self, signals: SignalBatch, seconds: float) -> None:
+    def _observe(self, signals: Signals, seconds: float) -> None:
         refits = signals.refits
         self._signals.inc(len(signals))
         if len(refits) < len(signals):
@@ -111,9 +111,11 @@ class Metrics(Collector):
     def _of_state(self) -> Iterator[Metric]:
         if (keeper := self._server.keeper) is None:
             return
-        yield _gauge("journal_writable", "Zero while the disk is full.", keeper.fault is None)
-        yield _gauge("state_bytes", "The size of the state directory.", keeper.directory.size())
-        yield CounterMetricFamily("streamtick_journal_bytes", "Written to it.", keeper.journal.written)
+        yield _gauge(
+            "journal_writable", "Zero while a disk is full or a shard is down.", keeper.fault is None
+        )
+        yield _gauge("state_bytes", "The size of the state directory.", keeper.state_bytes)
+        yield CounterMetricFamily("streamtick_journal_bytes", "Written to it.", keeper.journal_bytes)
         checkpoints = CounterMetricFamily("streamtick_checkpoints", "Those that ended.", labels=["outcome"])
         checkpoints.add_metric(["written"], keeper.checkpoints)
         checkpoints.add_metric(["failed"], keeper.failed_checkpoints)

@@ -18,8 +18,8 @@ from typing import Any
 
 _Call = tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]]
 
-_STARTUP_S = 180.0  # a first start compiles, at low priority
-_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+STARTUP_S = 180.0  # a first start compiles, at low priority
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
 
 class WorkerError(RuntimeError):
@@ -42,7 +42,7 @@ class _Worker:
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 process_group=0,
-                env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
+                env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
             )
 
     def call(self, call: _Call, timeout_s: float) -> Any:
@@ -133,7 +133,7 @@ class WorkerPool(Executor):
             with self._lock:
                 self._check_open()
                 worker = self._workers[index] = _Worker()
-            worker.call((self._prepare, (), {}), _STARTUP_S)
+            worker.call((self._prepare, (), {}), STARTUP_S)
         return worker
 
     def _discard(self, index: int) -> None:

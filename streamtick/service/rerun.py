@@ -26,7 +26,7 @@ from streamtick.service.settings import config_of, release
 from streamtick.signals import Signal
 from streamtick.store.checkpoints import SavedPart, read_checkpoint
 from streamtick.store.directory import CHECKPOINT, JOURNAL, StateDirectory
-from streamtick.store.entries import Published, Sources, Started, Ticks
+from streamtick.store.entries import Published, Sources, Started, Ticks, TurnId, advance
 from streamtick.store.frames import Damage
 from streamtick.store.journal import Found, JournalReader
 from streamtick.ticks import RECORD, TickBatch
@@ -51,6 +51,8 @@ class Rerun:
     Attributes:
         damaged: The checkpoints that were passed over.
         latest: The last signal that was published on each topic.
+        last_signals: Those of the last ticks, unless they are known to have gone out.
+        last_turn: In a cluster, the turn that brought those ticks.
     """
 
     def __init__(self, directory: StateDirectory, *, newest: bool) -> None:
@@ -65,7 +67,8 @@ class Rerun:
         self._parts: deque[SavedPart] = deque()
         self._awaited: set[str] = set()
         self._fits: list[FinishedFit] = []
-        self._unpublished: list[SignalBatch] = []
+        self.last_signals: list[SignalBatch] = []
+        self.last_turn: TurnId | None = None
         self._found: Found | None = None
         self._releases = {release()}
         with self._refusing_nonsense():
@@ -80,8 +83,8 @@ class Rerun:
 
     @property
     def unpublished(self) -> list[Signal]:
-        """The signals of the last ticks, unless they are known to have gone out."""
-        return list(deque(itertools.chain(*self._unpublished), _MOST_UNPUBLISHED))
+        """As many of the `last_signals` as can be sent at once."""
+        return list(deque(itertools.chain(*self.last_signals), _MOST_UNPUBLISHED))
 
     def signals(self, speed: float | None = None) -> Iterator[Iterable[Signal]]:
         """Run to the journal's end, giving what was published once the checkpoint was complete."""
@@ -94,7 +97,7 @@ class Rerun:
                 for signals in in_slices(self.engine, batch, fits):
                     if not self._found.entry.warm_up:
                         self.latest.add(signals)
-                        self._unpublished.append(signals)
+                        self.last_signals.append(signals)
                         yield [] if self._parts else signals
 
     def adopt(self, started: Started) -> None:
@@ -138,7 +141,7 @@ class Rerun:
                     self.adopt(started)
                 case Published(heartbeat):
                     self.heartbeat = heartbeat
-                    self._unpublished.clear()
+                    self.last_signals.clear()
                 case Ticks() as ticks:
                     self._take(ticks)
                     # An instrument without state ignores a clock mark for all.
@@ -150,11 +153,10 @@ class Rerun:
 
     def _take(self, ticks: Ticks) -> None:
         self.entries_of_ticks += 1
-        self._unpublished.clear()
+        self.last_signals.clear()
         self._fits = [FinishedFit.from_plain(fit) for fit in ticks.fits]
-        for name, progress in ticks.sources.items():
-            self.sources.pop(name, None)  # the least recent come first
-            self.sources[name] = progress
+        self.last_turn = ticks.turn
+        advance(self.sources, ticks.sources)
         if self.started and self.started.release not in self._releases:
             self._releases.add(self.started.release)
             log.warning("replaying ticks taken by streamtick %s: signals may differ", self.started.release)

@@ -10,12 +10,12 @@ from concurrent.futures import Executor
 import zmq
 
 from streamtick.config import Config
-from streamtick.engine.batch import SignalBatch
 from streamtick.engine.engine import Engine
 from streamtick.engine.refits import FinishedFit
 from streamtick.errors import InputError
 from streamtick.service.engines import in_slices, log_refusals, open_pool
 from streamtick.service.heartbeat import Heartbeat
+from streamtick.service.interface import Observer
 from streamtick.service.keeper import Keeper
 from streamtick.service.pool import WorkerPool
 from streamtick.service.recovery import recover
@@ -46,7 +46,7 @@ class Server:
     ) -> None:
         self.ingress, self.engine, self.publisher, self.keeper = ingress, engine, publisher, keeper
         self.heartbeat = Heartbeat(engine, publisher, ingress, keeper)
-        self.observer: Callable[[SignalBatch, float], object] | None = None
+        self.observer: Observer | None = None
         self._unrecorded: tuple[TickBatch, list[FinishedFit], Sources] | None = None
         self._is_whole = True
         self._sockets = [(socket, int(zmq.POLLIN)) for socket in (ingress.socket, publisher.socket)]

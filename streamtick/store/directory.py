@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -24,8 +25,10 @@ _NAME = re.compile(rf"({JOURNAL}|{CHECKPOINT})-(\d{{16}})(\..+)?")
 _NOT_CONTENT = {_LOCK, _MARKER + DRAFT, "lost+found"}
 
 
-class _Marker(msgspec.Struct):
+class Marker(msgspec.Struct, omit_defaults=True):
     format: int
+    cluster: dict[str, Any] | None = None
+    """If the states are in folders below, which ``streamtick.cluster`` knows how to find."""
 
 
 def is_state_directory(path: Path) -> bool:
@@ -38,6 +41,10 @@ class StateDirectory:
     def __init__(self, path: Path) -> None:
         self.path = path
 
+    @property
+    def marker(self) -> Path:
+        return self.path / _MARKER
+
     def file(self, kind: str, position: int, ending: str = "") -> Path:
         return self.path / f"{kind}-{position:016d}{ending}"
 
@@ -45,17 +52,29 @@ class StateDirectory:
         """Of the files of one kind, in order."""
         return sorted(int(name[2]) for name in self._names() if name[1] == kind and not name[3])
 
-    def check_format(self) -> None:
+    def read_marker(self) -> Marker:
         try:
-            found = msgspec.json.decode((self.path / _MARKER).read_bytes(), type=_Marker).format
+            found = msgspec.json.decode(self.marker.read_bytes(), type=Marker)
         except (msgspec.MsgspecError, ValueError):
-            found = 0
-        if found < 1:
-            raise InputError(f'{self.path / _MARKER} is damaged: it should read like {{"format": {FORMAT}}}')
-        if found > FORMAT:
+            found = Marker(0)
+        if found.format < 1:
+            raise InputError(f'{self.marker} is damaged: it should read like {{"format": {FORMAT}}}')
+        refuse_newer(self.path, "format", found.format, FORMAT)
+        return found
+
+    def write_marker(self, cluster: dict[str, Any] | None = None) -> None:
+        draft = self.path / (_MARKER + DRAFT)
+        with draft.open("wb", buffering=0) as file:
+            file.write(msgspec.json.encode(Marker(FORMAT, cluster)) + b"\n")
+            sync_file(file.fileno())
+        self.commit(draft)
+        sync_folder(self.path.absolute().parent)
+
+    def check_format(self) -> None:
+        if self.read_marker().cluster is not None:
             raise InputError(
-                f"{self.path} is in format {found}, from a newer streamtick. "
-                f"This one reads up to format {FORMAT}: upgrade it, or use another directory"
+                f'{self.path} holds the state of a cluster: open it with "streamtick cluster", '
+                "which takes --shards 1 for a single engine"
             )
 
     @contextlib.contextmanager
@@ -68,7 +87,7 @@ class StateDirectory:
                 stack.callback(os.close, descriptor)
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 if not is_state_directory(self.path):
-                    self._write_marker()
+                    self.write_marker()
             except BlockingIOError:
                 raise InputError(f"another engine is using {self.path}: each needs its own") from None
             except OSError as error:
@@ -81,7 +100,7 @@ class StateDirectory:
         self.sync()
 
     def sync(self) -> None:
-        _sync_folder(self.path)
+        sync_folder(self.path)
 
     def discard_drafts(self) -> None:
         for name in self._names():
@@ -124,13 +143,13 @@ class StateDirectory:
                 f"{self.path} holds {others[0]} but no {_MARKER}: the state needs a new or empty directory"
             )
 
-    def _write_marker(self) -> None:
-        draft = self.path / (_MARKER + DRAFT)
-        with draft.open("wb", buffering=0) as file:
-            file.write(msgspec.json.encode(_Marker(FORMAT)) + b"\n")
-            sync_file(file.fileno())
-        self.commit(draft)
-        _sync_folder(self.path.absolute().parent)
+
+def refuse_newer(path: Path, what: str, found: int, known: int) -> None:
+    if found > known:
+        raise InputError(
+            f"{path} is in {what} {found}, from a newer streamtick. "
+            f"This one reads up to {what} {known}: upgrade it, or use another directory"
+        )
 
 
 def sync_file(descriptor: int) -> None:
@@ -141,7 +160,7 @@ def sync_file(descriptor: int) -> None:
         os.fsync(descriptor)
 
 
-def _sync_folder(path: Path) -> None:
+def sync_folder(path: Path) -> None:
     with contextlib.suppress(PermissionError):  # a parent that we may not list
         descriptor = os.open(path, os.O_RDONLY)
         try:

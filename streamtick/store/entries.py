@@ -1,11 +1,24 @@
 """What the journal and the checkpoints hold."""
 
+import itertools
 from typing import Any
 
 import msgspec
 
 Sources = dict[str, tuple[int, int, int]]
 """For each sender of batches: its first ``seq``, its last, and how many ticks it has sent."""
+
+TurnId = tuple[int, int]
+"""In a cluster: the term of the front door, and its count of a shard's turns."""
+
+
+def advance(sources: Sources, news: Sources, most: int | None = None) -> None:
+    """Keep the least recent first, and drop those of them that are too many."""
+    for name, progress in news.items():
+        sources.pop(name, None)
+        sources[name] = progress
+    for name in list(itertools.islice(sources, max(len(sources) - (most or len(sources)), 0))):
+        del sources[name]
 
 
 class _Entry(msgspec.Struct, tag=str.lower, omit_defaults=True, forbid_unknown_fields=True):
@@ -29,6 +42,7 @@ class Ticks(_Entry):
     sources: Sources = {}
     warm_up: bool = False
     """Its signals were not published."""
+    turn: TurnId | None = None
 
 
 class Published(_Entry):

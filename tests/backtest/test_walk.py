@@ -29,7 +29,7 @@ def messages():
 
 
 def walked(messages, config=CONFIG):
-    return walk([TickBatch.from_messages(messages)], config)
+    return walk([TickBatch.from_messages(messages)], config)[0]
 
 
 def signals_of(messages, config):

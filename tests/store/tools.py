@@ -68,7 +68,7 @@ def undisturbed(batches, config=UNFITTED):
 
 
 def audit(path):
-    return [signal for signals in AuditTrail(path).signals() for signal in signals]
+    return [signal for signals in AuditTrail(StateDirectory(path)).signals() for signal in signals]
 
 
 def recovered(path, config=UNFITTED):

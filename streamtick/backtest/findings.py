@@ -1,0 +1,37 @@
+"""Some instruments' ticks to their results. Those of other instruments can be joined on, from anywhere."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from streamtick.backtest.assess import assess
+from streamtick.backtest.history import History
+from streamtick.backtest.results import InstrumentResult
+from streamtick.backtest.study import Study
+from streamtick.backtest.walk import walk
+from streamtick.config import Config
+from streamtick.service.engines import open_pool
+from streamtick.service.pool import WorkerPool
+from streamtick.ticks import TickBatch
+
+
+class Findings(NamedTuple):
+    results: list[InstrumentResult]
+    histories: list[History]
+    """In the order of their symbols."""
+    counts: Counter[str]
+    """The ticks taken, and those left out."""
+
+    def joined(self, other: Findings) -> Findings:
+        histories = sorted([*self.histories, *other.histories], key=lambda history: history.symbol)
+        return Findings(self.results + other.results, histories, self.counts + other.counts)
+
+
+def examine(batches: Iterable[TickBatch], config: Config, warm_up_bars: int | None, keep: bool) -> Findings:
+    """The histories are large, and are given only to `keep` for charts."""
+    with open_pool(config, WorkerPool) as workers:
+        histories, counts = walk(batches, config, workers)
+    results = [assess(Study(history, warm_up_bars)) for history in histories]
+    return Findings(results, histories if keep else [], counts)

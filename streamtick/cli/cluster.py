@@ -1,0 +1,85 @@
+"""``streamtick cluster``."""
+
+import contextlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from streamtick.cli.options import EngineFlags, EngineOptions
+from streamtick.cli.serving import ServiceOptions, in_service, serve_until_interrupted
+from streamtick.cluster.extra import require_ray
+from streamtick.errors import InputError
+from streamtick.wire.addresses import SIGNALS_ADDRESS, TICKS_ADDRESS
+from streamtick.wire.limits import DEFAULT_LIMITS
+
+_MOST_SHARDS = 256
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClusterOptions(ServiceOptions):
+    """State, limits and monitoring."""
+
+    state: Path | None = None
+    """The directory of the journals and checkpoints, which every machine must have at this path."""
+
+    sync: str = "always"
+    """A cluster flushes every batch before it acknowledges it, so this can only be "always"."""
+
+    retain: str = "4GB"
+    """How much of each shard's history to keep for "replay"."""
+
+    max_instruments: int = DEFAULT_LIMITS.instruments
+    """Refuse the ticks of any more symbols than this times the number of shards."""
+
+
+def cluster(
+    *,
+    shards: int,
+    address: str | None = None,
+    ticks: str = TICKS_ADDRESS,
+    publish: str = SIGNALS_ADDRESS,
+    tick_size: float | None = None,
+    engine: EngineFlags = None,
+    service: Annotated[ClusterOptions | None, Parameter(name="*", group="Service")] = None,
+) -> None:
+    """Do as "run" does, with the instruments shared among several machines by Ray.
+
+    Args:
+        shards: How many engines. With another number than the last time, the instruments are moved.
+        address: The host:port of Ray's head node, or "auto". By default, Ray is started on this machine.
+        ticks: The address to take ticks on.
+        publish: The address to publish signals on.
+        tick_size: The price increment of every instrument. By default each feed states its own.
+    """
+    if not 1 <= shards <= _MOST_SHARDS:
+        raise InputError(f"--shards must be from 1 to {_MOST_SHARDS}, got {shards}")
+    if not (service and service.state and (durability := service.durability())):
+        raise InputError("a cluster needs --state, a directory that every machine has at the same path")
+    if durability.sync_s:
+        raise InputError('a cluster has only --sync "always": what is not flushed is lost with its machine')
+    access, limits = service.begin(publish, ticks), service.limits()
+    config = (engine or EngineOptions()).to_config(tick_size)
+    require_ray("a cluster", address)
+
+    from streamtick.cluster.door import open_door
+    from streamtick.cluster.ray_shards import shards_on_ray
+    from streamtick.service.engines import log_totals
+
+    with contextlib.ExitStack() as stack:
+        door = stack.enter_context(
+            open_door(
+                config,
+                ticks,
+                publish,
+                shards=shards,
+                durability=durability,
+                placement=shards_on_ray(address),
+                access=access,
+                limits=replace(limits, instruments=limits.instruments * shards),
+            )
+        )
+        stack.enter_context(in_service(door, service, door.keeper))
+        serve_until_interrupted(door)
+    log_totals(door.keeper.counts, config, door.keeper.symbols)

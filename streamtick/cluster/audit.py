@@ -1,0 +1,79 @@
+"""All that a cluster's directory still holds, as the signals that were published."""
+
+import heapq
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from streamtick.cluster.fencing import current_state
+from streamtick.cluster.layout import OF_RUN, ClusterDirectory
+from streamtick.config import Config
+from streamtick.pacing import paced
+from streamtick.service.audit import AuditTrail, widest_config
+from streamtick.signals import Signal
+from streamtick.store.directory import StateDirectory
+from streamtick.ticks import RECORD, TickBatch
+
+
+class ClusterTrail:
+    """One generation after another, with the shards of each merged by time. Each topic keeps its order."""
+
+    def __init__(self, path: Path) -> None:
+        directory = ClusterDirectory(path)
+        self._generations = [
+            [
+                directory if each == OF_RUN else StateDirectory(current_state(folder))
+                for folder in directory.shard_folders(each)
+            ]
+            for each in directory.layout().generations
+        ]
+        self._trails: list[AuditTrail] = []
+        self._finished = 0
+
+    @property
+    def progress(self) -> float:
+        present = sum(trail.progress for trail in self._trails) / max(len(self._trails), 1)
+        return min((self._finished + present) / len(self._generations), 1.0)
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return tuple(symbol for trail in self._trails for symbol in trail.symbols)
+
+    @property
+    def ticks(self) -> int:
+        return sum(trail.ticks for trail in self._trails)
+
+    @property
+    def drops(self) -> dict[str, int]:
+        totals: Counter[str] = Counter()
+        for trail in self._trails:
+            totals.update(trail.drops)
+        return dict(totals)
+
+    def widest_config(self) -> Config:
+        states = (state for generation in self._generations for state in generation)
+        return widest_config(started for state in states for started in AuditTrail(state).starts())
+
+    def signals(self, speed: float | None = None) -> Iterator[list[Signal]]:
+        return self._merged() if speed is None else _paced(self._merged(), speed)
+
+    def _merged(self) -> Iterator[list[Signal]]:
+        for finished, states in enumerate(self._generations):
+            self._finished, self._trails = finished, list(map(AuditTrail, states))
+            turns = (filter(None, trail.signals()) for trail in self._trails)
+            yield from heapq.merge(*turns, key=lambda signals: signals[0].ts)
+
+
+def _paced(turns: Iterable[list[Signal]], speed: float) -> Iterator[list[Signal]]:
+    """As ticks at the signals' times would be."""
+    waiting: deque[Signal] = deque()
+
+    def as_ticks(signals: list[Signal]) -> TickBatch:
+        waiting.extend(signals)
+        records = np.zeros(len(signals), RECORD)
+        records["ts"] = [signal.ts for signal in signals]
+        return TickBatch((), records)
+
+    return ([waiting.popleft() for _ in range(len(due))] for due in paced(map(as_ticks, turns), speed))

@@ -1,0 +1,99 @@
+"""All the shards' numbers as one engine's, for the heartbeat and the metrics."""
+
+import time
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streamtick.cluster.layout import ClusterDirectory
+from streamtick.cluster.ledger import Ledger
+from streamtick.cluster.link import Link
+from streamtick.engine.views import DROPS
+from streamtick.signals import FeedStatus
+from streamtick.wire.ingress import Ingress
+
+
+class Fleet(Collector):
+    """Any thread may read what the metrics need."""
+
+    def __init__(
+        self,
+        links: Sequence[Link],
+        symbols: Collection[str],
+        ingress: Ingress,
+        ledger: Ledger,
+        directory: ClusterDirectory,
+    ) -> None:
+        self.symbols = symbols
+        self._links, self._ingress, self._ledger, self._directory = links, ingress, ledger, directory
+
+    @property
+    def counts(self) -> Counter[str]:
+        totals: Counter[str] = Counter()
+        for link in self._links:
+            totals.update(link.standing.counts)
+        return totals
+
+    @property
+    def ticks(self) -> int:
+        return self.counts["ticks"]
+
+    @property
+    def drops(self) -> dict[str, int]:
+        counts = self.counts
+        return {reason: counts[reason] for reason in DROPS}
+
+    @property
+    def bad_messages(self) -> int:
+        return self._ingress.bad_messages
+
+    def feeds(self) -> tuple[FeedStatus, ...]:
+        return self._ingress.feeds()
+
+    @property
+    def lag_s(self) -> float | None:
+        """With the longest wait for a shard, or a subscriber could take one that is down for calm."""
+        if (lag_s := self._ingress.lag_s) is None:
+            return None
+        now = time.perf_counter()
+        return lag_s + max((now - part.read_at for link in self._links if (part := link.oldest)), default=0.0)
+
+    @property
+    def disk_fault(self) -> str | None:
+        faults = (link.standing.fault for link in self._links if not link.outage)
+        return self._ledger.fault or next(filter(None, faults), None)
+
+    @property
+    def fault(self) -> str | None:
+        outages = (f"shard {link.number} is down: {why}" for link in self._links if (why := link.outage))
+        return self.disk_fault or next(outages, None)
+
+    @property
+    def state_bytes(self) -> int:
+        return self._directory.size()
+
+    @property
+    def journal_bytes(self) -> int:
+        return sum(link.standing.journal_bytes for link in self._links)
+
+    @property
+    def checkpoints(self) -> int:
+        return sum(link.standing.checkpoints for link in self._links)
+
+    @property
+    def failed_checkpoints(self) -> int:
+        return sum(link.standing.failed_checkpoints for link in self._links)
+
+    def collect(self) -> Iterator[Metric]:
+        labels = ["shard"]
+        up = GaugeMetricFamily("streamtick_shard_up", "Whether it is taking ticks.", labels=labels)
+        waiting = GaugeMetricFamily("streamtick_shard_waiting_bytes", "Not yet journalled.", labels=labels)
+        restarts = CounterMetricFamily("streamtick_shard_restarts", "Times it was replaced.", labels=labels)
+        for link in self._links:
+            own = [str(link.number)]
+            up.add_metric(own, link.outage is None)
+            waiting.add_metric(own, link.waiting_bytes)
+            restarts.add_metric(own, link.restarts)
+        yield from (up, waiting, restarts)

@@ -1,0 +1,75 @@
+"""What passes between the front door and a shard: one turn, then its report, then the next turn."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
+
+from streamtick.cluster.fencing import Term
+from streamtick.cluster.logs import Line
+from streamtick.config import Config
+from streamtick.signals import RefitSignal, Signal
+from streamtick.store.durability import Durability
+from streamtick.store.entries import Sources, TurnId
+
+
+@dataclass(frozen=True)
+class Charter:
+    """All that a shard is started with. It goes through Ray, so it has no secret."""
+
+    term: Term
+    release: str
+    config: Config
+    durability: Durability
+    """Its path is the shard's folder."""
+    most_sources: int
+    door_key: bytes
+    position: int | None
+    """How far its journal is known to go. None until the front door has had an introduction."""
+
+
+class Contact(NamedTuple):
+    """Where a shard listens, and its public key."""
+
+    address: str
+    key: bytes
+
+
+class Turn(msgspec.Struct):
+    """The second frame has the records. A turn says, too, that the report before it was published."""
+
+    id: TurnId
+    symbols: tuple[str, ...]
+    sources: Sources
+    is_last: bool = False
+
+
+class Introduction(msgspec.Struct):
+    """What a front door that has just started must know."""
+
+    symbols: tuple[str, ...]
+    sources: Sources
+    latest: list[Signal]
+    unpublished: list[Signal]
+
+
+class Standing(msgspec.Struct):
+    """A shard's numbers. The last three count from the start of its term."""
+
+    counts: dict[str, int] = {}
+    fault: str | None = None
+    journal_bytes: int = 0
+    checkpoints: int = 0
+    failed_checkpoints: int = 0
+
+
+class Report(msgspec.Struct):
+    """Further frames have the signals, each a list of topics and maps that are ready to be published."""
+
+    turn: TurnId | None
+    """That which is now journalled and applied. None when the shard starts, and while its disk is full."""
+    position: int
+    standing: Standing | None
+    log: list[Line]
+    refits: list[RefitSignal] = []
+    introduction: Introduction | None = None

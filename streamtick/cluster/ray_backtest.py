@@ -1,0 +1,65 @@
+"""A backtest with its instruments dealt out among Ray tasks. The files are read here, once."""
+
+import itertools
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import ray
+
+from streamtick.backtest.findings import Findings, examine
+from streamtick.cluster import logs
+from streamtick.cluster.ray_session import TASK_CPUS, gist, ray_session
+from streamtick.cluster.routing import Router
+from streamtick.config import Config
+from streamtick.errors import InputError
+from streamtick.ticks import TickBatch
+
+log = logging.getLogger(__name__)
+
+
+def examine_on_ray(
+    address: str, batches: Iterable[TickBatch], config: Config, warm_up_bars: int | None, keep: bool
+) -> Findings:
+    """As `examine`. Ray runs a task again if its node is lost."""
+    with ray_session(address):
+        try:
+            shares = _deal(batches, max(int(ray.cluster_resources().get("CPU", 0)), 1))
+            task = ray.remote(num_cpus=TASK_CPUS, scheduling_strategy="SPREAD")(_examine)
+            alone = replace(config, workers=config.workers or 1)
+            running = [task.remote(share, alone, warm_up_bars, keep) for share in shares]
+            found = Findings([], [], Counter())
+            while running:
+                log.info(
+                    "backtesting on Ray: %d of %d tasks are done", len(shares) - len(running), len(shares)
+                )
+                (done,), running = ray.wait(running)
+                own, lines = ray.get(done)
+                logs.repeat(lines)
+                found = found.joined(own)
+        except ray.exceptions.RayError as error:
+            raise InputError(f"the backtest failed on Ray: {gist(error)}") from None
+    return found
+
+
+def _deal(batches: Iterable[TickBatch], most_shares: int) -> list[list[Any]]:
+    """Into Ray's object store, which spills to disk. By turns, since a hash deals few instruments badly."""
+    turns = itertools.cycle(range(most_shares))
+    router, shares = Router(most_shares, lambda _: next(turns)), dict[int, list[Any]]()
+    for batch in batches:
+        parts = router.split(batch)
+        for share, symbols in router.group(batch.symbols).items():
+            shares.setdefault(share, [])
+            parts.setdefault(share, TickBatch(tuple(symbols), batch.records[:0]))  # it is listed all the same
+        for share in parts.keys() & shares.keys():
+            shares[share].append(ray.put(parts[share]))
+    return list(shares.values())
+
+
+def _examine(
+    share: list[Any], config: Config, warm_up_bars: int | None, keep: bool
+) -> tuple[Findings, list[logs.Line]]:
+    with logs.collecting() as collector:
+        return examine(map(ray.get, share), config, warm_up_bars, keep), collector.take()

@@ -1,0 +1,68 @@
+"""An executor whose tasks run anywhere on Ray, and can fail, hang or die at the cost of one task."""
+
+import functools
+import signal
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import ray
+
+from streamtick.cluster.ray_session import TASK_CPUS, gist
+from streamtick.service.pool import ONE_THREAD, STARTUP_S, WorkerError
+from streamtick.service.priority import give_way
+
+
+class RayPool(ThreadPoolExecutor):
+    """As `WorkerPool`. Each of its threads waits for one task.
+
+    Args:
+        workers: How many tasks may be with Ray at once.
+        timeout_s: How long one may run.
+        prepare: Run in each new worker before its first task, and outside that task's time.
+    """
+
+    def __init__(self, workers: int, timeout_s: float, prepare: Callable[[], object] = tuple) -> None:
+        super().__init__(workers, "streamtick-pool")
+        self._timeout_s, self._prepare = timeout_s, prepare
+        # Workers with an environment of their own never become shards, which must keep their priority.
+        options = {"num_cpus": TASK_CPUS, "max_retries": 0, "runtime_env": {"env_vars": ONE_THREAD}}
+        self._task = ray.remote(**options)(_run)
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return super().submit(self._wait_for, functools.partial(function, *args, **kwargs))
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """At once. Ray ends the tasks when this process ends."""
+        super().shutdown(wait=False, cancel_futures=True)
+
+    def _wait_for(self, call: Callable[[], Any]) -> Any:
+        began, late = time.monotonic(), f"no result within {self._timeout_s:g} s"
+        task = self._task.remote(call, self._timeout_s, self._prepare)
+        try:
+            return ray.get(task, timeout=STARTUP_S + self._timeout_s)
+        except ray.exceptions.GetTimeoutError:  # its worker is frozen, or Ray has none for it
+            ray.cancel(task, force=True)
+            raise WorkerError(late) from None
+        except ray.exceptions.WorkerCrashedError:
+            may_be_late = time.monotonic() - began >= self._timeout_s
+            raise WorkerError(f"{late}, or its worker died" if may_be_late else "its worker died") from None
+        except ray.exceptions.RayError as error:
+            raise WorkerError(gist(error)) from None
+
+
+def _run(call: Callable[[], Any], timeout_s: float, prepare: Callable[[], object]) -> Any:
+    _settle_in(prepare)
+    signal.setitimer(signal.ITIMER_REAL, timeout_s)
+    try:
+        return call()
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+@functools.cache
+def _settle_in(prepare: Callable[[], object]) -> None:
+    give_way()
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)  # which ends the process, even inside compiled code
+    prepare()

@@ -1,0 +1,106 @@
+"""Hold each acknowledgement until its batch, and its sender's earlier ones, are with all their shards."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from streamtick.store.entries import Sources
+from streamtick.wire.ingress import Peer
+from streamtick.wire.protocol import Ack, Held, Reply
+from streamtick.wire.sources import Progress
+
+_MOST_ASKERS = 16
+_OVERDUE_S = 0.25
+
+
+@dataclass(slots=True)
+class Receipt:
+    """A batch that is not yet acknowledged."""
+
+    source: str
+    progress: Progress
+    is_packed: bool
+    shards_left: int
+    made_at: float = field(default_factory=time.monotonic)
+    askers: list[Peer] = field(default_factory=list)
+    """Once for each time that it was sent."""
+
+    @property
+    def seq(self) -> int:
+        return self.progress[1]
+
+    @property
+    def ack(self) -> Ack:
+        return Ack(self.source, self.seq)
+
+
+class Receipts:
+    """A sender takes an acknowledgement to cover all its earlier batches, so each source's go in order."""
+
+    def __init__(self) -> None:
+        self._open: dict[str, deque[Receipt]] = {}
+        self._complete: list[Receipt] = []
+        self._untold: dict[str, Peer] = {}
+        self._by_seq: dict[tuple[str, int], Receipt] = {}
+
+    def __len__(self) -> int:
+        return len(self._by_seq)
+
+    def add(self, receipt: Receipt) -> None:
+        self._open.setdefault(receipt.source, deque()).append(receipt)
+        self._by_seq[receipt.source, receipt.seq] = receipt
+        if not receipt.shards_left:
+            self._complete.append(receipt)
+
+    def note_journalled(self, receipt: Receipt) -> None:
+        """By one of its shards."""
+        receipt.shards_left -= 1
+        if not receipt.shards_left:
+            self._complete.append(receipt)
+
+    def hold(self, peer: Peer, ack: Ack) -> bool:
+        """False if it can go now, being a repeat of one that has gone."""
+        if (receipt := self._by_seq.get((ack.source, ack.seq))) is None:
+            return False
+        receipt.askers.append(peer)
+        del receipt.askers[:-_MOST_ASKERS]
+        if receipt.is_packed:
+            self._untold[ack.source] = peer
+        return True
+
+    def due(self) -> Sources:
+        """How far each source can now be acknowledged."""
+        due: Sources = {}
+        for source in dict.fromkeys(receipt.source for receipt in self._complete):
+            for receipt in self._open[source]:
+                if receipt.shards_left:
+                    break
+                due[source] = receipt.progress
+        if not due:
+            self._complete.clear()
+        return due
+
+    def settle(self, due: Sources) -> Iterator[tuple[Peer, Reply]]:
+        """The acknowledgements, once what `due` has just given is in the ledger."""
+        self._complete.clear()
+        for source in due:
+            own = self._open[source]
+            while own and not own[0].shards_left:
+                receipt = own.popleft()
+                self._by_seq.pop((source, receipt.seq), None)
+                yield from ((peer, receipt.ack) for peer in receipt.askers)
+            if not own:
+                del self._open[source]
+                self._untold.pop(source, None)
+
+    def overdue(self) -> Iterator[tuple[Peer, Reply]]:
+        """Word for our own senders that have waited long, so that they send on for the other shards."""
+        long_ago = time.monotonic() - _OVERDUE_S
+        for source in [each for each in self._untold if self._open[each][0].made_at < long_ago]:
+            yield self._untold.pop(source), Held(source, self._open[source][-1].seq)
+
+    def excuses(self, cause: str) -> Iterator[tuple[Peer, Reply]]:
+        """For each source's oldest batch."""
+        for oldest in (own[0] for own in self._open.values()):
+            yield from ((peer, oldest.ack.delayed(cause)) for peer in oldest.askers[-1:])

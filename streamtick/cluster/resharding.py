@@ -1,0 +1,118 @@
+"""Move every instrument, whole, into the states of another number of shards.
+
+The new generation is written beside the old, and one rename puts it in use. A crash before that leaves the
+old one as it was, and the next start begins again.
+"""
+
+import contextlib
+import logging
+import shutil
+from collections.abc import Iterator, Sequence
+
+from streamtick.cluster import fencing
+from streamtick.cluster.layout import FORMAT, OF_RUN, ClusterDirectory, Generation, Layout
+from streamtick.cluster.ledger import Ledger
+from streamtick.cluster.repeats import beyond
+from streamtick.cluster.routing import Router
+from streamtick.config import Config
+from streamtick.errors import InputError
+from streamtick.service.keeper import instruments_per_part
+from streamtick.service.recovery import recover
+from streamtick.service.rerun import Rerun, part_content
+from streamtick.service.settings import started_with
+from streamtick.signals import Signal
+from streamtick.store.checkpoints import CheckpointWriter
+from streamtick.store.directory import CHECKPOINT, JOURNAL, StateDirectory
+from streamtick.store.entries import Opening, Sources
+
+log = logging.getLogger(__name__)
+
+_POSITION = 1  # a state that begins at 0 begins with nothing
+
+
+def reshard(directory: ClusterDirectory, ledger: Ledger, config: Config, shards: int) -> list[Signal]:
+    """Do nothing if that is how it is. Returns the signals that may not have been published."""
+    layout = directory.layout()
+    old, new = layout.generations[-1], Generation(ledger.term, shards)
+    if old != OF_RUN and old.shards == shards:
+        return []
+    is_new = old == OF_RUN and not any(map(directory.positions, (JOURNAL, CHECKPOINT)))
+    directory.folder(new).mkdir(0o700)
+    try:
+        targets = [fencing.found(folder) for folder in directory.shard_folders(new)]
+        roll, unpublished = ([], []) if is_new else _move(directory, old, targets, ledger, config)
+        directory.sync()
+        ledger.check()
+    except BaseException:
+        shutil.rmtree(directory.folder(new), ignore_errors=True)
+        raise
+    generations = [new] if is_new else [*layout.generations, new]
+    directory.commit_layout(Layout(FORMAT, generations, beyond([*layout.unsettled, roll], ledger.sources)))
+    return unpublished
+
+
+def _move(
+    directory: ClusterDirectory,
+    old: Generation,
+    targets: Sequence[StateDirectory],
+    ledger: Ledger,
+    config: Config,
+) -> tuple[list[Sources], list[Signal]]:
+    """One old shard is in memory at a time."""
+    log.info(
+        "moving the instruments from %s to %s",
+        "one engine" if old == OF_RUN else _shards(old.shards),
+        _shards(len(targets)),
+    )
+    states: list[StateDirectory] = [StateDirectory(directory.path)]
+    if old != OF_RUN:
+        states = [fencing.take_over(each, fencing.Term(ledger.term)) for each in directory.shard_folders(old)]
+    roll, unpublished = [], []
+    with contextlib.ExitStack() as stack:
+        writers = [stack.enter_context(_first_checkpoint(target, config)) for target in targets]
+        for state in states:
+            recovered = recover(state, config)
+            _deal(recovered, writers)
+            roll.append(recovered.sources)
+            unpublished += recovered.unpublished
+            if old == OF_RUN and not (
+                ledger.record(recovered.sources) and ledger.mark_published(recovered.heartbeat)
+            ):
+                raise InputError(ledger.fault)
+            del recovered
+    return roll, unpublished
+
+
+def _deal(recovered: Rerun, writers: Sequence[CheckpointWriter]) -> None:
+    engine, latest = recovered.engine, recovered.latest
+    per_part = instruments_per_part(engine.config)
+    for shard, symbols in Router(len(writers)).group(engine.symbols).items():
+        writer = writers[shard]
+        for first in range(0, len(symbols), per_part):
+            while not writer.has_room:
+                if writer.has_ended(0.001):
+                    _check(writer)
+            part = symbols[first : first + per_part]
+            writer.add(_POSITION, part_content(engine, part, latest.of(part)))
+
+
+@contextlib.contextmanager
+def _first_checkpoint(target: StateDirectory, config: Config) -> Iterator[CheckpointWriter]:
+    target.file(JOURNAL, _POSITION).touch(0o600)
+    # It need not list its symbols, since no entry comes between its parts.
+    writer = CheckpointWriter(target, _POSITION, Opening(started_with(config), (), {}, 0), tuple, tuple)
+    try:
+        yield writer
+        writer.finish()
+    finally:
+        writer.abandon()
+    _check(writer)
+
+
+def _check(writer: CheckpointWriter) -> None:
+    if writer.error:
+        raise writer.error
+
+
+def _shards(count: int) -> str:
+    return f"{count} shard{'s' * (count != 1)}"

@@ -1,0 +1,93 @@
+"""Which shard has a symbol, and each shard's part of a batch."""
+
+import functools
+import hashlib
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtick.ticks import EVERY_SYMBOL, RECORD, TickBatch
+
+_WHOLE = np.dtype((np.void, RECORD.itemsize))  # numpy copies records field by field, and these at once
+_TABLES_KEPT = 64
+
+
+def shard_of(symbol: str, shards: int) -> int:
+    """The same in every process and every release, since states on disk depend on it.
+
+    >>> [shard_of(symbol, 1000) for symbol in ("IBM", "BTC-USD", "日経")]
+    [338, 875, 766]
+    """
+    return int.from_bytes(hashlib.blake2b(symbol.encode(), digest_size=8).digest(), "little") % shards
+
+
+class _Plan(NamedTuple):
+    """For one table of symbols. Both arrays end with an entry for the clock marks that name none."""
+
+    owners: NDArray[np.int16]
+    indices: NDArray[np.int32]
+    tables: dict[int, tuple[str, ...]]
+
+
+class Router:
+    """Splits batches, keeping the order of each part.
+
+    Args:
+        shards: How many.
+        assign: Gives the shard of a new symbol. By default, `shard_of`.
+
+    Attributes:
+        owners: The shard of every symbol that it has seen.
+
+    >>> from streamtick.ticks import Clock, Trade
+    >>> batch = TickBatch.from_messages([Trade("a", 1, 9.0), Trade("bb", 2, 8.0), Clock(3)])
+    >>> for shard, part in Router(3, len).split(batch).items():
+    ...     print(shard, part.symbols, part.records["ts"])
+    0 () [3]
+    1 ('a',) [1 3]
+    2 ('bb',) [2 3]
+    """
+
+    def __init__(self, shards: int, assign: Callable[[str], int] | None = None) -> None:
+        self.shards = shards
+        self.owners: dict[str, int] = {}
+        self._assign = assign or functools.partial(shard_of, shards=shards)
+        self._plan = functools.lru_cache(_TABLES_KEPT)(self._make_plan)
+
+    def group(self, symbols: Iterable[str]) -> dict[int, list[str]]:
+        groups: dict[int, list[str]] = {}
+        for symbol in symbols:
+            if symbol not in self.owners:
+                self.owners[symbol] = self._assign(symbol)
+            groups.setdefault(self.owners[symbol], []).append(symbol)
+        return groups
+
+    def split(self, batch: TickBatch) -> dict[int, TickBatch]:
+        """For each shard that has any of its records. A clock mark without symbols goes to all."""
+        plan, symbols = self._plan(batch.symbols), batch.records["symbol"].astype(np.intp)
+        owners = plan.owners[symbols]
+        if len(marks := (symbols == EVERY_SYMBOL).nonzero()[0]):
+            touched = list(range(self.shards))
+        elif len(plan.tables) == 1 and len(batch):
+            return dict.fromkeys(plan.tables, batch)
+        else:
+            touched = np.bincount(owners).nonzero()[0].tolist()
+        parts = {}
+        for shard in touched:
+            owners[marks] = shard
+            (rows,) = (owners == shard).nonzero()
+            records = batch.records.view(_WHOLE).take(rows).view(RECORD)
+            records["symbol"] = plan.indices[symbols[rows]]
+            parts[shard] = TickBatch(plan.tables.get(shard, ()), records)
+        return parts
+
+    def _make_plan(self, table: tuple[str, ...]) -> _Plan:
+        groups = self.group(table)
+        indices = {symbol: index for group in groups.values() for index, symbol in enumerate(group)}
+        return _Plan(
+            np.array([*(self.owners[symbol] for symbol in table), 0], np.int16),
+            np.array([*(indices[symbol] for symbol in table), EVERY_SYMBOL], np.int32),
+            {shard: tuple(group) for shard, group in groups.items()},
+        )
