@@ -27,8 +27,9 @@ def one_instrument_a_turn(monkeypatch):
     monkeypatch.setattr(keeper, "_BYTES_PER_PART", 1)
 
 
-def finish_checkpoint(rig):
-    count = rig.server.keeper.checkpoints
+def finish_checkpoint(rig, count=None):
+    """`count` is how many there were before it, if it may have ended already."""
+    count = rig.server.keeper.checkpoints if count is None else count
     wait_until(lambda: rig.server.keeper.step() or rig.server.keeper.checkpoints > count)
 
 
@@ -97,10 +98,10 @@ def test_retention_bounds_the_disk_and_the_audit_is_the_end_of_what_was_publishe
     directory, sizes = StateDirectory(tmp_path), []
     with running(tmp_path, FITTED, retain_bytes=300_000) as rig:
         for seq, messages in enumerate(in_batches(market("ABC", 6000), 100), 1):
-            was_copying = rig.server.keeper.is_copying
+            was_copying, count = rig.server.keeper.is_copying, rig.server.keeper.checkpoints
             rig.send(seq, messages)
             if was_copying and not rig.server.keeper.is_copying:
-                finish_checkpoint(rig)
+                finish_checkpoint(rig, count)
             sizes.append(directory.size())
         written = rig.server.keeper.journal.written
     trail = audit(tmp_path)
