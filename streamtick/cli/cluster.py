@@ -1,37 +1,15 @@
 """``streamtick cluster``."""
 
 import contextlib
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Annotated
-
-from cyclopts import Parameter
+from dataclasses import replace
 
 from streamtick.cli.options import EngineFlags, EngineOptions
-from streamtick.cli.serving import ServiceOptions, in_service, serve_until_interrupted
+from streamtick.cli.serving import ClusterFlags, in_service, serve_until_interrupted
 from streamtick.cluster.extra import require_ray
 from streamtick.errors import InputError
 from streamtick.wire.addresses import SIGNALS_ADDRESS, TICKS_ADDRESS
-from streamtick.wire.limits import DEFAULT_LIMITS
 
 _MOST_SHARDS = 256
-
-
-@dataclass(frozen=True, kw_only=True)
-class ClusterOptions(ServiceOptions):
-    """State, limits and monitoring."""
-
-    state: Path | None = None
-    """The directory of the journals and checkpoints, which every machine must have at this path."""
-
-    sync: str = "always"
-    """A cluster flushes every batch before it acknowledges it, so this can only be "always"."""
-
-    retain: str = "4GB"
-    """How much of each shard's history to keep for "replay"."""
-
-    max_instruments: int = DEFAULT_LIMITS.instruments
-    """Refuse the ticks of any more symbols than this times the number of shards."""
 
 
 def cluster(
@@ -42,7 +20,7 @@ def cluster(
     publish: str = SIGNALS_ADDRESS,
     tick_size: float | None = None,
     engine: EngineFlags = None,
-    service: Annotated[ClusterOptions | None, Parameter(name="*", group="Service")] = None,
+    service: ClusterFlags = None,
 ) -> None:
     """Do as "run" does, with the instruments shared among several machines by Ray.
 

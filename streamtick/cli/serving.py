@@ -1,4 +1,6 @@
-"""The options of an engine that runs as a service, which ``run`` and ``live`` share."""
+"""The options of an engine that runs as a service, which ``run``, ``live`` and ``cluster`` share."""
+
+from __future__ import annotations
 
 import contextlib
 import gc
@@ -115,8 +117,26 @@ class ServiceOptions(AccessOptions):
         return Limits(instruments=self.max_instruments, ahead=nanoseconds(self.max_ahead, "--max-ahead"))
 
 
+@dataclass(frozen=True, kw_only=True)
+class ClusterOptions(ServiceOptions):
+    """Those that mean something else in a cluster."""
+
+    state: Path | None = None
+    """The directory of the journals and checkpoints, which every machine must have at this path."""
+
+    sync: str = "always"
+    """A cluster flushes every batch before it acknowledges it, so this can only be "always"."""
+
+    retain: str = "4GB"
+    """How much of each shard's history to keep for "replay"."""
+
+    max_instruments: int = DEFAULT_LIMITS.instruments
+    """Refuse the ticks of any more symbols than this times the number of shards."""
+
+
 AccessFlags = Annotated[AccessOptions | None, Parameter(name="*", group="Access")]
 ServiceFlags = Annotated[ServiceOptions | None, Parameter(name="*", group="Service")]
+ClusterFlags = Annotated[ClusterOptions | None, Parameter(name="*", group="Service")]
 
 
 @contextlib.contextmanager
@@ -127,7 +147,7 @@ def serving(
     options: ServiceOptions,
     access: Access,
     executor: Executor | None = None,
-) -> Iterator["Server"]:
+) -> Iterator[Server]:
     """A server as the options describe it, with its metrics."""
     from streamtick.service.server import open_server
 
@@ -142,7 +162,7 @@ def serving(
 
 
 @contextlib.contextmanager
-def in_service(server: "Service", options: ServiceOptions, *collectors: "Collector") -> Iterator[None]:
+def in_service(server: Service, options: ServiceOptions, *collectors: Collector) -> Iterator[None]:
     """Serve its metrics and those of the collectors, and on leaving give it time for a checkpoint."""
     with contextlib.ExitStack() as stack:
         if options.metrics is not None:
@@ -159,7 +179,7 @@ def in_service(server: "Service", options: ServiceOptions, *collectors: "Collect
             extend_grace(_LAST_CHECKPOINT_S)
 
 
-def serve_until_interrupted(server: "Service") -> None:
+def serve_until_interrupted(server: Service) -> None:
     """In another thread, since an interruption in mid-batch would leave a state that cannot be saved."""
     stop = threading.Event()
     with ThreadPoolExecutor(1, "streamtick-engine") as thread:

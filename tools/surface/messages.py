@@ -14,7 +14,7 @@ from streamtick.wire import protocol
 
 _DOCUMENTS = {
     "to the engine": ticks.TickMessage | protocol.Batch | protocol.Packed,
-    "to a sender": protocol.Ack | protocol.Error,
+    "to a sender": protocol.Reply,
     "signal": signals.Signal,
     "backtest --json": Backtest,
     "inspect --json": Survey,
