@@ -20,7 +20,7 @@ from streamtick.signals import FAMILIES
 from streamtick.ticks import SECOND, check_symbol
 
 _DAY = 86_400 * SECOND
-_SIGNALS_PER_FLUSH = 4096
+_SIGNALS_PER_FLUSH = 1024  # few enough to leave the instruments in the cache
 _MOST_BARS_IN_A_PROFILE = 86_400
 _BARS_A_FIT_IS_WORTH = 10
 _SOURCES = {"auto": layout.MIDS_UNTIL_TRADE, "trade": layout.TRADES, "mid": layout.MIDS}

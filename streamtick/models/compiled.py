@@ -37,8 +37,13 @@ def helper(function: Function) -> Function:
 
 
 def inlined_helper(function: Function) -> Function:
-    """A `helper` that is always copied into its caller, which can then drop the results that it ignores."""
-    return cast(Function, register_jitable(forceinline=True, **_HELPER_OPTIONS)(function))
+    """A `helper` that is always copied into its caller, which can then drop the results that it ignores.
+
+    A product and a sum in it may be rounded as one.
+    """
+    return cast(
+        Function, register_jitable(forceinline=True, fastmath={"contract"}, **_HELPER_OPTIONS)(function)
+    )
 
 
 def reordering_helper(function: Function) -> Function:

@@ -96,7 +96,8 @@ def test_the_light_turns_red_when_the_correction_is_at_its_limit(shift, light):
     track = priors.calibrators(Config(levels=[0.99])).view(np.recarray)[0]
     gauge = priors.gauges().view(np.recarray)[0]
     track[0].weights[0], gauge.conditions[0] = shift, 1.0
-    chance = calibration.chance(track, 0, gauge, True)
+    calibration.set_chances(track, gauge, True)
+    chance = track[0].chance
     assert np.log(0.01 / 0.99 * (1 - chance) / chance) == pytest.approx(np.clip(shift, -4, 4))
     calibration.adopt(track, 0, gauge, (10.0, chance, chance), True)
     calibration.score(track, 0.0, 1, True, np.zeros(10))

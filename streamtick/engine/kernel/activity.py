@@ -55,9 +55,10 @@ def publish(state: State, slot: int, ts: int) -> Row:
     psi, history = state.psi[slot, : activity.lags], state.history[slot, : activity.lags]
     signal.expected = infigarch.intensity(activity.level, mu, psi, history)
     gauge: Row = state.gauges[slot, NOW, ACTIVITY]
-    track = state.calibrators[slot, NOW, ACTIVITY_TRACK]
+    track = state.calibrators[slot, NOW, ACTIVITY_TRACK, : instrument.level_count]
+    calibration.set_chances(track, gauge, instrument.calibrated)
     for index in range(instrument.level_count):
-        chance = calibration.chance(track, index, gauge, instrument.calibrated)
+        chance = track[index]["chance"]
         quantile = as_quantile(counts.tail(signal.expected, activity.phi, 1.0 - chance), chance)
         calibrator = calibration.adopt(track, index, gauge, quantile, True)
         output.add_tail(state.control[0], state.tails, signal, calibrator, 1, UPPER)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from streamtick.engine.kernel import learning, lights
-from streamtick.engine.kernel.layout import CONDITION_COUNT, Floats, Row, Rows
+from streamtick.engine.kernel.layout import CONDITION_COUNT, LONG, SHORT, Floats, Row, Rows
 from streamtick.models.compiled import helper, inlined_helper
 from streamtick.models.distribution import shortfall
 from streamtick.models.linear import dot
@@ -34,24 +34,26 @@ _LARGEST_OVERSHOOT = 20.0  # times the one expected
 
 
 @inlined_helper
-def chance(track: Rows, index: int, gauge: Row, enabled: bool) -> float:
-    """The chance at which to ask the model for its quantile. Go up the levels, calling `adopt` after each."""
-    calibrator: Row = track[index]
-    own = 0.0
-    if enabled:
-        own = dot(calibrator.weights[:_HEAT], gauge.conditions) + calibrator.weights[_HEAT] * _heat(track)
-    limit = _LARGEST_FURTHER_SHIFT if index else _LARGEST_SHIFT
-    calibrator.shift = learning.clipped(own, limit)
-    calibrator.beyond_limit = own - calibrator.shift
-    most = _LARGEST_CHANCE
-    if index:
-        below: Row = track[index - 1]
-        calibrator.shift += below.shift
-        most = below.chance
-    calibrator.odds = math.exp(calibrator.shift)
-    wanted: float = min(max(_shifted(1.0 - calibrator.level, 1.0 / calibrator.odds), _LEAST_CHANCE), most)
-    calibrator.chance = wanted
-    return wanted
+def set_chances(track: Rows, gauge: Row, enabled: bool) -> None:
+    """Set the `chance` at which to ask the model for each level's quantile. Then `adopt` them in order."""
+    shift, most, heat = 0.0, _LARGEST_CHANCE, _heat(track)
+    for index in range(len(track)):
+        calibrator: Row = track[index]
+        weights, own = calibrator.weights, 0.0
+        if enabled:
+            own = dot(weights[:_HEAT], gauge.conditions) + weights[_HEAT] * heat
+        allowed = learning.clipped(own, _LARGEST_FURTHER_SHIFT if index else _LARGEST_SHIFT)
+        shift += allowed
+        calibrator.shift, calibrator.beyond_limit, calibrator.odds = shift, own - allowed, math.exp(shift)
+        most = min(max(_shifted(1.0 - calibrator.level, 1.0, calibrator.odds), _LEAST_CHANCE), most)
+        calibrator.chance = most
+
+
+@inlined_helper
+def set_chances_of_sides(tracks: Rows, instrument: Row, gauge: Row) -> None:
+    """Doing them all before any quantile lets the processor overlap them."""
+    for side in (LONG, SHORT):
+        set_chances(tracks[side, : instrument.level_count], gauge, instrument.calibrated)
 
 
 @inlined_helper
@@ -60,7 +62,7 @@ def adopt(track: Rows, index: int, gauge: Row, quantile: tuple[float, float, flo
     calibrator: Row = track[index]
     var, model_prob, excess = quantile
     overshoot = max(excess / model_prob, 1.0) if model_prob > 0.0 else 1.0
-    breach_prob = min(_shifted(model_prob, calibrator.odds), 1.0 - calibrator.level)
+    breach_prob = min(_shifted(model_prob, calibrator.odds, 1.0), 1.0 - calibrator.level)
     es = shortfall(var, breach_prob * max(overshoot * calibrator.overshoot_ratio, 1.0), calibrator.level)
     if index:
         below: Row = track[index - 1]
@@ -139,5 +141,6 @@ def _heat(track: Rows) -> float:
 
 
 @helper
-def _shifted(probability: float, odds: float) -> float:
-    return probability * odds / (1.0 + probability * (odds - 1.0))
+def _shifted(probability: float, times: float, over: float) -> float:
+    """With its odds multiplied by a fraction."""
+    return probability * times / (over + probability * (times - over))

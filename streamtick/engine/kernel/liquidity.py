@@ -64,10 +64,12 @@ def add_tails(state: State, slot: int, signal: Row) -> None:
     length, floor, unit = spread.fill_ahead(
         state.spreads[slot], now, price_lane.bar / spread_lane.bar, state.room
     )
+    tracks = state.calibrators[slot, NOW, FIRST_MOVE_TRACK:]
+    calibration.set_chances_of_sides(tracks, instrument, gauge)
     for index in range(instrument.level_count):
         for side in (LONG, SHORT):
-            track = state.calibrators[slot, NOW, FIRST_MOVE_TRACK + side]
-            chance = calibration.chance(track, index, gauge, instrument.calibrated)
+            track = tracks[side]
+            chance = track[index]["chance"]
             move = shifted.quantile(law if side == SHORT else shifted.mirrored(law), chance)
             half = _half_spread(state.room[0, :length], floor, unit, side, chance)
             quantile = move[0] + half[0], max(move[1], half[1]), move[2] + half[2]

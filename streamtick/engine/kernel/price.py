@@ -152,13 +152,14 @@ def _add_filter_tails(state: State, slot: int, signal: Row) -> None:
     instrument: Row = state.instruments[slot]
     price: Row = state.prices[slot]
     gauge: Row = state.gauges[slot, NOW, PRICE]
+    tracks = state.calibrators[slot, NOW, _track(OF_PRICE, LONG) :]
+    calibration.set_chances_of_sides(tracks, instrument, gauge)
     scale.describe(price, signal)
     for index in range(instrument.level_count):
         for side in (LONG, SHORT):
-            track = state.calibrators[slot, NOW, _track(OF_PRICE, side)]
+            track = tracks[side]
             before: Row = track[index]
-            chance = calibration.chance(track, index, gauge, instrument.calibrated)
-            quantile = scale.quantile(price, side, chance, before.var)
+            quantile = scale.quantile(price, side, before.chance, before.var)
             calibrator = calibration.adopt(track, index, gauge, quantile, True)
             output.add_tail(state.control[0], state.tails, signal, calibrator, 1, side)
 
@@ -168,6 +169,8 @@ def _add_forecaster_tails(state: State, slot: int, signal: Row, number: int) -> 
     instrument: Row = state.instruments[slot]
     own: Row = state.forecasters[slot, NOW, number]
     gauge: Row = state.gauges[slot, NOW, PRICE]
+    tracks = state.calibrators[slot, NOW, _track(number, LONG) :]
+    calibration.set_chances_of_sides(tracks, instrument, gauge)
     law = forecaster.forecast(own, state.histories[slot, NOW, OF_PRICE])
     if number == OF_PRICE:
         signal.family, signal.location, signal.scale = ZIPF, law.location, law.plain.scale
@@ -176,8 +179,8 @@ def _add_forecaster_tails(state: State, slot: int, signal: Row, number: int) -> 
         signal.expected = math.sqrt(variance)
     for index in range(instrument.level_count):
         for side in (LONG, SHORT):
-            track = state.calibrators[slot, NOW, _track(number, side)]
-            chance = calibration.chance(track, index, gauge, instrument.calibrated)
+            track = tracks[side]
+            chance = track[index]["chance"]
             quantile = shifted.quantile(law if side == SHORT else shifted.mirrored(law), chance)
             calibrator = calibration.adopt(track, index, gauge, quantile, own.age == 0)
             output.add_tail(state.control[0], state.tails, signal, calibrator, own.steps, side)

@@ -72,10 +72,11 @@ def publish(state: State, slot: int, ts: int) -> Row:
     pmf = state.room[0, :length]
     signal.expected = floor + unit * trawl.forecast_mean(float(now), spread.mean_now, spread.rho)
     gauge: Row = state.gauges[slot, NOW, SPREAD]
-    track = state.calibrators[slot, NOW, SPREAD_TRACK]
+    track = state.calibrators[slot, NOW, SPREAD_TRACK, : instrument.level_count]
+    calibration.set_chances(track, gauge, instrument.calibrated)
     unpublished = _UNPUBLISHED
     for index in range(instrument.level_count):
-        chance = calibration.chance(track, index, gauge, instrument.calibrated)
+        chance = track[index]["chance"]
         cell, probability, excess = as_quantile(trawl.table_tail(pmf, 1.0 - chance), chance)
         calibrator = calibration.adopt(
             track, index, gauge, (floor + unit * cell, probability, unit * excess), True

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamtick.models.checks import LARGEST, Floats
-from streamtick.models.compiled import helper, kernel
+from streamtick.models.compiled import helper, inlined_helper, kernel
 from streamtick.models.distribution import shortfall
 from streamtick.models.zipf.sums import elasticity, log_weight, weight_sums
 
@@ -39,7 +39,7 @@ class Law(NamedTuple):
     """The derivative of ``log(C - 1)`` by the log scale."""
 
 
-@helper
+@inlined_helper
 def normaliser(scale: float, xi: float) -> tuple[float, float, float]:
     """``log(C - 1)``, its derivative by the log scale, and ``E[y**2 | y != 0]``.
 
@@ -141,7 +141,7 @@ def quantile(law: Law, chance: float) -> tuple[float, float, float]:
     return k, probability, excess
 
 
-@helper
+@inlined_helper
 def around(law: Law, k: float) -> tuple[float, float, float]:
     """For ``k > 0``: ``P(y >= k)``, then as `beyond`. It can confirm a guess at a quantile.
 

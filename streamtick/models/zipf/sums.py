@@ -74,15 +74,16 @@ def _smooth_sums(scale: float, xi: float) -> tuple[float, float, float, float]:
     if (1.0 + 11.0 * xi) > _STEEPEST * scale:  # the series would diverge, on a remainder that is negligible
         return total, slope, first, second
     inverse = 1.0 / scale
-    order = 1.0
+    order, steepening = 1.0, 0.0
+    rise = xi * inverse
     before, even = 0.0, 1.0  # the sizes of the derivatives of w at zero, two and one below `order`
     for coefficient in _BERNOULLI:
-        to_odd, to_even = (1.0 + order * xi) * inverse, (1.0 + (order + 1.0) * xi) * inverse
+        to_odd, to_even = inverse + order * rise, inverse + (order + 1.0) * rise
         odd = even * to_odd
         total += coefficient * odd
-        slope -= coefficient * order * odd * inverse
+        steepening += coefficient * order * odd
         first -= coefficient * order * even
         second += coefficient * order * (order - 1.0) * before
         before, even = odd, even * (to_odd * to_even)
         order += 2.0
-    return total, slope, first, second
+    return total, slope - steepening * inverse, first, second
