@@ -20,6 +20,7 @@ import numba
 from numba.extending import register_jitable
 
 from streamtick.models.linking import HelperCompiler
+from streamtick.models.loading import load_quickly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -56,9 +57,11 @@ def kernel(function: Function) -> Function:
     folder = _cache_folder(Path(inspect.getfile(function)).resolve().parent)
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = theirs
+    load_quickly(compiled)
+    return cast(Function, compiled)
 
 
 def needs_compiling(function: Any) -> bool:

@@ -57,7 +57,7 @@ class Subscription:
         key: Key = None,
     ) -> None:
         key = load(key)
-        self.lost = 0
+        self.lost, self._closed = 0, False
         self.status: StatusSignal | None = None
         self._on_loss = on_loss
         self._timeout_s = timeout_s
@@ -97,6 +97,7 @@ class Subscription:
         return bool(self._socket.poll(0))
 
     def close(self) -> None:
+        self._closed = True
         if self._async_socket is not None:
             self._async_socket.close()
         close_socket(self._socket)
@@ -140,7 +141,7 @@ class Subscription:
     def _goes_on(self) -> bool:
         if self.finished:
             self.close()
-        return not self._socket.closed
+        return not self._closed
 
     def _waits_ms(self, timeout_s: float | None) -> Iterator[int]:
         left_s = math.inf if timeout_s is None else timeout_s

@@ -22,10 +22,10 @@ def package(tmp_path):
     return shutil.copytree(source, tmp_path / "streamtick", ignore=shutil.ignore_patterns("__pycache__"))
 
 
-def call_a_kernel(package, **environment):
+def call_a_kernel(package, script=SCRIPT, **environment):
     inherited = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
     output = subprocess.check_output(
-        [sys.executable, "-B", "-c", SCRIPT], cwd=package.parent, env=inherited | environment, text=True
+        [sys.executable, "-B", "-c", script], cwd=package.parent, env=inherited | environment, text=True
     )
     compiles, result, folder = output.split()
     return compiles == "True", float(result), Path(folder)
@@ -39,6 +39,17 @@ def test_an_edit_to_a_helper_in_another_file_takes_effect(package):
     compiles, after, folder = call_a_kernel(package)
     assert (compiles, after) == (True, pytest.approx(before + 100))
     assert len(list(folder.parent.parent.iterdir())) == 1
+
+
+def test_a_cached_kernel_is_loaded_without_the_compiler_which_can_still_follow(package):
+    call_a_kernel(package)
+    script = f"""{SCRIPT}
+import sys
+assert "numba.np.arraymath" not in sys.modules
+assert counts.tail(5, 2, 0.99) == counts.tail(5.0, 2.0, 0.99)  # another signature
+assert "numba.np.arraymath" in sys.modules
+"""
+    assert not call_a_kernel(package, script)[0]
 
 
 def test_it_runs_where_neither_the_package_nor_a_home_can_be_written(package, tmp_path):
