@@ -47,12 +47,12 @@ def with_full_windows(executor: TimedExecutor) -> Engine:
 def copies(original: Engine, symbols: tuple[str, ...]) -> Engine:
     """Each instrument has that one's state, and no refit to come."""
     engine = Engine(Config(tick_size=0.01, refit=False))
-    store = engine._store
+    memory = engine._memory
     for symbol in symbols:
-        store.slot_of(symbol)
+        memory.slot_of(symbol)
     for name in layout.PER_INSTRUMENT:
-        getattr(store.state, name)[: len(symbols)] = getattr(original._store.state, name)[0]
-    lanes = store.state.lanes[: len(symbols)]
+        getattr(memory.state, name)[: len(symbols)] = getattr(original._memory.state, name)[0]
+    lanes = memory.state.lanes[: len(symbols)]
     lanes["next_fit"] = lanes["swap_at"] = layout.NEVER
     return engine
 

@@ -157,4 +157,4 @@ def test_the_bounds_checks_are_on():
     feed(engine, [Trade("A", SECOND, 1.0)])
     records = TickBatch.from_messages([Trade("A", SECOND, 1.0)]).records
     with pytest.raises(IndexError):
-        walk(engine._store.state, records, np.array([1000]), 0, 0)
+        walk(engine._memory.state, records, np.array([1000]), 0, 0)

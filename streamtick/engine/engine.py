@@ -18,9 +18,9 @@ from streamtick.engine.holding import Held
 from streamtick.engine.kernel import layout
 from streamtick.engine.kernel.walk import walk
 from streamtick.engine.leaps import accept_leap
+from streamtick.engine.memory import Memory, assign
 from streamtick.engine.outbox import Chunk, Outbox, alert_signal
 from streamtick.engine.refits import FinishedFit, InlineExecutor, Refits
-from streamtick.engine.store import Store, assign
 from streamtick.engine.views import DROPS, InstrumentView
 from streamtick.errors import InputError
 from streamtick.grid import infer_tick_size
@@ -68,15 +68,15 @@ class Engine:
         self, config: Config | None = None, executor: Executor | None = None, *, wait_for_fits: bool = True
     ) -> None:
         self.config = config or Config()
-        self._store = Store(self.config)
-        self._refits = Refits(self._store, executor or InlineExecutor(), wait=wait_for_fits)
+        self._memory = Memory(self.config)
+        self._refits = Refits(self._memory, executor or InlineExecutor(), wait=wait_for_fits)
         self._held: dict[int, Held] = {}
         self._parts: list[Chunk | RefitSignal] = []
         self._table: tuple[str, ...] = ()
         self._slots = np.empty(0, np.int64)
         if needs_compiling(walk):
             log.warning("compiling the engine for this machine, once: this can take half a minute")
-        self._outbox = Outbox(self._store)
+        self._outbox = Outbox(self._memory)
         self._walk(np.empty(0, RECORD), self._slots)
 
     def process(self, batch: TickBatch, fits: Iterable[FinishedFit] | None = None) -> SignalBatch:
@@ -89,11 +89,11 @@ class Engine:
             raise TypeError(f"expected a TickBatch, as read_ticks yields, got {type(batch).__name__}")
         records = batch.records
         if batch.symbols != self._table and (batch.symbols or len(records)):
-            self._slots = np.array([self._store.slot_of(symbol) for symbol in batch.symbols], np.int64)
+            self._slots = np.array([self._memory.slot_of(symbol) for symbol in batch.symbols], np.int64)
             self._table = batch.symbols
         for fit in self._refits.finished() if fits is None else fits:
             if self._refits.make_due(fit):
-                self._nudge(self._store.slots[fit.symbol], CLOCK)
+                self._nudge(self._memory.slots[fit.symbol], CLOCK)
         if len(records):
             # Any other layout of array would have the kernel compiled again.
             self._walk(records if records.flags.carray else records.copy(), self._slots)
@@ -131,7 +131,7 @@ class Engine:
     def export(self, symbols: Sequence[str] | None = None) -> snapshot.Snapshot:
         """Copy the whole state of these instruments, or of all."""
         chosen = self.symbols if symbols is None else symbols
-        return snapshot.take(self._store, self._refits, self._held, chosen)
+        return snapshot.take(self._memory, self._refits, self._held, chosen)
 
     def restore(self, saved: snapshot.Snapshot, settings: Config | None = None) -> None:
         """Carry on with exported instruments, asking again for their fits. Others are left as they are.
@@ -141,39 +141,39 @@ class Engine:
             settings: Those of the engine that exported them, if they were not ours. The caller must know
                 that the difference does not change what their state means.
         """
-        snapshot.restore(self._store, self._refits, self._held, saved, settings or self.config, self.config)
+        snapshot.restore(self._memory, self._refits, self._held, saved, settings or self.config, self.config)
 
     @property
     def ticks(self) -> int:
         """How many trades and quotes have been taken."""
-        return int(self._store.state.instruments["ticks"].sum())
+        return int(self._memory.state.instruments["ticks"].sum())
 
     @property
     def drops(self) -> dict[str, int]:
         """How many have been left out, by reason."""
-        return {reason: int(self._store.state.instruments[reason].sum()) for reason in DROPS}
+        return {reason: int(self._memory.state.instruments[reason].sum()) for reason in DROPS}
 
     @property
     def alerts(self) -> list[AlertSignal]:
         """Those that are active, as they were raised."""
-        store, found = self._store, []
-        for slot, reason in np.argwhere(store.state.alerts["active"]).tolist():
-            _, ts, seq, _, *numbers = store.state.alerts[slot, reason].item()
-            own = store.symbols[slot], store.configs[slot], store.tick_size(slot) or 0.0
+        memory, found = self._memory, []
+        for slot, reason in np.argwhere(memory.state.alerts["active"]).tolist():
+            _, ts, seq, _, *numbers = memory.state.alerts[slot, reason].item()
+            own = memory.symbols[slot], memory.configs[slot], memory.tick_size(slot) or 0.0
             found.append(alert_signal(*own, reason, True, ts, seq, *numbers))
         return sorted(found, key=lambda alert: (alert.symbol, alert.seq))
 
     @property
     def symbols(self) -> tuple[str, ...]:
-        return tuple(self._store.symbols)
+        return tuple(self._memory.symbols)
 
     def __getitem__(self, symbol: str) -> InstrumentView:
-        if symbol not in self._store.slots:
+        if symbol not in self._memory.slots:
             raise KeyError(f"the engine has had no ticks of {symbol!r}")
-        return InstrumentView(self._store, self._store.slots[symbol])
+        return InstrumentView(self._memory, self._memory.slots[symbol])
 
     def __contains__(self, symbol: object) -> bool:
-        return symbol in self._store.slots
+        return symbol in self._memory.slots
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.symbols)
@@ -184,8 +184,8 @@ class Engine:
         return self.process(TickBatch.from_messages([message]))
 
     def _walk(self, records: Records, slots: NDArray[np.int64]) -> None:
-        control, index, slot = self._store.control, 0, 0
-        while (need := walk(self._store.state, records, slots, index, slot)) != layout.DONE:
+        control, index, slot = self._memory.control, 0, 0
+        while (need := walk(self._memory.state, records, slots, index, slot)) != layout.DONE:
             index, slot = int(control["record"]), int(control["slot"])
             match need:
                 case layout.FLUSH:
@@ -196,12 +196,12 @@ class Engine:
                     self._flush()
                     self._parts.append(self._refits.swap(slot, int(control["lane"])))
                 case layout.NEXT_SESSION:
-                    session = _hours(self._store.configs[slot].session).session_at(int(control["ts"]))
-                    assign(self._store.instrument(slot), **session._asdict())
+                    session = _hours(self._memory.configs[slot].session).session_at(int(control["ts"]))
+                    assign(self._memory.instrument(slot), **session._asdict())
                 case layout.CHECK_GRID:
                     self._check_grid(slot)
                 case layout.TAKE_LEAP:
-                    self._walk(accept_leap(self._store, slot), np.array([slot]))
+                    self._walk(accept_leap(self._memory, slot), np.array([slot]))
                 case layout.DECLARE:
                     self._declare(slot, float(records[index]["price"]))
                     index, slot = index + 1, 0
@@ -218,11 +218,11 @@ class Engine:
 
     def _nudge(self, slot: int, kind: int) -> None:
         """Give one instrument a clock mark or a gap, at its own latest time."""
-        now = max(int(self._store.instrument(slot)["now"]), 0)
+        now = max(int(self._memory.instrument(slot)["now"]), 0)
         self._walk(np.array([(now, 0, kind, *[math.nan] * 4)], RECORD), np.array([slot]))
 
     def _hold(self, slot: int, record: np.void) -> None:
-        symbol = self._store.symbols[slot]
+        symbol = self._memory.symbols[slot]
         if slot not in self._held:
             if record["kind"] > QUOTE:
                 return
@@ -235,27 +235,29 @@ class Engine:
 
     def _declare(self, slot: int, tick_size: float) -> None:
         check_tick_size(tick_size)
-        if self._store.configs[slot].tick_size is not None:
+        if self._memory.configs[slot].tick_size is not None:
             return
-        known = self._store.tick_size(slot)
+        known = self._memory.tick_size(slot)
         if known is not None and math.isclose(known, tick_size, rel_tol=1e-9):
-            assign(self._store.instrument(slot), inferred=False, doubt=0)
+            assign(self._memory.instrument(slot), inferred=False, doubt=0)
         else:
             self._set_tick_size(slot, tick_size, inferred=False)
 
     def _check_grid(self, slot: int) -> None:
-        self._store.instrument(slot)["doubt"] = 0
-        tick_size = infer_tick_size(*(prices[~np.isnan(prices)] for prices in self._store.state.recent[slot]))
-        if tick_size < (self._store.tick_size(slot) or 0):
+        self._memory.instrument(slot)["doubt"] = 0
+        tick_size = infer_tick_size(
+            *(prices[~np.isnan(prices)] for prices in self._memory.state.recent[slot])
+        )
+        if tick_size < (self._memory.tick_size(slot) or 0):
             self._set_tick_size(slot, tick_size, inferred=True)
 
     def _set_tick_size(self, slot: int, tick_size: float, *, inferred: bool) -> None:
-        if (known := self._store.tick_size(slot)) is not None:
-            symbol = self._store.symbols[slot]
+        if (known := self._memory.tick_size(slot)) is not None:
+            symbol = self._memory.symbols[slot]
             log.warning("%s: the tick size is now %g, not %g: warming up again", symbol, tick_size, known)
-            self._store.instrument(slot)["doubt"] = 0
+            self._memory.instrument(slot)["doubt"] = 0
             self._nudge(slot, GAP)
             self._refits.abandon(slot)
-        self._store.warm_afresh(slot, tick_size, inferred=inferred)
+        self._memory.warm_afresh(slot, tick_size, inferred=inferred)
         if held := self._held.pop(slot, None):
             self._walk(held.records(), np.array([slot]))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from streamtick.engine.memory import Memory, assign
 from streamtick.engine.snapshot import start_over
-from streamtick.engine.store import Store, assign
 from streamtick.ticks import RECORD, Records
 
 _STILL_TRUE = (
@@ -15,13 +15,13 @@ _STILL_TRUE = (
 )
 
 
-def accept_leap(store: Store, slot: int) -> Records:
+def accept_leap(memory: Memory, slot: int) -> Records:
     """The held tick, as symbol 0. If it is behind the instrument's first, that was the wild one."""
-    instrument = store.instrument(slot)
+    instrument = memory.instrument(slot)
     ts = int(instrument["leap_ts"])
     records = np.array([(ts, 0, instrument["leap_kind"], *instrument["leap_numbers"])], RECORD)
     if ts < instrument["now"]:
-        start_over(store, slot, _STILL_TRUE)
+        start_over(memory, slot, _STILL_TRUE)
         instrument["invalid"] += 1
     assign(instrument, has_leap=False, believed_ts=ts)
     return records

@@ -14,7 +14,7 @@ from streamtick.config import Config
 from streamtick.engine import positions
 from streamtick.engine.kernel import encoding, recipes
 from streamtick.engine.kernel.layout import ALERT, CONTROL, PRICE, SIGNAL, TAIL
-from streamtick.engine.store import Store
+from streamtick.engine.memory import Memory
 from streamtick.signals import REASONS, AlertSignal, Message, PriceSignal, topic_of
 
 _UNITS = {"activity": "changes", "stale": "seconds"} | {
@@ -38,12 +38,12 @@ class Chunk(NamedTuple):
 class Outbox:
     """It keeps nothing of the engine's state alive but its output, symbols and settings."""
 
-    def __init__(self, store: Store) -> None:
-        state = store.state
+    def __init__(self, memory: Memory) -> None:
+        state = memory.state
         self._control, self._signals, self._tails, self._pmfs = (
             rows.view(np.uint8).data for rows in (state.control, state.signals, state.tails, state.pmfs)
         )
-        self.messages = _Messages(store.symbols, store.configs)
+        self.messages = _Messages(memory.symbols, memory.configs)
         list(self.messages(Chunk(b"", 0, 0)))  # so that the first signal does not wait for the compiler
 
     def take(self) -> Chunk | None:

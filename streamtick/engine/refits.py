@@ -14,7 +14,7 @@ import numpy as np
 from streamtick.config import LANES, nanoseconds
 from streamtick.engine.fitting import Job, Outcome, refit
 from streamtick.engine.kernel.layout import ACTIVITY, NEVER, PRICE
-from streamtick.engine.store import Store, assign
+from streamtick.engine.memory import Memory, assign
 from streamtick.signals import RefitSignal
 from streamtick.ticks import SECOND
 
@@ -72,21 +72,21 @@ class _Request:
 class Refits:
     """At most one fit is under way for each filter of each instrument."""
 
-    def __init__(self, store: Store, executor: Executor, *, wait: bool) -> None:
-        self._store, self._executor, self._wait = store, executor, wait
+    def __init__(self, memory: Memory, executor: Executor, *, wait: bool) -> None:
+        self._memory, self._executor, self._wait = memory, executor, wait
         self._requests: dict[tuple[int, int], _Request] = {}
         self._finished: deque[tuple[int, int]] = deque()  # appended to by the executor's threads
         self._unstarted: dict[tuple[int, int], None] = {}
         self._seqs: dict[int, int] = {}
 
     def ask(self, slot: int, which: int) -> None:
-        store, lane = self._store, self._store.lane(slot, which)
+        memory, lane = self._memory, self._memory.lane(slot, which)
         self._requests[slot, which] = _Request(self._job(slot, which), int(lane["count"]))
         self._unstarted[slot, which] = None
         lane["wants_fit"] = False
         if self._wait:
             self.start()
-            lane["swap_at"] = store.instrument(slot)["now"] + nanoseconds(store.configs[slot].refit_delay)
+            lane["swap_at"] = memory.instrument(slot)["now"] + nanoseconds(memory.configs[slot].refit_delay)
 
     def ask_again(self, executor: Executor) -> None:
         """Use another executor from now on, and give it the fits that are under way."""
@@ -108,24 +108,24 @@ class Refits:
             slot, which = key = self._finished.popleft()
             request = self._requests.get(key)
             if request and request.future.done():
-                found[key] = FinishedFit(self._store.symbols[slot], which, request.outcome())
+                found[key] = FinishedFit(self._memory.symbols[slot], which, request.outcome())
         return list(found.values())
 
     def make_due(self, fit: FinishedFit) -> bool:
         """Have the kernel swap a fit in at once. False if nobody is waiting for it."""
-        slot = self._store.slots.get(fit.symbol, -1)
+        slot = self._memory.slots.get(fit.symbol, -1)
         if request := self._requests.get((slot, fit.lane)):
             self._unstarted.pop((slot, fit.lane), None)
             request.future = Future()
             request.future.set_result(fit.outcome)
-            self._store.lane(slot, fit.lane)["swap_at"] = self._store.instrument(slot)["now"]
+            self._memory.lane(slot, fit.lane)["swap_at"] = self._memory.instrument(slot)["now"]
         return request is not None
 
     def export(self, slot: int) -> dict[str, Any]:
         """One instrument's ``seq`` and fits under way, as plain data."""
         under_way = [
             {"lane": which, "count": request.count, "job": vars(request.job)}
-            for which in range(self._store.state.lanes.shape[1])
+            for which in range(self._memory.state.lanes.shape[1])
             if (request := self._requests.get((slot, which)))
         ]
         return {"seq": self._seqs.get(slot, 0), "under_way": under_way}
@@ -150,23 +150,23 @@ class Refits:
 
     def swap(self, slot: int, which: int) -> RefitSignal:
         """Take the result, waiting for it if need be, and schedule the next fit."""
-        store, lane, request = self._store, self._store.lane(slot, which), self._requests[slot, which]
+        memory, lane, request = self._memory, self._memory.lane(slot, which), self._requests[slot, which]
         outcome = request.outcome()
         del self._requests[slot, which]
         if outcome.reason is None:
-            assign(self._store.filter(slot, which), **outcome.fields)
+            assign(self._memory.filter(slot, which), **outcome.fields)
             if which == PRICE:
-                self._store.filter(slot, which)["known_count"] = request.count
+                self._memory.filter(slot, which)["known_count"] = request.count
             if outcome.profile is not None:
-                store.state.profiles[slot, : len(outcome.profile)] = outcome.profile
+                memory.state.profiles[slot, : len(outcome.profile)] = outcome.profile
             lane["changed"] = True
         assign(
             lane, next_fit=self._next_fit(slot, which, request.count), swap_at=NEVER, awaits_first_fit=False
         )
         self._seqs[slot] = self._seqs.get(slot, 0) + 1
         return RefitSignal(
-            symbol=store.symbols[slot],
-            ts=int(store.instrument(slot)["now"]),
+            symbol=memory.symbols[slot],
+            ts=int(memory.instrument(slot)["now"]),
             seq=self._seqs[slot],
             filter=LANES[which],
             accepted=outcome.reason is None,
@@ -183,25 +183,25 @@ class Refits:
                 request.future.cancel()
 
     def _job(self, slot: int, which: int) -> Job:
-        store, record = self._store, self._store.filter(slot, which)
+        memory, record = self._memory, self._memory.filter(slot, which)
         seasonal = which == ACTIVITY
         return Job(
             filter=LANES[which],
-            window=store.window(slot, which),
+            window=memory.window(slot, which),
             running={
                 name: value.tolist() if isinstance(value, np.ndarray) else value
                 for name, value in zip(record.dtype.names, record.item(), strict=True)
             },
-            bar_s=int(store.lane(slot, which)["bar"]) / SECOND,
-            phases=store.window(slot, which, ring=1) if seasonal else np.empty(0, np.int32),
-            profile=store.state.profiles[slot, : record["period"] if seasonal else 0].copy(),
+            bar_s=int(memory.lane(slot, which)["bar"]) / SECOND,
+            phases=memory.window(slot, which, ring=1) if seasonal else np.empty(0, np.int32),
+            profile=memory.state.profiles[slot, : record["period"] if seasonal else 0].copy(),
         )
 
     def _next_fit(self, slot: int, which: int, count: int) -> int:
         """When the sample has doubled, until that is further off than the usual interval."""
-        schedule = self._store.configs[slot].schedule(LANES[which])
+        schedule = self._memory.configs[slot].schedule(LANES[which])
         interval = min(count, schedule.refit_every)
-        if self._store.lane(slot, which)["awaits_first_fit"]:
+        if self._memory.lane(slot, which)["awaits_first_fit"]:
             # Instruments that started together part here, by a hash that is the same in every process.
-            interval += interval * zlib.crc32(self._store.symbols[slot].encode()) // 2**32
+            interval += interval * zlib.crc32(self._memory.symbols[slot].encode()) // 2**32
         return count + interval

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from streamtick.config import Config
 from streamtick.engine.holding import Held
 from streamtick.engine.kernel import layout
+from streamtick.engine.memory import Memory
 from streamtick.engine.refits import Refits
-from streamtick.engine.store import Store
 from streamtick.errors import InputError
 from streamtick.ticks import RECORD
 
@@ -43,36 +43,36 @@ class Snapshot:
 
 
 def bytes_per_instrument(config: Config) -> int:
-    state = Store(config).state
+    state = Memory(config).state
     arrays = (getattr(state, name) for name in layout.PER_INSTRUMENT)
     return sum(array.itemsize * int(np.prod(array.shape[1:])) for array in arrays)
 
 
-def take(store: Store, refits: Refits, held: dict[int, Held], symbols: Sequence[str]) -> Snapshot:
-    slots = [store.slots[symbol] for symbol in symbols]
+def take(memory: Memory, refits: Refits, held: dict[int, Held], symbols: Sequence[str]) -> Snapshot:
+    slots = [memory.slots[symbol] for symbol in symbols]
     rows = np.array(slots, np.intp)
     return Snapshot(
         list(symbols),
-        {name: column[rows] for name, column in _columns(store).items()},
+        {name: column[rows] for name, column in _columns(memory).items()},
         [refits.export(slot) for slot in slots],
         [held[slot].records().tolist() if slot in held else [] for slot in slots],
     )
 
 
 def restore(
-    store: Store, refits: Refits, held: dict[int, Held], snapshot: Snapshot, then: Config, now: Config
+    memory: Memory, refits: Refits, held: dict[int, Held], snapshot: Snapshot, then: Config, now: Config
 ) -> None:
-    """The snapshot was taken under the settings `then`, and the store has those of `now`."""
-    lacks_fields = _check_layout(snapshot.columns, Store(then))
-    slots = [store.slot_of(symbol) for symbol in snapshot.symbols]
-    _overlay(store, slots, snapshot.columns)
+    """The snapshot was taken under the settings `then`, and `memory` has those of `now`."""
+    lacks_fields = _check_layout(snapshot.columns, Memory(then))
+    slots = [memory.slot_of(symbol) for symbol in snapshot.symbols]
+    _overlay(memory, slots, snapshot.columns)
     if lacks_fields:
         for slot in slots:
-            if tick_size := store.tick_size(slot):
-                store.warm_afresh(slot, tick_size, inferred=False)
-        _overlay(store, slots, snapshot.columns)
+            if tick_size := memory.tick_size(slot):
+                memory.warm_afresh(slot, tick_size, inferred=False)
+        _overlay(memory, slots, snapshot.columns)
     if then is not now:
-        _follow_settings(store, slots, then, now)
+        _follow_settings(memory, slots, then, now)
     for slot, own_refits, rows in zip(slots, snapshot.refits, snapshot.held, strict=True):
         refits.restore(slot, own_refits)
         held.pop(slot, None)
@@ -80,13 +80,13 @@ def restore(
             held.setdefault(slot, Held()).add(record)
 
 
-def start_over(store: Store, slot: int, keeping: Sequence[str]) -> None:
+def start_over(memory: Memory, slot: int, keeping: Sequence[str]) -> None:
     """Make an instrument as it was before its first tick, but for these fields."""
-    blank = _new_instrument(store.configs[slot], store.symbols[slot], store.tick_size(slot))
-    _overlay(store, [slot], {name: column for name, column in blank.items() if name not in keeping})
+    blank = _new_instrument(memory.configs[slot], memory.symbols[slot], memory.tick_size(slot))
+    _overlay(memory, [slot], {name: column for name, column in blank.items() if name not in keeping})
 
 
-def _columns(store: Store) -> Columns:
+def _columns(memory: Memory) -> Columns:
     """Views of the state."""
 
     def split(name: str, array: NDArray[Any]) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -95,10 +95,10 @@ def _columns(store: Store) -> Columns:
         for field in array.dtype.names or ():
             yield from split(f"{name}.{field}", array[field])
 
-    return dict(each for name in layout.PER_INSTRUMENT for each in split(name, getattr(store.state, name)))
+    return dict(each for name in layout.PER_INSTRUMENT for each in split(name, getattr(memory.state, name)))
 
 
-def _check_layout(saved: Columns, blank: Store) -> bool:
+def _check_layout(saved: Columns, blank: Memory) -> bool:
     """Compare with what this release makes of the same settings. True if some fields must start afresh."""
     expected = _columns(blank)
     missing = expected.keys() - saved.keys()
@@ -119,21 +119,21 @@ def _check_layout(saved: Columns, blank: Store) -> bool:
     return bool(missing)
 
 
-def _overlay(store: Store, slots: list[int], saved: Columns) -> None:
+def _overlay(memory: Memory, slots: list[int], saved: Columns) -> None:
     """A row is as wide as any symbol's settings need, and an instrument uses only the start of it."""
     rows = np.array(slots, np.intp)
-    for name, column in _columns(store).items():
+    for name, column in _columns(memory).items():
         if name in saved:
             shared: Any = (..., *map(slice, np.minimum(column.shape[1:], saved[name].shape[1:])))
             column[shared][rows] = saved[name][shared]
 
 
-def _follow_settings(store: Store, slots: list[int], then: Config, now: Config) -> None:
+def _follow_settings(memory: Memory, slots: list[int], then: Config, now: Config) -> None:
     """Whatever the new settings would change in a new instrument, change in these."""
-    columns = _columns(store)
+    columns = _columns(memory)
     known: dict[tuple[str, float | None], list[tuple[str, Any, Any]]] = {}
     for slot in slots:
-        symbol, tick_size = store.symbols[slot], store.tick_size(slot)
+        symbol, tick_size = memory.symbols[slot], memory.tick_size(slot)
         kind = symbol if symbol in then.symbols or symbol in now.symbols else "", tick_size
         if kind not in known:
             old, new = (_new_instrument(each, symbol, tick_size) for each in (then, now))
@@ -148,8 +148,8 @@ def _follow_settings(store: Store, slots: list[int], then: Config, now: Config) 
 
 
 def _new_instrument(config: Config, symbol: str, tick_size: float | None) -> Columns:
-    store = Store(replace(config.for_symbol(symbol), symbols={}))
-    slot = store.slot_of(symbol)
+    memory = Memory(replace(config.for_symbol(symbol), symbols={}))
+    slot = memory.slot_of(symbol)
     if tick_size:
-        store.warm_afresh(slot, tick_size, inferred=False)
-    return {name: column[:1] for name, column in _columns(store).items()}
+        memory.warm_afresh(slot, tick_size, inferred=False)
+    return {name: column[:1] for name, column in _columns(memory).items()}

@@ -11,7 +11,7 @@ from streamtick.config import LANES
 from streamtick.engine.kernel import activity
 from streamtick.engine.kernel.extreme import RESOLUTION
 from streamtick.engine.kernel.layout import ACTIVITY, DYNAMIC_SKELLAM, EXTREME, PRICE, SPREAD, ZIPF, Row
-from streamtick.engine.store import Store
+from streamtick.engine.memory import Memory
 from streamtick.models import DynamicSkellam, Infigarch, LogLaplace, SkellamScale, Trawl, ZipfScale
 from streamtick.models.dynamic_skellam import belief
 from streamtick.models.infigarch.weights import intercept_per_level
@@ -32,24 +32,24 @@ class InstrumentView:
     cannot disturb the engine. It is None until the filter has closed a bar.
     """
 
-    def __init__(self, store: Store, slot: int) -> None:
-        self._store, self._slot = store, slot
+    def __init__(self, memory: Memory, slot: int) -> None:
+        self._memory, self._slot = memory, slot
 
     @property
     def tick_size(self) -> float | None:
-        return self._store.tick_size(self._slot)
+        return self._memory.tick_size(self._slot)
 
     @property
     def counts(self) -> dict[str, int]:
         """The ticks taken, those dropped by reason, and the quotes that were kept from the spread filter."""
-        instrument = self._store.instrument(self._slot)
+        instrument = self._memory.instrument(self._slot)
         return {name: int(instrument[name]) for name in ("ticks", *DROPS, *UNSOUND_QUOTES)}
 
     @property
     def price(self) -> ZipfScale | SkellamScale | DynamicSkellam | None:
         if not self._has_begun(PRICE):
             return None
-        row: Row = self._store.state.prices[self._slot]
+        row: Row = self._memory.state.prices[self._slot]
         if row["family"] == DYNAMIC_SKELLAM:
             dynamic = DynamicSkellam.from_kernel(
                 belief.Params(*(row[name] for name in belief.Params._fields))
@@ -65,8 +65,8 @@ class InstrumentView:
     def activity(self) -> Infigarch | None:
         if not self._has_begun(ACTIVITY):
             return None
-        state, slot = self._store.state, self._slot
-        instrument, bar = self._store.instrument(slot), self._store.lane(slot, ACTIVITY)["bar"]
+        state, slot = self._memory.state, self._slot
+        instrument, bar = self._memory.instrument(slot), self._memory.lane(slot, ACTIVITY)["bar"]
         row: Row = state.activities[slot]
         lags, period = int(row["lags"]), int(row["period"])
         phase = activity.phase_at(instrument["now"], instrument["utc_offset"], bar, period)
@@ -85,9 +85,9 @@ class InstrumentView:
         """Its ``dt`` is in seconds."""
         if not self._has_begun(SPREAD):
             return None
-        row: Row = self._store.state.spreads[self._slot]
+        row: Row = self._memory.state.spreads[self._slot]
         floor, unit = int(row["floor_now"]), int(row["unit_now"])
-        bar_s = self._store.lane(self._slot, SPREAD)["bar"] / SECOND
+        bar_s = self._memory.lane(self._slot, SPREAD)["bar"] / SECOND
         params = spread_params(row["mean_now"], row["size_now"], row["rho"], row["H"], bar_s)
         model = Trawl("negbin", "gamma", bar_s, floor=floor, unit=unit, **params)
         model.update(floor + unit * row["cell_now"])
@@ -97,7 +97,7 @@ class InstrumentView:
     def extreme(self) -> LogLaplace | None:
         if not self._has_begun(EXTREME):
             return None
-        row: Row = self._store.state.extremes[self._slot]
+        row: Row = self._memory.state.extremes[self._slot]
         ar, history = row["ar"][: row["lags"]], row["history"][: row["lags"]]
         model = LogLaplace(
             row["delta"],
@@ -111,10 +111,10 @@ class InstrumentView:
 
     def window(self, name: FilterName) -> NDArray[np.int32]:
         """A copy of the observations that a refit of that filter would see now, oldest first."""
-        return self._store.window(self._slot, LANES.index(name))
+        return self._memory.window(self._slot, LANES.index(name))
 
     def _has_begun(self, which: int) -> bool:
-        return bool(self._store.lane(self._slot, which)["next_prior"])
+        return bool(self._memory.lane(self._slot, which)["next_prior"])
 
 
 def spread_params(mean: float, size: float, rho: float, H: float, bar_s: float) -> dict[str, float]:

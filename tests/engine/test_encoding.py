@@ -6,8 +6,8 @@ import pytest
 
 from streamtick import Config, Engine, TickBatch
 from streamtick.engine.kernel import layout
+from streamtick.engine.memory import Memory, assign
 from streamtick.engine.outbox import Chunk, Outbox
-from streamtick.engine.store import Store, assign
 from streamtick.signals import decode
 from streamtick.ticks import SECOND, Gap, Quote, Trade
 
@@ -43,11 +43,11 @@ def test_messages_are_what_msgspec_makes_of_the_signals(symbol, settings):
 
 
 def test_every_size_of_integer_and_what_is_absent():
-    store = Store(Config(tick_size=0.01))
-    store.slot_of("A")
+    memory = Memory(Config(tick_size=0.01))
+    memory.slot_of("A")
     rows = np.zeros(len(EDGES) + 1, layout.SIGNAL)
     assign(rows, lane=layout.ACTIVITY, observed=[*EDGES, layout.NULL], log_score=math.nan, expected=-1.5)
-    frames = [frame for _, frame in Outbox(store).messages(Chunk(rows.tobytes(), len(rows), 0))]
+    frames = [frame for _, frame in Outbox(memory).messages(Chunk(rows.tobytes(), len(rows), 0))]
     signals = list(map(decode, frames))
     assert [signal.count for signal in signals] == [*EDGES, None]
     assert {(signal.log_score, signal.bar_s, signal.intensity) for signal in signals} == {(None, None, -1.5)}

@@ -93,7 +93,7 @@ def opening(lane: int, symbol: str) -> bytes:
 
 @functools.cache
 def _fields(struct: Any) -> list[msgspec.structs.FieldInfo]:
-    return [field for field in msgspec.structs.fields(struct) if field.required and field.name != "symbol"]
+    return [field for field in msgspec.structs.fields(struct) if field.name not in ("symbol", "snapshot")]
 
 
 def _map_header(length: int) -> bytes:

@@ -27,7 +27,7 @@ _SOURCES = {"auto": layout.MIDS_UNTIL_TRADE, "trade": layout.TRADES, "mid": layo
 _SIDES = {"long": layout.LONG, "short": layout.SHORT, None: layout.UPPER}
 
 
-class Store:
+class Memory:
     """The state of all instruments. Its arrays are replaced when they grow, so keep no view of them."""
 
     def __init__(self, config: Config) -> None:
