@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -57,11 +58,13 @@ class Router:
         self._plan = functools.lru_cache(_TABLES_KEPT)(self._make_plan)
 
     def group(self, symbols: Iterable[str]) -> dict[int, list[str]]:
-        groups: dict[int, list[str]] = {}
+        groups: dict[int, list[str]] = defaultdict(list)
+        owners = self.owners
         for symbol in symbols:
-            if symbol not in self.owners:
-                self.owners[symbol] = self._assign(symbol)
-            groups.setdefault(self.owners[symbol], []).append(symbol)
+            try:
+                groups[owners[symbol]].append(symbol)
+            except KeyError:
+                groups[owners.setdefault(symbol, self._assign(symbol))].append(symbol)
         return groups
 
     def split(self, batch: TickBatch) -> dict[int, TickBatch]:
@@ -85,9 +88,8 @@ class Router:
 
     def _make_plan(self, table: tuple[str, ...]) -> _Plan:
         groups = self.group(table)
-        indices = {symbol: index for group in groups.values() for index, symbol in enumerate(group)}
-        return _Plan(
-            np.array([*(self.owners[symbol] for symbol in table), 0], np.int16),
-            np.array([*(indices[symbol] for symbol in table), EVERY_SYMBOL], np.int32),
-            {shard: tuple(group) for shard, group in groups.items()},
-        )
+        owners = np.array([*map(self.owners.__getitem__, table), self.shards], np.int16)
+        indices = np.full(len(owners), EVERY_SYMBOL, np.int32)
+        for shard, group in groups.items():
+            indices[owners == shard] = np.arange(len(group))
+        return _Plan(owners, indices, {shard: tuple(group) for shard, group in groups.items()})
