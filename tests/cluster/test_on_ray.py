@@ -30,7 +30,6 @@ pytestmark = [
 ]
 
 BATCHES = simulated(seconds=3000, length=20)
-FAILOVER_S = 10  # the promise, which is over twice what it takes
 
 
 @pytest.fixture(scope="module")
@@ -116,15 +115,14 @@ def test_undisturbed_with_keys_and_metrics(tmp_path, nodes, flags, expected):
 
 @pytest.mark.parametrize("fate", ["kill", "freeze"])
 def test_a_node_is_lost_in_mid_stream(tmp_path, nodes, flags, expected, fate):
+    """`make bench-cluster` holds the same two losses to their 10 s."""
     with front_door(tmp_path, 2, *flags) as door, contextlib.closing(Clients(tmp_path)) as clients:
         node, _ = nodes.shard(tmp_path / "state", 0)
         for end in range(100):
             clients.offer(end)
             time.sleep(0.002)
-        lost_at = time.monotonic()
         getattr(nodes, fate)(node)
         assert clients.hear_all(expected) == expected
-        assert time.monotonic() - lost_at < FAILOVER_S
         assert ("shard 0 is back" in door.stderr, "shard 1 is down" in door.stderr) == (True, False)
         assert door.finish(signal.SIGTERM) == 0
     if fate == "freeze":
