@@ -176,7 +176,7 @@ class _Work:
         frames, refits = [], []
         for signals in slices:
             refits += signals.refits
-            messages = signals.messages()
+            messages = signals.encoded()
             while some := list(itertools.islice(messages, _SIGNALS_PER_FRAME)):
                 self._latest.add_messages(some)
                 frames.append(_encode(some))

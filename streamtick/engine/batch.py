@@ -29,7 +29,7 @@ class SignalBatch:
         return bool(self._parts)
 
     def __iter__(self) -> Iterator[Signal]:
-        return (decode(frame) for _, frame in self.messages())
+        return (decode(frame) for _, frame in self.encoded())
 
     def __repr__(self) -> str:
         return f"<SignalBatch of {len(self)} signals>"
@@ -39,7 +39,7 @@ class SignalBatch:
         """Those of that kind, at no cost for the rest."""
         return [part for part in self._parts if isinstance(part, RefitSignal)]
 
-    def messages(self) -> Iterator[Message]:
+    def encoded(self) -> Iterator[Message]:
         """Each signal as it goes on the wire: its topic, and its map in MessagePack. No object is made."""
         for part in self._parts:
             if isinstance(part, Chunk):

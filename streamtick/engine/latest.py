@@ -13,9 +13,7 @@ class LatestSignals:
         self._frames: dict[bytes, bytes] = {}
 
     def add(self, signals: SignalBatch | Iterable[Signal]) -> None:
-        self.add_messages(
-            signals.messages() if isinstance(signals, SignalBatch) else map(message_of, signals)
-        )
+        self.add_messages(signals.encoded() if isinstance(signals, SignalBatch) else map(message_of, signals))
 
     def add_messages(self, messages: Iterable[Message]) -> None:
         self._frames.update(messages)

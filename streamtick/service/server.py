@@ -118,7 +118,7 @@ class Server:
         for signals in in_slices(self.engine, batch, fits):
             if signals:
                 has_published = True
-                self.publisher.forward(signals.messages())
+                self.publisher.forward(signals.encoded())
                 if self.observer:
                     self.observer(signals, time.perf_counter() - began)
                 log_refusals(signals)

@@ -39,7 +39,7 @@ def market(symbol):
 def test_messages_are_what_msgspec_makes_of_the_signals(symbol, settings):
     signals = Engine(Config(tick_size=0.01, **settings)).process(market(symbol))
     assert {"price", "activity", "spread", "alert", "refit"} <= {signal.kind for signal in signals}
-    assert list(signals.messages()) == [(each.topic, msgspec.msgpack.encode(each)) for each in signals]
+    assert list(signals.encoded()) == [(each.topic, msgspec.msgpack.encode(each)) for each in signals]
 
 
 def test_every_size_of_integer_and_what_is_absent():

@@ -40,7 +40,7 @@ INTERNAL = {
     "Fit": "__init__",
     "Infigarch": "psi restore",
     "LogLaplace": "law",
-    "SignalBatch": "__init__ topic_keys",
+    "SignalBatch": "__init__ encoded refits",
     "SkellamStateSpace": "bind",
     "StateSpaceFit": "__init__",
     "Subscription": "__init__ has_more resend_alerts",

@@ -44,7 +44,7 @@ def set_chances(track: Rows, gauge: Row, enabled: bool) -> None:
             own = dot(weights[:_HEAT], gauge.conditions) + weights[_HEAT] * heat
         allowed = learning.clipped(own, _LARGEST_FURTHER_SHIFT if index else _LARGEST_SHIFT)
         shift += allowed
-        calibrator.shift, calibrator.beyond_limit, calibrator.odds = shift, own - allowed, math.exp(shift)
+        calibrator.beyond_limit, calibrator.odds = own - allowed, math.exp(shift)
         most = min(max(_shifted(1.0 - calibrator.level, 1.0, calibrator.odds), _LEAST_CHANCE), most)
         calibrator.chance = most
 

@@ -252,8 +252,7 @@ FORECASTER = _record(
 
 CALIBRATOR = _record(
     level="f8",
-    shift="f8",  # of the log odds of a breach
-    beyond_limit="f8",  # what the shift would be, less what it may be
+    beyond_limit="f8",  # what the shift of the log odds of a breach would be, less what it may be
     odds="f8",  # the shift's factor
     chance="f8",  # at which the model is asked
     var="f8",
