@@ -37,11 +37,8 @@ from streamtick.wire.sender import Sender
 from tests.cli.test_monitoring import scrape
 from tests.cluster.nodes import Nodes, front_door
 
-INSTRUMENTS, SHARDS, BATCH = (
-    4_000,
-    2,
-    1_000,
-)  # nearly every tick of a batch has its own symbol, as in a wide market
+INSTRUMENTS, SHARDS = 4_000, 2
+BATCH = 1_000  # nearly every tick of a batch has its own symbol, as in a wide market
 SIZES, TICKS_PER_SECOND = (100_000, 1_000_000), 1
 
 
@@ -91,7 +88,7 @@ class Trial:
         self._sender.flush()
 
     def spend(self, market: list[TickBatch]) -> tuple[int, float, np.ndarray]:
-        """The signals, the seconds, and the processor's for the door's busiest thread, the door and the shards."""
+        """Signals, elapsed seconds, and processor seconds: of the door's busiest thread, door and shards."""
         shards, signals = self.shards(), scrape(self._port)["signals_total",]
         threads, before = _threads(self.door), [_processor_s([self.door]), _processor_s(shards)]
         elapsed = seconds(lambda: self.send(market) if market else time.sleep(3))
@@ -208,9 +205,8 @@ def flow_costs(trial: Trial) -> list[Costs]:
             f"and a shard at {ticks / shards:,.0f}"
         )
     waits = [1e3 * seconds(lambda batch=batch: trial.send([batch])) for batch in trial.market(500, 50, 1)]
-    print(
-        f"A tick to its acknowledgement: median {np.median(waits):.2f} ms, 99% {np.percentile(waits, 99):.1f} ms"
-    )
+    median, rare = np.percentile(waits, [50, 99])
+    print(f"A tick to its acknowledgement: median {median:.2f} ms, 99% {rare:.1f} ms")
     return costs
 
 
@@ -219,8 +215,9 @@ def size_up(costs: list[Costs], refits: float, shard_mb: float, instrument_mb: f
     print(f"\nCalculated, at {TICKS_PER_SECOND} tick a second for each instrument")
     for count in SIZES:
         shards = math.ceil(count / DEFAULT_LIMITS.instruments)
+        gigabytes = (shards * shard_mb + count * instrument_mb) / 1e3
         print(
-            f"  {count:>9,}: {shards} shards with {(shards * shard_mb + count * instrument_mb) / 1e3:.0f} GB and "
+            f"  {count:>9,}: {shards} shards with {gigabytes:.0f} GB and "
             f"{shard.cores(count):.1f} cores, refits {refits * count:.1f} cores, journals "
             f"{count * TICKS_PER_SECOND * RECORD.itemsize / 1e6:.0f} MB/s, "
             f"the front door's thread {thread.cores(count):.0%}"
@@ -238,9 +235,8 @@ def main() -> None:
         fill(full / "state", executor)
         began = time.perf_counter()
         with trial_in(full, nodes) as trial:
-            print(
-                f"Starting {SHARDS} shards on run's {INSTRUMENTS:,} instruments: {time.perf_counter() - began:.0f} s"
-            )
+            starting_s = time.perf_counter() - began
+            print(f"Starting {SHARDS} shards on run's {INSTRUMENTS:,} instruments: {starting_s:.0f} s")
             costs = flow_costs(trial)
             instrument_mb = (_megabytes(trial.shards()) - shard_mb) * SHARDS / INSTRUMENTS
             print(f"An instrument with full windows adds {1e3 * instrument_mb:.0f} KB to its shard")
