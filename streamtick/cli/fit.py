@@ -7,6 +7,7 @@ import logging
 import math
 import re
 import warnings
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -14,6 +15,7 @@ from cyclopts import Parameter
 
 from streamtick.cli.options import EngineOptions, Files, ReadingFlags
 from streamtick.cli.output.drafts import draft_of
+from streamtick.cli.parsing import flag_of
 from streamtick.cli.series.catalogue import (
     CATALOGUE,
     Entry,
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _OF_TICKS = Parameter(group="Series from ticks")
+_ALSO_FOR_A_COLUMN = ("format", "skip_bad_rows", "decimal", "encoding")
 
 
 def fit(
@@ -82,10 +85,9 @@ def fit(
     if plot:
         check_page("--plot", plot)
     series = read_series(files, entry, column, reading, engine, bar)
-    if series.column and any((bar, session, price, clock)):
-        raise InputError(
-            "--bar, --session, --price and --clock are for ticks, and this is a column of numbers"
-        )
+    if series.column:
+        shaping = {"bar": bar, "session": session, "price": price, "clock": clock, "config": config}
+        _refuse_for_a_column(shaping | asdict(reading))
     inputs = [*series.paths, *filter(None, [config])]
     with contextlib.ExitStack() as stack:
         # Before the fit, which can take minutes.
@@ -101,6 +103,13 @@ def fit(
             draw(result, series, page)
     if not result.converged:
         log.warning("the fit did not converge: these estimates are not a maximum")
+
+
+def _refuse_for_a_column(flags: Options) -> None:
+    """Ignored, --symbol would leave all of a table's instruments in one series."""
+    for name, value in flags.items():
+        if value and name not in _ALSO_FOR_A_COLUMN:
+            raise InputError(f"{flag_of(name)} is for ticks, and this is a column of numbers")
 
 
 def _fitted(entry: Entry, series: Series, options: Options) -> Fit[Any]:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from streamtick.cli.parsing import flag_of
 from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions, TickStream, read_ticks
@@ -91,9 +92,7 @@ class EngineOptions:
                 symbol, number = _symbol_and_number(name, text)
                 settings = by_symbol.setdefault(symbol, {}) if symbol else given
                 if name in settings:
-                    raise InputError(
-                        f"--{name.replace('_', '-')} is given twice for {symbol or 'all symbols'}"
-                    )
+                    raise InputError(f"{flag_of(name)} is given twice for {symbol or 'all symbols'}")
                 settings[name] = number
         config = Config.from_toml(self.config, **given) if self.config else Config(**given)
         own = {symbol: {**config.symbols.get(symbol, {}), **numbers} for symbol, numbers in by_symbol.items()}
@@ -108,9 +107,7 @@ def _symbol_and_number(name: str, text: str) -> tuple[str, float]:
     try:
         return symbol, float(number if symbol or not sign else text)
     except ValueError:
-        raise InputError(
-            f"--{name.replace('_', '-')} takes a number, or SYMBOL=NUMBER, got {text!r}"
-        ) from None
+        raise InputError(f"{flag_of(name)} takes a number, or SYMBOL=NUMBER, got {text!r}") from None
 
 
 def _check_positions(config: Config) -> None:

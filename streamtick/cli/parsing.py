@@ -22,6 +22,11 @@ def new_app(name: str, **settings: Any) -> App:
     )
 
 
+def flag_of(name: str) -> str:
+    """How the parser spells a parameter."""
+    return f"--{name.replace('_', '-')}"
+
+
 def _default_text(default: object) -> str | None:
     """That a switch is off goes without saying."""
     return None if default is None or default is False or default == "" else str(default)

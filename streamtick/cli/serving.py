@@ -17,6 +17,7 @@ from cyclopts import Parameter
 
 from streamtick.cli.console import LogFormat, set_log_format, show_times
 from streamtick.cli.interrupts import Interrupted, extend_grace
+from streamtick.cli.parsing import flag_of
 from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
 from streamtick.store.durability import Durability
@@ -102,7 +103,7 @@ class ServiceOptions(AccessOptions):
     def durability(self) -> Durability | None:
         if self.state is None:
             if given := [name for name in _OF_STATE if getattr(self, name) != getattr(ServiceOptions, name)]:
-                raise InputError(f"--{given[0].replace('_', '-')} is of use only with --state")
+                raise InputError(f"{flag_of(given[0])} is of use only with --state")
             return None
         return Durability(
             self.state,

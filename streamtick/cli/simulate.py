@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _OF_TICKS = Parameter(group="Tick file")
 _ENDINGS = (".csv", ".txt", ".parquet")
+_SYMBOL, _TICK_SIZE = "SIM", 0.01
 _TIMES = "%Y-%m-%dT%H:%M:%S%.fZ"
 
 
@@ -35,8 +36,8 @@ def simulate(
     out: Annotated[Path | None, Parameter(allow_leading_hyphen=True)] = None,
     as_ticks: Annotated[bool, _OF_TICKS] = False,
     bar: Annotated[str | None, _OF_TICKS] = None,
-    symbol: Annotated[str, _OF_TICKS] = "SIM",
-    tick_size: Annotated[float, _OF_TICKS] = 0.01,
+    symbol: Annotated[str, _OF_TICKS] = _SYMBOL,
+    tick_size: Annotated[float, _OF_TICKS] = _TICK_SIZE,
 ) -> None:
     """Draw a series from a model, and write it as a column of numbers or as ticks.
 
@@ -59,6 +60,8 @@ def simulate(
     out = None if out == STANDARD_OUTPUT else out
     if out and out.suffix.lower() not in _ENDINGS:
         raise InputError(f"--out must end in {', '.join(_ENDINGS)}, got {out}")
+    if not as_ticks and (bar, symbol, tick_size) != (None, _SYMBOL, _TICK_SIZE):
+        raise InputError("--bar, --symbol and --tick-size describe a tick file, so they need --as-ticks")
     check_symbol(symbol)
     check_tick_size(tick_size)
     with users_mistakes():

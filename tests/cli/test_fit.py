@@ -121,7 +121,12 @@ def test_a_saved_fit_is_simulated_onwards(call):
         ("fit zipf x.csv --set nu=3", "--set must name one of har, .*--fix holds a parameter"),
         ("fit zipf x.csv --fix nu", "--fix takes name=value"),
         ("fit log-laplace x.csv --fix nu=3", "fixed must name some of delta"),
-        ("fit zipf x.csv --bar 5s", "are for ticks"),
+        ("fit zipf x.csv --bar 5s", "--bar is for ticks"),
+        ("fit zipf table.csv --column b --symbol A", "--symbol is for ticks"),
+        ("fit zipf x.csv --tick-size 0.5", "--tick-size is for ticks"),
+        ("fit zipf ticks.csv --symbol AAA --bar 5x", "^--bar must be"),
+        ("fit zipf ticks.csv --symbol AAA --bar 5s --clock tick", "--bar is of no use on the tick clock"),
+        ("fit zipf ticks.csv --tz Mars", "^--tz must be .*'Mars'$"),
         ("fit zipf x.csv --save x.csv", "is one of the inputs"),
         ("fit zipf x.csv --save no/f.json", "cannot write no/f.json: No such file"),
         ("fit zipf x.csv --save ./-", "--save must name a file"),
@@ -135,6 +140,7 @@ def test_a_saved_fit_is_simulated_onwards(call):
         ("simulate trawl --set trawl=exp", "takes m, p, lam"),
         ("simulate trawl --set floor=0 --as-ticks", "give --set floor=1"),
         ("simulate zipf --as-ticks --bar 10m", "--bar must be"),
+        ("simulate zipf --tick-size 0.25", "need --as-ticks"),
     ],
 )
 def test_a_mistake_gets_one_message(call, tmp_path, ticks, line, message):
@@ -142,6 +148,12 @@ def test_a_mistake_gets_one_message(call, tmp_path, ticks, line, message):
     (tmp_path / "table.csv").write_text("a,b,c\n" + "1,2,3\n" * 30)
     with pytest.raises(InputError, match=message):
         call(line)
+
+
+def test_a_closed_standard_input_gets_one_message(call, monkeypatch):
+    monkeypatch.setattr("sys.stdin", None)
+    with pytest.raises(InputError, match="nothing is piped in"):
+        call("fit zipf ./-")
 
 
 def test_the_commands_of_the_manual_run(call, tmp_path):

@@ -16,7 +16,7 @@ import numpy as np
 
 from streamtick.cli.console import with_progress
 from streamtick.cli.series.catalogue import OBSERVED, Entry, Options
-from streamtick.config import Config
+from streamtick.config import Config, nanoseconds
 from streamtick.config.checks import MOST_IN_A_WINDOW
 from streamtick.errors import InputError
 from streamtick.models.checks import Floats
@@ -60,6 +60,8 @@ def read_series(
         try:
             stream = read_ticks(paths, **asdict(reading))
         except InputError as error:
+            if states_ticks or not str(error).startswith(tuple(source.label for source in sources)):
+                raise
             raise InputError(f"{error}. If it holds a series and not ticks, give --column") from None
         return _from_ticks(stream, entry, config, bar)
 
@@ -70,7 +72,7 @@ def _rereadable(files: Sequence[Path]) -> Iterator[list[Path]]:
     with tempfile.TemporaryDirectory() as folder:
         names = list(files)
         for at, file in enumerate(files):
-            if str(file) == STDIN and sys.stdin.isatty():
+            if str(file) == STDIN and (sys.stdin is None or sys.stdin.isatty()):
                 raise InputError("standard input: nothing is piped in")
             if str(file) == STDIN or file.is_fifo():
                 names[at] = Path(folder, "stdin" if str(file) == STDIN else file.name)
@@ -90,6 +92,10 @@ def _from_ticks(stream: TickStream, entry: Entry, config: Config, bar: str | Non
     if len(symbols) != 1:
         raise InputError(f"a fit is of one instrument: choose one of {listed(sorted(symbols))} with --symbol")
     own = config.for_symbol(symbols[0])
+    if bar is not None:
+        nanoseconds(bar, "--bar")  # or the message would name a setting
+        if entry.filter == "price" and own.clock == "tick":
+            raise InputError("--bar is of no use on the tick clock, which takes a move on every trade")
     # Only the series is wanted of the engine, and a seasonal profile would refuse some bars.
     changes: Options = {f"{entry.filter}_bar": bar or entry.usual_bar(own), "activity_seasonal": False}
     own = replace(own, refit=False, horizons=(), symbols={}, **changes)
