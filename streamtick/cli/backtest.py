@@ -2,12 +2,9 @@
 
 import contextlib
 import logging
-import sys
 from pathlib import Path
 
-import msgspec
-
-from streamtick.cli.console import stdout, with_progress
+from streamtick.cli.console import print_json, stdout, with_progress
 from streamtick.cli.options import EngineFlags, EngineOptions, Files, ReadingFlags, open_ticks
 from streamtick.cli.output.drafts import draft_of
 from streamtick.cluster.extra import require_ray
@@ -77,6 +74,6 @@ def backtest(
     if report:
         log.info("wrote the report to %s", report)
     if json:
-        sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(results)) + b"\n")
+        print_json(results)
     else:
         stdout.print(summary(results, detail=detail))

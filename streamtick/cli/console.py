@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterable
 from datetime import UTC, datetime
 from typing import Literal, TypeVar
 
+import msgspec
 from rich.console import Console
 from rich.text import Text
 
@@ -87,6 +88,13 @@ def set_log_format(log_format: LogFormat) -> None:
 def show_times() -> None:
     """Start each message with the time from now on, since it may be read weeks later."""
     _handler.shows_times = True
+
+
+def print_json(value: object, *, one_line: bool = False) -> None:
+    """In UTF-8 whatever the terminal's encoding, whose escapes are not JSON's."""
+    encoded = msgspec.json.encode(value)
+    sys.stdout.buffer.write((encoded if one_line else msgspec.json.format(encoded)) + b"\n")
+    sys.stdout.buffer.flush()
 
 
 def table_console() -> Console:

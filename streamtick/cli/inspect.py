@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-import msgspec
 import numpy as np
 from rich.table import Table
 from rich.text import Text
 
-from streamtick.cli.console import stdout, with_progress
+from streamtick.cli.console import print_json, stdout, with_progress
 from streamtick.cli.options import Files, ReadingFlags
 from streamtick.dashboard.text import time_text
 from streamtick.readers import ReadOptions, read_ticks
@@ -34,7 +32,7 @@ def inspect(*files: Files, json: bool = False, reading: ReadingFlags = None) -> 
     stream = read_ticks(files, **asdict(reading or ReadOptions()))
     surveys = survey(stream, with_progress(stream, stream, "reading"))
     if json:
-        sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(surveys)) + b"\n")
+        print_json(surveys)
         return
     for position, instrument in enumerate(surveys):
         table = Table.grid(padding=(0, 2))

@@ -22,7 +22,7 @@ def replay(
     speed: float | None = None,
     reading: ReadingFlags = None,
     engine: EngineFlags = None,
-    security: AccessFlags = None,
+    access: AccessFlags = None,
 ) -> None:
     """Turn tick files into signals. Without --out, ends with a summary of each instrument.
 
@@ -33,8 +33,10 @@ def replay(
         publish: Publish them on this address, starting when a subscriber arrives and losing none.
         speed: Times real time. By default, as fast as possible.
     """
-    reading = reading or ReadOptions()
-    playback = Playback(out, publish, security or AccessOptions())
+    reading, access = reading or ReadOptions(), access or AccessOptions()
+    if not publish and access != AccessOptions():
+        raise InputError("--keys and --insecure say who may subscribe, so they need --publish")
+    playback = Playback(out, publish, access)
     if any(map(is_state_directory, files)):
         if len(files) > 1 or reading != ReadOptions() or engine not in (None, EngineOptions()):
             raise InputError("a state directory is replayed alone, and with the settings that it holds")

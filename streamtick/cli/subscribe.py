@@ -6,8 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-import msgspec
-
+from streamtick.cli.console import print_json
 from streamtick.cli.interrupts import Interrupted
 from streamtick.dashboard.pulse import SILENCE_S
 from streamtick.dashboard.text import signal_line
@@ -49,6 +48,6 @@ def subscribe(
                 log.warning("no heartbeat from %s: waiting for the engine", subscription.address)
                 silent = True
             if signal and not readable:
-                print(msgspec.json.encode(signal).decode(), flush=True)
+                print_json(signal, one_line=True)
             elif signal and (kind or signal.kind != "status"):
                 print(signal_line(signal), flush=True)

@@ -203,6 +203,7 @@ def test_a_log_that_cannot_be_written_stops_nothing(fault, door, tmp_path):
         ("stdin --record kept.jsonl", "kept.jsonl: it exists, and a recording is never overwritten"),
         ("stdin --record new.jsonl.gz", "a recording is plain JSON lines"),
         ("stdin --record nowhere/new.jsonl", "No such file or directory"),
+        ("stdin --record ./-", "--record must name a file"),
         ("stdin --buffer 0", "--buffer must be at least 1"),
     ],
 )

@@ -59,6 +59,15 @@ def test_publishing_waits_for_a_subscriber_loses_nothing_and_ends(start, ticks, 
     ).read_text().splitlines()
 
 
+def test_json_lines_are_utf_8_whatever_the_locale(start, tmp_path):
+    ticks = write_csv(tmp_path / "ticks.csv", market(("Ölpreis",), seconds=30))
+    replay = start("replay", ticks, "--no-refit", "--publish", ANY_LOCAL_PORT)
+    address = replay.wait_for(r"waiting for a subscriber on (\S+)\n")[1]
+    subscriber = start("subscribe", address, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert subscriber.finish() == 0
+    assert {json.loads(line)["symbol"] for line in subscriber.stdout.splitlines()} == {"Ölpreis", ""}
+
+
 def test_the_library_follows_one_symbol_of_a_replay_to_its_end(start, ticks):
     replay = start("replay", ticks, "--no-refit", "--publish", ANY_LOCAL_PORT)
     address = replay.wait_for(r"waiting for a subscriber on (\S+)\n")[1]
@@ -89,6 +98,7 @@ def test_an_interrupted_replay_leaves_the_old_output_and_no_draft(start, ticks, 
         (["ticks.csv", "--session", "9-5"], 1, "session must look like"),
         (["ticks.csv", "--config", "none.toml"], 1, "cannot read the settings in none.toml"),
         (["ticks.csv", "--publish", "nonsense"], 1, "is not an address"),
+        (["ticks.csv", "--keys", "keys"], 1, "they need --publish"),
         (["ticks.csv", "--clock", "volume"], 2, "volume"),
         (["ticks.csv", "--fast"], 2, "--fast"),
     ],

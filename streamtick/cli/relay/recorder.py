@@ -8,6 +8,7 @@ from typing import Self
 
 import msgspec
 
+from streamtick.cli.output.drafts import STANDARD_OUTPUT
 from streamtick.errors import InputError
 from streamtick.ticks import TickBatch
 
@@ -29,6 +30,8 @@ class Recorder:
         self._encode_lines = msgspec.json.Encoder().encode_lines
         if path is None:
             return
+        if path == STANDARD_OUTPUT:
+            raise InputError("--record must name a file, not standard output")
         if path.suffix.lower() in _OTHER_FORMATS:
             raise InputError(f"cannot record to {path}: a recording is plain JSON lines, so name it .jsonl")
         if path.is_file() and path.stat().st_size:
