@@ -72,7 +72,7 @@ def _live(
             'To play a file with them, use "replay" or "feed file"'
         )
     with contextlib.suppress(Interrupted), contextlib.ExitStack() as stack:
-        batches = start_adapter(live, name, arguments)
+        batches = start_adapter(live, name, arguments, insecure=service.insecure)
         if batches is None:
             return
         stream = open_ticks(warm_up, reading, config) if warm_up else None

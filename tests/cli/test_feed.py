@@ -13,7 +13,9 @@ import msgspec
 import pytest
 
 from streamtick.cli.app import app
+from streamtick.cli.relay.adapters import start_adapter
 from streamtick.errors import InputError
+from streamtick.feeding import Live
 from streamtick.ticks import SECOND, Clock, Gap, Instrument, Quote, Trade
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from streamtick.wire.ingress import Ingress
@@ -213,6 +215,20 @@ def test_a_mistake_is_named(arguments, message, door, tmp_path, monkeypatch):
     with pytest.raises(InputError, match=message):
         app(["feed", *arguments.split(), "--to", door.ingress.address])
     assert Path("kept.jsonl").read_text() == LINES
+
+
+@pytest.mark.parametrize("line", ["cryptofeed tcp://0.0.0.0:5554", "zmq tcp://0.0.0.0:5554 --bind"])
+def test_a_bridge_listens_beyond_loopback_only_if_told_to(line):
+    # No batch is asked for, so no socket is opened.
+    name, *arguments = line.split()
+    with pytest.raises(InputError, match="or give --insecure"):
+        start_adapter(app["feed"], name, arguments)
+    assert isinstance(start_adapter(app["feed"], name, [*arguments, "--insecure"]), Live)
+    assert isinstance(start_adapter(app["live"], name, arguments, insecure=True), Live)
+
+
+def test_insecure_is_not_passed_to_an_adapter_without_it():
+    assert start_adapter(app["live"], "stdin", [], insecure=True) is not None
 
 
 @pytest.mark.parametrize(("arguments", "words"), [("live", "Feeds: binance"), ("live okx", "--rest-url")])

@@ -21,13 +21,14 @@ log = logging.getLogger(__name__)
 _BETWEEN_MARKS = SECOND // 2
 
 
-def cryptofeed(address: str = "tcp://127.0.0.1:5554", /) -> Live:
+def cryptofeed(address: str = "tcp://127.0.0.1:5554", /, *, insecure: bool = False) -> Live:
     """Take trades and quotes from cryptofeed's TradeZMQ and TickerZMQ backends.
 
     Args:
         address: Where to listen. Give the backends its host and port: they connect to it.
+        insecure: Allow listening beyond loopback, so that anyone who can reach it can send ticks.
     """
-    return Live(_batches(listen(address, binding=True)))
+    return Live(_batches(listen(address, binding=True, insecure=insecure)))
 
 
 class _Exchange:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from streamtick.errors import InputError
+from streamtick.wire.addresses import is_local
 from streamtick.wire.sockets import bind, close_socket, connect, open_socket
 
 log = logging.getLogger(__name__)
@@ -32,8 +34,17 @@ class Turn(NamedTuple):
     then_disconnected: bool
 
 
-def listen(address: str, *, binding: bool, topic: str = "") -> Iterator[Turn]:
-    """Yield a turn whenever messages arrive, and an empty one at intervals."""
+def listen(address: str, *, binding: bool, insecure: bool, topic: str = "") -> Iterator[Turn]:
+    """A turn whenever messages arrive, and an empty one at intervals. The socket opens for the first."""
+    if binding and not (insecure or is_local(address)):
+        raise InputError(
+            f"listening on {address} would let anyone who can reach it send ticks, since keys do not apply "
+            "to a bridge. Use a loopback address, or give --insecure"
+        )
+    return _turns(address, binding, topic)
+
+
+def _turns(address: str, binding: bool, topic: str) -> Iterator[Turn]:
     socket = open_socket(zmq.SUB, _OPTIONS)
     socket.subscribe(topic)
     address = bind(socket, address, "a publisher") if binding else connect(socket, address)

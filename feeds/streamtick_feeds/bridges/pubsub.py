@@ -18,15 +18,16 @@ log = logging.getLogger(__name__)
 _BEFORE_JSON = re.compile(rb"[^{\x80-\xff]*(?={)")
 
 
-def subscribe(address: str, /, *, topic: str = "", bind: bool = False) -> Live:
+def subscribe(address: str, /, *, topic: str = "", bind: bool = False, insecure: bool = False) -> Live:
     """Subscribe to a ZeroMQ PUB socket that carries tick messages, as JSON or MessagePack.
 
     Args:
         address: The publisher's address, such as tcp://127.0.0.1:7000.
         topic: Take only messages that start with this.
         bind: Listen at the address, for publishers that connect.
+        insecure: Allow listening beyond loopback, so that anyone who can reach it can send ticks.
     """
-    return Live(_batches(listen(address, binding=bind, topic=topic)))
+    return Live(_batches(listen(address, binding=bind, insecure=insecure, topic=topic)))
 
 
 def _batches(turns: Iterable[Turn]) -> Iterator[TickBatch]:

@@ -5,6 +5,7 @@ command line.
 """
 
 import difflib
+import inspect
 from collections.abc import Iterable, Sequence
 from importlib.metadata import entry_points
 from typing import Annotated
@@ -27,8 +28,13 @@ def adapter_command(name: str, usage: str) -> App:
     return new_app(name, usage=f"Usage: streamtick {name} {usage}", help_flags=(), version_flags=())
 
 
-def start_adapter(command: App, name: str, arguments: Sequence[str]) -> Iterable[TickBatch] | None:
-    """Call an adapter with its own arguments. None if they, or the name, only asked for help."""
+def start_adapter(
+    command: App, name: str, arguments: Sequence[str], *, insecure: bool = False
+) -> Iterable[TickBatch] | None:
+    """Call an adapter with its own arguments. None if they, or the name, only asked for help.
+
+    `insecure` is the command's own flag, which speaks for an adapter that listens too.
+    """
     adapters = entry_points(group=GROUP)
     names = sorted(adapters.names)
     if name in ("--help", "-h"):
@@ -44,6 +50,8 @@ def start_adapter(command: App, name: str, arguments: Sequence[str]) -> Iterable
         adapter = adapters[spelt[0]].load()
     except (ImportError, AttributeError) as error:
         raise InputError(f"the plug-in for the feed {name!r} cannot be loaded: {error}") from None
+    if insecure and "insecure" in inspect.signature(adapter).parameters:
+        arguments = ["--insecure", *arguments]
     parser = new_app(f"streamtick {command.name[0]} {name}", default_command=adapter, version_flags=())
     batches: Iterable[TickBatch] | None = parser(arguments)
     return batches
