@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from streamtick.backtest import baselines, verdict
+from streamtick.backtest import simulations, verdict
 from streamtick.backtest.history import TailKey, Target
 from streamtick.backtest.laws import LawScores
 from streamtick.backtest.results import (
@@ -36,7 +36,7 @@ def assess(study: Study) -> InstrumentResult:
     bar_s = None if config.clock == "tick" else config.schedule("price").bar / SECOND
     if len(study.rows) < _FEWEST_BARS:
         return InstrumentResult(
-            symbol=history.symbol, verdict="too_short", bar_s=bar_s, warm_up=study.warm_up, bars=0
+            symbol=history.symbol, verdict="too_short", bar_s=bar_s, warm_up_bars=study.warm_up_bars, bars=0
         )
     tails, conditions = list(_tails(study)), list(_conditions(study))
     judgement = verdict.judge(tails, conditions, bar_s)
@@ -48,7 +48,7 @@ def assess(study: Study) -> InstrumentResult:
         findings=judgement.findings,
         tests=judgement.tests,
         bar_s=bar_s,
-        warm_up=study.warm_up,
+        warm_up_bars=study.warm_up_bars,
         bars=len(study.rows),
         first_ts=int(ts[study.rows[0]]),
         last_ts=int(ts[study.rows[-1] + 1]),
@@ -150,8 +150,8 @@ def _alerts(study: Study, days: float) -> Alerts:
 
 
 def _notes(study: Study, laws: LawScores | None, tails: list[TailResult]) -> Iterator[str]:
-    if study.warm_up < baselines.WINDOW:
-        yield f"The simulations began on under {baselines.WINDOW:,} moves, which may flatter the engine."
+    if study.warm_up_bars < simulations.WINDOW:
+        yield f"The simulations began on under {simulations.WINDOW:,} moves, which may flatter the engine."
     if laws is None:
         yield "No PIT or RPS: this price model's forecast is a mixture, which its law only summarises."
     if study.history.config.params:

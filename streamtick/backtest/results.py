@@ -83,7 +83,7 @@ class InstrumentResult(Struct, frozen=True, kw_only=True):
     tests: int = 0
     """How many tests the verdict rests on."""
     bar_s: float | None
-    warm_up: int
+    warm_up_bars: int
     bars: int
     first_ts: int | None = None
     last_ts: int | None = None

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtick.backtest import baselines
+from streamtick.backtest import simulations
 from streamtick.backtest.history import History, Integers, TailKey
 from streamtick.backtest.laws import LawScores, score_laws
 from streamtick.models.checks import Floats
@@ -45,19 +45,19 @@ class Study:
 
     Args:
         history: The instrument's signals.
-        warm_up: How many scored moves come before the first that is tested. By default the baselines' window,
-            or half of a series that is shorter than two.
+        warm_up_bars: How many scored moves come before the first that is tested. By default the
+            simulations' window, or half of a series that is shorter than two.
     """
 
-    def __init__(self, history: History, warm_up: int | None = None) -> None:
+    def __init__(self, history: History, warm_up_bars: int | None = None) -> None:
         self.history = history
         price = history.series["price"]
         self._scored = np.flatnonzero(~np.isnan(history.moves[1:]))
-        wanted = min(baselines.WINDOW, len(self._scored) // 2) if warm_up is None else warm_up
+        wanted = min(simulations.WINDOW, len(self._scored) // 2) if warm_up_bars is None else warm_up_bars
         ready = price.bars["ready"][self._scored] > 0
-        ready[: max(wanted, baselines.FEWEST)] = False
+        ready[: max(wanted, simulations.FEWEST)] = False
         self._tested = np.flatnonzero(ready)
-        self.warm_up = int(self._tested[0]) if len(self._tested) else len(self._scored)
+        self.warm_up_bars = int(self._tested[0]) if len(self._tested) else len(self._scored)
         self.rows: Integers = self._scored[self._tested]
         """The price signals whose forecasts are tested."""
         self.moves: Floats = history.moves[self.rows + 1]
@@ -90,7 +90,7 @@ class Study:
     @cached_property
     def conditions(self) -> dict[Condition, Flags]:
         """Groups of the tested moves. Calm and wild are the outer thirds by the EWMA before the move."""
-        vols = baselines.ewma_vol(self._even_moves)[self._tested]
+        vols = simulations.ewma_vol(self._even_moves)[self._tested]
         thirds = 3 * (np.argsort(np.argsort(vols, kind="stable")) + 1)
         ts = self.history.series["price"].ts
         return {
@@ -109,7 +109,7 @@ class Study:
     def rivals(self) -> dict[Rival, Vars]:
         plain, moves = self.history.plain, self._even_moves
         found: dict[Rival, Vars] = {"plain": self._published_vars(plain)} if plain else {}
-        found["fhs"] = self._simulated_vars(baselines.ewma_vol(moves))
+        found["fhs"] = self._simulated_vars(simulations.ewma_vol(moves))
         found["hs"] = self._simulated_vars(np.ones(len(moves)))
         return found
 
@@ -154,8 +154,8 @@ class Study:
 
     def _simulated_vars(self, vols: Floats) -> Vars:
         chances = np.array([level if side == "short" else 1 - level for level, side in self.vars])
-        quantiles = baselines.simulated_quantiles(self._even_moves, vols, self.warm_up, chances)
-        ticks = np.round(quantiles[self._tested - self.warm_up] / self._tick_shares[self._tested, None])
+        quantiles = simulations.simulated_quantiles(self._even_moves, vols, self.warm_up_bars, chances)
+        ticks = np.round(quantiles[self._tested - self.warm_up_bars] / self._tick_shares[self._tested, None])
         return {key: _signed(column, key[1]) for key, column in zip(self.vars, ticks.T, strict=True)}
 
     def _losses(self, key: TailKey) -> Floats:

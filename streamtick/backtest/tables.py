@@ -45,11 +45,12 @@ def is_bad(cell: str) -> bool:
 
 def scope(result: InstrumentResult) -> str:
     if result.first_ts is None or result.last_ts is None:
-        cause = f"the warm-up took all {result.warm_up:,} moves" if result.warm_up else "no move was scored"
+        moves = result.warm_up_bars
+        cause = f"the warm-up took all {moves:,} moves" if moves else "no move was scored"
         return f"Nothing to test: {cause}."
     bars = "ticks" if result.bar_s is None else f"bars of {span_text(1, result.bar_s)}"
     period = f"{time_text(result.first_ts)[:-3]} to {time_text(result.last_ts)[:-3]} UTC"
-    return f"{result.bars:,} {bars}, {period} (warm-up {result.warm_up:,})"
+    return f"{result.bars:,} {bars}, {period} (warm-up {result.warm_up_bars:,})"
 
 
 def instrument_tables(result: InstrumentResult) -> list[Table]:

@@ -32,7 +32,8 @@ def backtest(
         json: Print every result as one JSON object, in place of the tables.
         report: Also write the tables and charts to this .html file, which works offline.
         detail: With several instruments, show the tables of each.
-        warm_up_bars: Leave this many moves untested. By default 2,340, or half of a short series.
+        warm_up_bars: Leave this many moves untested, or 100 if that is more. By default 2,340, or half of
+            a short series.
         address: Spread the instruments over a Ray cluster: the host:port of its head node, or "auto".
     """
     if warm_up_bars is not None and warm_up_bars < 0:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from streamtick import Config, Engine, TickBatch
-from streamtick.backtest import baselines
+from streamtick.backtest import simulations
 from streamtick.backtest.assess import assess
 from streamtick.backtest.history import TailKey
 from streamtick.backtest.study import Study
@@ -121,7 +121,7 @@ def test_the_simulations_match_a_slow_reference():
     for rival, vols in ("fhs", np.sqrt(variances)), ("hs", np.ones(2600)):
         for t in range(2500, 2600):
             end = t - (t - 2500) % 30
-            past = (moves / vols)[end - baselines.WINDOW : end]
+            past = (moves / vols)[end - simulations.WINDOW : end]
             assert rivals[rival][0.99, "long"][t - 2500] == round(vols[t] * np.quantile(-past, 0.99))
             assert rivals[rival][0.99, "short"][t - 2500] == round(vols[t] * np.quantile(past, 0.99))
 

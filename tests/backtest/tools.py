@@ -68,5 +68,5 @@ def history_of(signals, config=CONFIG, symbol="A"):
     return history
 
 
-def result_of(signals, warm_up=100, **options):
-    return assess(Study(history_of(signals, **options), warm_up))
+def result_of(signals, warm_up_bars=100, **options):
+    return assess(Study(history_of(signals, **options), warm_up_bars))

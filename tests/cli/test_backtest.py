@@ -36,7 +36,7 @@ def test_standard_input_gives_the_json_of_the_file(streamtick, ticks, flags):
     expected = json.loads(streamtick("backtest", ticks, "--json", *flags).stdout)
     with ticks.open("rb") as stdin:
         assert json.loads(streamtick("backtest", "-", "--json", *flags, stdin=stdin).stdout) == expected
-    assert [(each["symbol"], each["warm_up"]) for each in expected["instruments"]] == [
+    assert [(each["symbol"], each["warm_up_bars"]) for each in expected["instruments"]] == [
         ("AAA", 100),
         ("BBB", 100),
     ]
