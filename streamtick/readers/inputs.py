@@ -118,4 +118,5 @@ def _read_unnamed(files: Sequence[Path], has_stdin: bool) -> list[Path]:
     beside = [
         file.with_name(file.name.replace(*swap)) for file in files for swap in swaps if swap[0] in file.name
     ]
-    return [*beside, *[Path("/dev/stdin")] * has_stdin]
+    unnamed = {file.resolve() for file in beside if file.is_file()} - {file.resolve() for file in files}
+    return [*sorted(unnamed), *[Path("/dev/stdin")] * has_stdin]

@@ -43,6 +43,7 @@ MESSAGES = "messages"
 
 _LINES_TRIED = 200
 _FRAME = re.compile(r"\s*(?:(\d[-\d.:+TZ ]*?)[\s:,;|]*)?([{\[].*)", re.DOTALL)
+_DECLARATION = re.compile(r'\{\s*"type"\s*:\s*"instrument"\s*,.*"tick_size"')
 _decode_message: Callable[[str], TickMessage] = msgspec.json.Decoder(TickMessage).decode
 
 
@@ -66,6 +67,8 @@ def recognise_recording(lines: Sequence[str]) -> str | None:
     frames = [found[2] for line in lines[:_LINES_TRIED] if (found := _FRAME.fullmatch(line))]
     if len(frames) <= len(lines[:_LINES_TRIED]) / 2:
         return None
+    if any(map(_DECLARATION.match, frames)):
+        return MESSAGES  # even if its lines are faulty, so that their faults are named
     messages = []
     for frame in frames:
         try:

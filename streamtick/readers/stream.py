@@ -40,7 +40,7 @@ class TickStream:
         return _LOADING_SHARE * self.inputs.share_read + (1 - _LOADING_SHARE) * self._share_given
 
     def require_zone(self, purpose: str) -> None:
-        """Refuse files whose zone is only assumed, since `purpose`, such as "--session", depends on it."""
+        """Refuse files whose zone is only assumed, since `purpose`, such as "a session", depends on it."""
         self.inputs.require_zone(purpose)
 
     @cached_property

@@ -34,6 +34,13 @@ def test_our_own_messages_are_replayed_as_recorded(write, small_blocks):
     assert messages(write(recording(RECORDED))) == RECORDED
 
 
+@pytest.mark.parametrize(("ts", "kind"), [(float(START), "float"), (str(START), "str")])
+def test_a_recording_whose_every_tick_is_faulty_is_not_taken_for_a_table(write, ts, kind):
+    trade = {"type": "trade", "symbol": "A", "ts": ts, "price": 10.0}
+    path = write(recording([Instrument("A", 0.5), trade, trade]))
+    assert f"line 2: Expected `int`, got `{kind}` - at `$.ts`" in refusal(path)
+
+
 def test_a_recording_keeps_its_order_among_other_files(write):
     found = ticks(
         write(recording(RECORDED), "a.jsonl"), write("time,price\n1710426605,1\n1710426620,2\n", "b.csv")

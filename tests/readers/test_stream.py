@@ -49,6 +49,15 @@ def test_rows_out_of_order_are_sorted_with_a_warning_and_ties_keep_their_order(w
     assert "out of order" in caplog.text
 
 
+def test_the_paths_are_the_files_that_are_read_and_each_comes_once(write):
+    book = write("185000,4,182500,3\n", "A_2024-03-14_orderbook.csv").resolve()
+    timed = write("37800.005,4,7,3,182500,1\n", "A_2024-03-14_message.csv").resolve()
+    plain = write("time,bid,ask\n1710426602,1,2\n", "B_orderbook.csv").resolve()
+    assert read_ticks(book).paths == (book, timed)
+    assert read_ticks(book, timed).paths == (timed, book)
+    assert read_ticks(plain).paths == (plain,)
+
+
 def test_a_stream_has_paths_progress_and_sound_batches(write, small_blocks):
     path = write(simulated_trades(200).write_csv())
     stream = read_ticks(path.parent)
