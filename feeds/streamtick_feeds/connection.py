@@ -124,7 +124,7 @@ class Connection:
             raise self._ending(complaint)
         if back := self._lookout.returned(self._symbols):
             raise Setback(f"{', '.join(back)} is trading again", planned=True)
-        for tally in (self._tape.lost, self._tape.delayed, self._tape.wild, self._venue.unreadable):
+        for tally in (*self._tape.tallies, self._venue.unreadable):
             tally.report_if_due()
 
     def _keep_time(self, now: int) -> None:

@@ -74,7 +74,7 @@ class Supervisor:
                                 tape.add(event, time.monotonic_ns())
                         yield nothing
         finally:
-            for tally in (tape.lost, tape.delayed, tape.wild, self._venue.unreadable):
+            for tally in (*tape.tallies, self._venue.unreadable):
                 tally.report()
 
     def _look_up(self) -> Iterator[TickBatch]:

@@ -75,6 +75,7 @@ class Tape:
         self.lost = Tally(log, f"{venue}: trades lost while connected")
         self.delayed = Tally(log, f"{venue}: ticks came late and were given the time already reached")
         self.wild = Tally(log, f"{venue}: times far ahead of the stream, and not believed")
+        self.tallies = self.lost, self.delayed, self.wild
         self._was_wild = False
         self._prefix = f"{venue}:"
         self._recorded = recorded

@@ -176,9 +176,8 @@ class Charts:
                 fits, plot = log.read(), self._timeline(parameter, 160, toolbar_location=None)
                 fits = fits[max(np.searchsorted(fits["row"], self._study.rows[0], "right") - 1, 0) :]
                 x = np.append(np.searchsorted(self._study.rows, fits["row"]), self._result.bars)
-                values = [
-                    float(f"{value:.5g}") for value in fits["value"]
-                ]  # or noise at a bound fills the axis
+                # Rounded, or noise at a bound fills the axis.
+                values = [float(f"{value:.5g}") for value in fits["value"]]
                 plot.step(x, [*values, values[-1]], mode="after", color=_BLUE, line_width=1.5)
                 plot.xaxis.ticker.desired_num_ticks, plot.yaxis.ticker.desired_num_ticks = 3, 4
                 plots.append(plot)

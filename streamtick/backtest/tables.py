@@ -17,14 +17,12 @@ from streamtick.backtest.wording import (
     CONDITIONS,
     RIVALS,
     VERDICTS,
-    count_text,
     p_text,
-    plural,
     ratio_text,
     span_text,
     tail_text,
 )
-from streamtick.dashboard.text import NOTHING, level_text, time_text
+from streamtick.dashboard.text import NOTHING, breaches_text, level_text, plural, time_text
 
 Key = TypeVar("Key")
 
@@ -171,7 +169,7 @@ def _tails(result: InstrumentResult) -> Table:
 def _conditions(counts: Iterable[ConditionResult | PooledCount], tests: int = 0) -> Table:
     cells = {
         (level_text(each.level), each.condition): _marked(
-            count_text(each.breaches, each.expected),
+            breaches_text(each.breaches, each.expected),
             each.kupiec_p if isinstance(each, ConditionResult) else None,
             tests,
         )
@@ -199,7 +197,7 @@ def _instruments(backtest: Backtest) -> Table:
     rows = []
     for result in backtest.instruments:
         counts = {
-            c.level: count_text(c.breaches, c.expected) for c in result.conditions if c.condition == "all"
+            c.level: breaches_text(c.breaches, c.expected) for c in result.conditions if c.condition == "all"
         }
         best = _best_simulation(result)
         rows.append(

@@ -26,10 +26,6 @@ def tail_text(tail: TailResult, bar_s: float | None) -> str:
     return f"{tail.target}{span} {level_text(tail.level)}{side}"
 
 
-def count_text(breaches: int, expected: float) -> str:
-    return f"{breaches:,} / {expected:,.1f}"
-
-
 def ratio_text(ratio: float | None, decimals: int = 2) -> str:
     return NOTHING if ratio is None else f"{ratio:,.{decimals if ratio < 100 else 0}f}"
 
@@ -40,7 +36,3 @@ def p_text(p: float | None) -> str:
     ('0.43', '0.004', '<0.001')
     """
     return NOTHING if p is None else "<0.001" if p < 0.001 else f"{p:.{3 if p < 0.1 else 2}f}"
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"

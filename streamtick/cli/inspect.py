@@ -13,7 +13,7 @@ from rich.text import Text
 
 from streamtick.cli.console import print_json, stdout, with_progress
 from streamtick.cli.options import Files, ReadingFlags
-from streamtick.dashboard.text import time_text
+from streamtick.dashboard.text import plural, time_text
 from streamtick.readers import ReadOptions, read_ticks
 
 if TYPE_CHECKING:
@@ -70,9 +70,9 @@ def _contents(instrument: Survey) -> Iterator[tuple[str, str]]:
     if instrument.min_price is not None and instrument.max_price is not None:
         yield "prices", f"{_plain(instrument.min_price)} to {_plain(instrument.max_price)}"
     if instrument.median_spread is not None:
-        yield "median spread", _ticks(instrument.median_spread)
+        yield "median spread", plural(instrument.median_spread, "tick")
     if instrument.trades > 1:
-        yield "largest move", f"{_ticks(instrument.largest_trade_move)} from one trade to the next"
+        yield "largest move", f"{plural(instrument.largest_trade_move, 'tick')} from one trade to the next"
 
 
 def _faults(instrument: Survey) -> Iterator[tuple[str, str]]:
@@ -98,10 +98,6 @@ def _faults(instrument: Survey) -> Iterator[tuple[str, str]]:
 
 def _counts(counts: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "none"
-
-
-def _ticks(count: int) -> str:
-    return f"{count:,} tick" + "s" * (count != 1)
 
 
 def _plain(number: float) -> str:

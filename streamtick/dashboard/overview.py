@@ -16,6 +16,7 @@ from streamtick.dashboard.text import (
     duration_text,
     horizon_text,
     level_text,
+    plural,
     price_text,
     printable,
     short_number,
@@ -262,7 +263,7 @@ def _tally(board: Board, faults: dict[str, str | None]) -> str:
         "not current": sum(map(bool, faults.values())),
         "warming": sum(entry.price is not None and entry.price.state == "warming" for entry in entries),
     }
-    total = f"{len(entries):,} instrument{'s' * (len(entries) != 1)}"
+    total = plural(len(entries), "instrument")
     return ", ".join([total, *(f"{count:,} {name}" for name, count in counts.items() if count)])
 
 

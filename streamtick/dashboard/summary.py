@@ -11,7 +11,15 @@ from streamtick.config import FILTERS
 from streamtick.dashboard.board import Board, Entry
 from streamtick.dashboard.overview import overview
 from streamtick.dashboard.risk_table import legend, risk_lines
-from streamtick.dashboard.text import NOTHING, alert_text, level_text, position_text, printable, time_text
+from streamtick.dashboard.text import (
+    NOTHING,
+    alert_text,
+    breaches_text,
+    level_text,
+    position_text,
+    printable,
+    time_text,
+)
 
 _ALERTS_SHOWN = 5
 
@@ -64,7 +72,7 @@ def _longer_tails(board: Board) -> Iterator[RenderableType]:
             level_text(tail.level),
             f"{tail.var:,}",
             f"{tail.es:,.1f}",
-            f"{tail.breaches:,} / {tail.expected:,.1f}",
+            breaches_text(tail.breaches, tail.expected),
             tail.light,
         ]
         for symbol, entry in sorted(board.entries.items())
@@ -105,7 +113,7 @@ def _record_cells(entry: Entry, levels: Sequence[float]) -> list[str]:
         f"{entry.moves:,}",
         f"{entry.largest_move:+,}",
         f"{entry.gaps:,}",
-        *(f"{record.actual:,} / {record.expected:,.1f}" if record else NOTHING for record in records),
+        *(breaches_text(record.actual, record.expected) if record else NOTHING for record in records),
         f"{entry.alerts:,}",
         "+".join(str(entry.accepted[name]) for name in FILTERS)
         + (f" ({entry.refused:,})" if entry.refused else ""),

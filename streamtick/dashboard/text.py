@@ -29,6 +29,14 @@ def level_text(level: float) -> str:
     return f"{100 * level:g}%"
 
 
+def breaches_text(breaches: int, expected: float) -> str:
+    return f"{breaches:,} / {expected:,.1f}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
+
+
 def decimals_of(tick_size: float) -> int:
     """How many it takes to write any price on that grid."""
     return max(-int(Decimal(repr(tick_size)).normalize().as_tuple().exponent), 0)

@@ -1,13 +1,13 @@
 """The page's text. The templates escape everything, so a symbol can never act as markup."""
 
 from collections.abc import Sequence
-from typing import get_args
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from streamtick.config import LANES
 from streamtick.dashboard import text
 from streamtick.dashboard.overview import LIGHTS
-from streamtick.signals import FilterName, RefitSignal
+from streamtick.signals import RefitSignal
 
 templates = Environment(
     loader=PackageLoader(__package__, "assets"),
@@ -49,7 +49,7 @@ def _scaled(values: Sequence[float]) -> list[float]:
 
 templates.globals.update(
     text=text,
-    filters=get_args(FilterName),
+    filters=LANES,
     lights=LIGHTS,
     points=_points,
     estimates=_estimates,
