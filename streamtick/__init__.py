@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from streamtick.feeding import Live
     from streamtick.readers import read_ticks
     from streamtick.ticks import TickBatch
-    from streamtick.wire.subscriber import Loss, Subscription, subscribe
+    from streamtick.wire.subscriber import LostSignals, Subscription, subscribe
 
 __all__ = [
     "Config",
     "Engine",
     "InputError",
     "Live",
-    "Loss",
+    "LostSignals",
     "SignalBatch",
     "Subscription",
     "TickBatch",
@@ -34,7 +34,7 @@ _HOMES = {
     "Engine": "engine.engine",
     "InputError": "errors",
     "Live": "feeding",
-    "Loss": "wire.subscriber",
+    "LostSignals": "wire.subscriber",
     "SignalBatch": "engine.batch",
     "Subscription": "wire.subscriber",
     "TickBatch": "ticks",

@@ -288,9 +288,9 @@ REASONS = (
     "gap",
     "var_limit",
     "stale",
-    "price_record",
-    "activity_record",
-    "spread_record",
+    "price_light",
+    "activity_light",
+    "spread_light",
 )
 
 decode: Callable[[bytes], Signal] = msgspec.msgpack.Decoder(Signal).decode

@@ -42,7 +42,7 @@ def watch(
     with (
         page_socket(web, port) as listening,
         # Losses are counted on the board, since a log of them would scroll the table away.
-        subscribe(address, symbol, KINDS_SHOWN, on_loss=lambda _: None, key=key) as subscription,
+        subscribe(address, symbol, KINDS_SHOWN, on_lost=lambda _: None, key=key) as subscription,
         contextlib.suppress(Interrupted),
     ):
         if listening:

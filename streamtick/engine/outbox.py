@@ -18,7 +18,7 @@ from streamtick.engine.memory import Memory
 from streamtick.signals import REASONS, AlertSignal, Message, PriceSignal, topic_of
 
 _UNITS = {"activity": "changes", "stale": "seconds"} | {
-    reason: "breaches" for reason in REASONS if reason.endswith("_record")
+    reason: "breaches" for reason in REASONS if reason.endswith("_light")
 }
 _COUNTS, _COUNTS_AT = Struct("=3q"), CONTROL.fields["signal_count"][1]  # type: ignore[index]
 _SIGNAL_BYTES, _TAIL_BYTES = SIGNAL.itemsize, TAIL.itemsize

@@ -28,7 +28,7 @@ _LONGEST_WAIT_S = 0.5  # between looks at whether the engine has turned us away
 
 
 @dataclass(frozen=True)
-class Loss:
+class LostSignals:
     """Signals of one topic that never arrived."""
 
     kind: str
@@ -36,8 +36,8 @@ class Loss:
     count: int
 
 
-def _log_loss(loss: Loss) -> None:
-    log.warning("lost %d %s signals of %s", loss.count, loss.kind, loss.symbol or "the engine")
+def _log_lost(lost: LostSignals) -> None:
+    log.warning("lost %d %s signals of %s", lost.count, lost.kind, lost.symbol or "the engine")
 
 
 class Subscription:
@@ -52,14 +52,14 @@ class Subscription:
         self,
         address: str,
         topics: list[bytes],
-        on_loss: Callable[[Loss], None],
+        on_lost: Callable[[LostSignals], None],
         timeout_s: float | None,
         key: Key = None,
     ) -> None:
         key = load(key)
         self.lost, self._closed = 0, False
         self.status: StatusSignal | None = None
-        self._on_loss = on_loss
+        self._on_lost = on_lost
         self._timeout_s = timeout_s
         self._wants_status = any(_STATUS_TOPIC.startswith(topic) for topic in topics)
         self._alert_topics = [topic or b"alert|" for topic in topics if topic[:6] in (b"", b"alert|")]
@@ -180,7 +180,7 @@ class Subscription:
             return None
         if last is not None and (missed := signal.seq - 1 - (last[0] if signal.seq > last[0] else 0)) > 0:
             self.lost += missed
-            self._on_loss(Loss(signal.kind, signal.symbol, missed))
+            self._on_lost(LostSignals(signal.kind, signal.symbol, missed))
         self._last[frames[0]] = signal.seq, signal.ts
         if isinstance(signal, StatusSignal):
             self.status = signal
@@ -200,7 +200,7 @@ def subscribe(
     symbols: Iterable[str] | None = None,
     kinds: Iterable[str] | None = None,
     *,
-    on_loss: Callable[[Loss], None] = _log_loss,
+    on_lost: Callable[[LostSignals], None] = _log_lost,
     timeout_s: float | None = None,
     key: Key = None,
 ) -> Subscription:
@@ -212,7 +212,7 @@ def subscribe(
         address: Where the engine publishes.
         symbols: Only these instruments. Heartbeats are then left out, unless `kinds` names ``status``.
         kinds: Only these kinds of signal, such as ``["price"]``.
-        on_loss: Called when ``seq`` shows that signals were missed. By default, logs a warning.
+        on_lost: Called when ``seq`` shows that signals were missed. By default, logs a warning.
         timeout_s: Raise `TimeoutError` from iteration after this long without even a heartbeat.
         key: The file of this subscriber's key, for an engine that runs with keys. If the engine turns it
             away, receiving raises `ConnectionRefusedError`.
@@ -228,7 +228,7 @@ def subscribe(
     else:
         topics = [f"{kind}|{symbol}|" for kind in kinds or KINDS if kind != "status" for symbol in symbols]
         topics += ["status|"] if "status" in (kinds or ()) else []
-    return Subscription(address, [topic.encode() for topic in topics], on_loss, timeout_s, key)
+    return Subscription(address, [topic.encode() for topic in topics], on_lost, timeout_s, key)
 
 
 def _listed(names: Iterable[str] | None) -> list[str] | None:

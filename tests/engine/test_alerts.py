@@ -113,10 +113,10 @@ def test_a_first_guess_at_the_var_passes_no_limit():
     assert seen(signals) == []
 
 
-def test_a_red_record(engine):
+def test_a_red_light(engine):
     falls = [Trade("A", at(2401 + 10 * i), 100.0 - 0.1 * 3**i) for i in range(7)]
     signals = feed(engine, falls)
-    (alert,) = [s for s in signals if getattr(s, "reason", "") == "price_record"]
+    (alert,) = [s for s in signals if getattr(s, "reason", "") == "price_light"]
     assert signals[signals.index(alert) - 1].light == "red"
     assert (alert.unit, alert.threshold) == ("breaches", None)
 

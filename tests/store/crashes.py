@@ -116,7 +116,7 @@ class Trial:
         )
 
     def _listen(self):
-        with subscribe(self._signals, on_loss=lambda _: None) as subscription:
+        with subscribe(self._signals, on_lost=lambda _: None) as subscription:
             while not self._stop.is_set():
                 if heard := subscription.receive(0.05):
                     self._heard.append(heard)

@@ -9,7 +9,7 @@ from streamtick.errors import InputError
 from streamtick.signals import AlertSignal, RefitSignal, StatusSignal
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from streamtick.wire.publisher import Publisher
-from streamtick.wire.subscriber import Loss, subscribe
+from streamtick.wire.subscriber import LostSignals, subscribe
 from tests.helpers import PATIENCE_S, wait_until
 
 FINISHED = StatusSignal(
@@ -73,11 +73,11 @@ def test_snapshots_for_a_newcomer_are_hidden_from_the_others(publisher):
 
 def test_losses_are_reported_and_a_fresh_engine_is_not_a_repeat(publisher):
     losses = []
-    subscription = follow(publisher, kinds=["refit"], on_loss=losses.append)
+    subscription = follow(publisher, kinds=["refit"], on_lost=losses.append)
     sent = [signal(4), signal(7), signal(1, ts=1), signal(2), signal(1, ts=50, snapshot=True)]
     publisher.publish([*sent, FINISHED])
     assert list(subscription) == sent
-    assert losses == [Loss("refit", "A", 2)]
+    assert losses == [LostSignals("refit", "A", 2)]
     assert subscription.lost == 2
 
 

@@ -10,7 +10,7 @@ from streamtick.engine.kernel import lanes, output, thresholds
 from streamtick.engine.kernel.layout import (
     ACTIVITY,
     ALERT,
-    FIRST_RECORD,
+    FIRST_LIGHT,
     GAP_JUMP,
     GONE_STALE,
     MID,
@@ -125,7 +125,7 @@ def check_record(state: State, slot: int, which: int, signal: Row) -> None:
             _raise(
                 state,
                 slot,
-                FIRST_RECORD + which,
+                FIRST_LIGHT + which,
                 signal.ts,
                 signal.ts + max(_RECORD_QUIET, 2 * lane.bar),
                 numbers,

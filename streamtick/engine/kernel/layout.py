@@ -37,8 +37,8 @@ MIDS_UNTIL_TRADE, TRADES, MIDS = range(3)
 ZIPF, SKELLAM, DYNAMIC_SKELLAM = range(3)
 
 # The reasons for an alert. The first four are the gauges', in their order.
-GAP_JUMP, VAR_LIMIT, GONE_STALE, FIRST_RECORD = range(4, 8)
-REASON_COUNT = FIRST_RECORD + 3
+GAP_JUMP, VAR_LIMIT, GONE_STALE, FIRST_LIGHT = range(4, 8)
+REASON_COUNT = FIRST_LIGHT + 3
 
 # A track is the calibrators of one tail, one for each level. Each forecaster has two after these.
 ACTIVITY_TRACK, SPREAD_TRACK, FIRST_MOVE_TRACK = range(3)
