@@ -7,7 +7,7 @@ from typing import Any
 from streamtick.errors import InputError
 
 Preset = Mapping[str, Any]
-"""A model's class name under ``model``, and its constructor's ``arguments``."""
+"""A model's class name under ``model``, its constructor's ``arguments`` and, if known, its ``sampling``."""
 
 PRICE_MODELS = {"ZipfScale": "zipf", "SkellamScale": "skellam", "DynamicSkellam": "dynamic-skellam"}
 FILTER_OF = dict.fromkeys(PRICE_MODELS, "price") | {
@@ -43,4 +43,5 @@ def _as_preset(source: Any) -> Preset:
     model = source.filter(fresh=True) if isinstance(source, Fit) else source
     if not isinstance(model, Model) or type(model).__name__ not in FILTER_OF:
         raise InputError(f"params takes saved fits, fits or models, got {source!r}")
-    return {"model": type(model).__name__, "arguments": saving.arguments_of(model)}
+    known = {"sampling": source.sampling._asdict()} if isinstance(source, Fit) and source.sampling else {}
+    return {"model": type(model).__name__, "arguments": saving.arguments_of(model), **known}

@@ -95,7 +95,7 @@ def fit(
         page = stack.enter_context(draft_of(plot, inputs, "--plot")) if plot else None
         log.info("fitting %s observations of %s", f"{len(series.values):,}", series.description)
         result = _best_variant(entry, series, options) if compare else _fitted(entry, series, options)
-        result.notes = (*result.notes, f"Fitted to {series.description}.")
+        result.notes, result.sampling = (*result.notes, f"Fitted to {series.description}."), series.sampling
         print(result.summary(), flush=True)
         if saved:
             result.save(saved)

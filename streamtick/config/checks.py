@@ -64,6 +64,19 @@ def _check_presets(config: Config) -> None:
         raise InputError(f"price_model is {config.price_model}, but params has a fit of {config.family}")
     if not config.extremes and any(FILTER_OF[each["model"]] == "extreme" for each in config.params):
         raise InputError("params has a log-Laplace fit, which is of use only with extremes (--extremes)")
+    for preset in config.params:
+        name = FILTER_OF[preset["model"]]
+        if "sampling" in preset and (fitted := preset["sampling"]["bar_s"]) != config.bar_s(name):
+            raise InputError(
+                f"the {name} fit in params is for {_bars(fitted)}, but the engine has "
+                f"{_bars(config.bar_s(name))}: fit again, or set {name}_bar"
+                + " and clock"
+                * (None in (fitted, config.bar_s(name)))
+            )
+
+
+def _bars(bar_s: float | None) -> str:
+    return "the tick clock" if bar_s is None else f"bars of {bar_s:g} s"
 
 
 def _check_horizons(config: Config) -> None:

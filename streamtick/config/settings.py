@@ -172,6 +172,11 @@ class Config:
         bar, *counts = (getattr(self, f"{filter_name}_{setting}") for setting in Schedule._fields)
         return Schedule(nanoseconds(bar, f"{filter_name}_bar"), *counts)
 
+    def bar_s(self, filter_name: str) -> float | None:
+        """None for the price on the tick clock."""
+        is_by_tick = filter_name == "price" and self.clock == "tick"
+        return None if is_by_tick else self.schedule(filter_name).bar / SECOND
+
     @property
     def family(self) -> Family:
         """The price filter's model."""

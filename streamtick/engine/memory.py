@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import math
 from fractions import Fraction
 from typing import Any
 
@@ -13,11 +15,13 @@ from streamtick.engine import positions, priors
 from streamtick.engine.kernel import layout
 from streamtick.engine.kernel.alerts import NO_FENCE
 from streamtick.engine.kernel.layout import ACTIVITY, EXTREME, NEVER, NOT_BEGUN, NOW, PRICE, Row, State
-from streamtick.engine.presets import preset_fields
+from streamtick.engine.presets import fitted_tick_sizes, preset_fields
 from streamtick.models.log_laplace.kernels import GAUSSIAN
 from streamtick.models.log_laplace.prior import LAGS
 from streamtick.signals import FAMILIES
 from streamtick.ticks import SECOND, check_symbol
+
+log = logging.getLogger(__name__)
 
 _DAY = 86_400 * SECOND
 _SIGNALS_PER_FLUSH = 1024  # few enough to leave the instruments in the cache
@@ -149,12 +153,17 @@ class Memory:
         state.forecasters[slot, NOW, : len(forecasters)] = forecasters
         state.calibrators[slot, NOW, : len(calibrators), : len(config.levels)] = calibrators
         if is_first:  # a saved fit is in ticks, so it means nothing on another grid
-            self._apply_presets(slot)
+            self._apply_presets(slot, tick_size)
 
-    def _apply_presets(self, slot: int) -> None:
+    def _apply_presets(self, slot: int, tick_size: float) -> None:
         """Such a filter is ready at once, and is not refitted on a sample shorter than the usual interval."""
         config = self.configs[slot]
         for which, fields in preset_fields(config).items():
+            fitted = fitted_tick_sizes(config).get(which, tick_size)
+            if not math.isclose(fitted, tick_size):
+                what = "%s: its tick size is %g, so it warms up without the %s fit, which is in ticks of %g"
+                log.warning(what, self.symbols[slot], tick_size, LANES[which], fitted)
+                continue
             assign(self.filter(slot, which), **fields)
             _, _, first_fit, refit_every = config.schedule(LANES[which])
             next_fit = max(first_fit, refit_every) if config.refit else NEVER

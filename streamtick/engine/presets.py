@@ -32,6 +32,15 @@ def preset_fields(config: Config) -> dict[int, Fields]:
     return found
 
 
+def fitted_tick_sizes(config: Config) -> dict[int, float]:
+    """By lane, for the fits that are in ticks and say of what size."""
+    return {
+        LANES.index(name): preset["sampling"]["tick_size"]
+        for preset in config.params
+        if "sampling" in preset and (name := FILTER_OF[preset["model"]]) != "activity"
+    }
+
+
 def extreme_fields(delta: float, intercept: float, shape: float, ar: Any) -> Fields:
     padded = np.pad(np.asarray(ar, float), (0, MOST_EXTREME_LAGS - len(ar)))
     return {"delta": delta, "intercept": intercept, "shape": shape, "lags": len(ar), "ar": padded.tolist()}

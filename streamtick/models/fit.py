@@ -34,6 +34,14 @@ class Estimate(NamedTuple):
     """Parameters at a limit of their range, where a standard error means nothing."""
 
 
+class Sampling(NamedTuple):
+    """How a series was taken from ticks. Parameters mean nothing on another bar or grid."""
+
+    bar_s: float | None
+    """None on the tick clock."""
+    tick_size: float
+
+
 def log_scores(model: Model, data: Floats) -> Floats:
     return model.run(data)
 
@@ -64,6 +72,9 @@ class Fit(Generic[FittedModel]):
     """Whether `loglik` counts observations more than once, so that its ratios are not chi-squared."""
 
     maximises_loglik = True
+
+    sampling: Sampling | None = None
+    """Known if ``streamtick fit`` took the series from ticks. The engine holds the fit to it."""
 
     def __init__(
         self,

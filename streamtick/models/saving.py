@@ -8,13 +8,13 @@ misread a new file.
 import math
 import os
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
 
 from streamtick.models.base import MODELS, Model
-from streamtick.models.fit import Fit
+from streamtick.models.fit import Fit, Sampling
 from streamtick.models.inference import Covariance
 
 FORMAT = "streamtick-fit"
@@ -24,6 +24,11 @@ VERSION = 1
 class Header(msgspec.Struct):
     format: str
     version: int
+
+
+class _Sampling(msgspec.Struct):
+    bar_s: Annotated[float, msgspec.Meta(gt=0)] | None
+    tick_size: Annotated[float, msgspec.Meta(gt=0)]
 
 
 class Record(Header):
@@ -45,6 +50,7 @@ class Record(Header):
     covariance: list[list[float | None]]
     state: dict[str, Any]
     maximises_loglik: bool = True
+    sampling: _Sampling | None = None
 
 
 class SavedFit(Fit[Model]):
@@ -55,6 +61,7 @@ class SavedFit(Fit[Model]):
         self._describe(model, record.nobs, record.converged, record.fixed, record.notes)
         self.loglik, self.is_composite = _number(record.loglik), record.is_composite
         self.maximises_loglik = record.maximises_loglik
+        self.sampling = record.sampling and Sampling(record.sampling.bar_s, record.sampling.tick_size)
         self.degrees_of_freedom = _number(record.degrees_of_freedom)
         names = tuple(record.covariance_names)
         self.covariance = Covariance(
@@ -86,6 +93,7 @@ def save_fit(fit: Fit[Any], path: str | os.PathLike[str]) -> None:
         covariance=_plain(fit.covariance.matrix),
         state=_plain(fit.filter().state),
         maximises_loglik=fit.maximises_loglik,
+        sampling=fit.sampling and _Sampling(*fit.sampling),
     )
     Path(path).write_bytes(msgspec.json.format(msgspec.json.encode(record)) + b"\n")
 

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from streamtick import Config, read_ticks
+from streamtick import Config, Engine, TickBatch, read_ticks
 from streamtick.cli.app import app
 from streamtick.cli.series.catalogue import CATALOGUE
 from streamtick.cli.series.observed import observations
@@ -105,6 +105,21 @@ def test_a_comparison_goes_on_with_the_best_variant(call):
     assert (lines[5], bics) == ("", sorted(bics))
     assert [name.split()[1] for name in names] == ["negbin", "negbin", "poisson", "poisson"]
     assert load_fit("best.json").bic == pytest.approx(bics[0], abs=0.05)
+
+
+def test_a_saved_fit_is_held_to_its_bar_and_its_tick_size(call, caplog):
+    call("simulate zipf -n 400 --as-ticks --bar 1m --tick-size 0.25 --out ticks.csv")
+    call("fit zipf ticks.csv --bar 1m --save minute.json")
+    assert load_fit("minute.json").sampling == (60.0, 0.25)
+    with pytest.raises(InputError, match="price fit in params is for bars of 60 s, but .* bars of 10 s"):
+        Config(params=["minute.json"])
+    with pytest.raises(InputError, match="but the engine has the tick clock"):
+        Config(params=["minute.json"], price_bar="1m", clock="tick")
+    engine = Engine(Config(params=["minute.json"], price_bar=60, symbols={"CL": {"tick_size": 0.01}}))
+    trades = [Trade(symbol, at(second), 80.0) for second in (0, 61) for symbol in ("ES", "CL")]
+    signals = engine.process(TickBatch.from_messages([Instrument("ES", 0.25), *trades]))
+    assert [(s.symbol, s.state) for s in signals if s.kind == "price"] == [("ES", "ready"), ("CL", "warming")]
+    assert "CL: its tick size is 0.01, so it warms up without the price fit" in caplog.text
 
 
 def test_a_saved_fit_is_simulated_onwards(call):

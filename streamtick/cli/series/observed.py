@@ -20,13 +20,13 @@ from streamtick.config import Config, nanoseconds
 from streamtick.config.checks import MOST_IN_A_WINDOW
 from streamtick.errors import InputError
 from streamtick.models.checks import Floats
+from streamtick.models.fit import Sampling
 from streamtick.readers import ReadOptions, TickStream, read_ticks
 from streamtick.readers.files.archives import sources_in
 from streamtick.readers.files.finding import STDIN, find_files
 from streamtick.readers.series import Column, read_column
 from streamtick.readers.wording import listed
 from streamtick.signals import FilterName
-from streamtick.ticks import SECOND
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,7 @@ class Series(NamedTuple):
     """What a fit needs to know about it."""
     paths: Sequence[Path]
     column: Column | None = None
+    sampling: Sampling | None = None
 
 
 def read_series(
@@ -98,11 +99,11 @@ def _from_ticks(stream: TickStream, entry: Entry, config: Config, bar: str | Non
             raise InputError("--bar is of no use on the tick clock, which takes a move on every trade")
     # Only the series is wanted of the engine, and a seasonal profile would refuse some bars.
     changes: Options = {f"{entry.filter}_bar": bar or entry.usual_bar(own), "activity_seasonal": False}
-    own = replace(own, refit=False, horizons=(), symbols={}, **changes)
+    own = replace(own, refit=False, horizons=(), params=(), symbols={}, **changes)
     if own.session:
         stream.require_zone("a session")
     values, bar_s, tick_size = observations(stream, own, entry.filter)
-    if not len(values):
+    if not (len(values) and tick_size):
         lack = "sound quotes" if entry.filter == "spread" else "prices"
         raise InputError(
             f"{symbols[0]} has no {lack} that span a bar" + " in its session" * bool(own.session)
@@ -115,7 +116,7 @@ def _from_ticks(stream: TickStream, entry: Entry, config: Config, bar: str | Non
         options |= {"dt": bar_s, "floor": floor, "unit": unit}
     clock = f"every {bar_s:g} s" if bar_s else "tick by tick"
     description = f"the {OBSERVED[entry.filter]}s of {symbols[0]} {clock}, with a tick size of {tick_size:g}"
-    return Series(values, description, options, stream.paths)
+    return Series(values, description, options, stream.paths, sampling=Sampling(bar_s, tick_size))
 
 
 def observations(
@@ -132,9 +133,4 @@ def observations(
     values = instrument.window(kind)
     if len(values) == MOST_IN_A_WINDOW:
         log.warning("only the last %s observations are fitted", f"{MOST_IN_A_WINDOW:,}")
-    is_by_tick = kind == "price" and config.clock == "tick"
-    return (
-        values.astype(np.float64),
-        None if is_by_tick else config.schedule(kind).bar / SECOND,
-        instrument.tick_size,
-    )
+    return values.astype(np.float64), config.bar_s(kind), instrument.tick_size
