@@ -46,6 +46,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in ("models", "signals", "ticks"):
         return import_module(f"streamtick.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("streamtick")
     if name not in _HOMES:
         raise AttributeError(f"module 'streamtick' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"streamtick.{_HOMES[name]}"), name)

@@ -65,6 +65,18 @@ def check_tick_size(tick_size: float) -> None:
         )
 
 
+def coarser_unit(ts: int) -> str | None:
+    """The unit in which a time would be from 2001 to 2049, unless it is whole seconds in nanoseconds.
+
+    >>> [coarser_unit(ts) for ts in (1710000000, 1710000000123, 1710000000 * SECOND, 2 * SECOND)]
+    ['seconds', 'milliseconds', None, None]
+    """
+    for unit, per_second in (("seconds", 1), ("milliseconds", 10**3), ("microseconds", 10**6)):
+        if 1e9 <= ts / per_second <= 2.5e9 and ts % SECOND:
+            return unit
+    return None
+
+
 def _check_finite(**numbers: float | None) -> None:
     for name, number in numbers.items():
         if number is not None and not math.isfinite(number):

@@ -41,6 +41,7 @@ from streamtick.ticks import (
     TickBatch,
     Trade,
     check_tick_size,
+    coarser_unit,
 )
 
 log = logging.getLogger(__name__)
@@ -67,7 +68,10 @@ class Engine:
     def __init__(
         self, config: Config | None = None, executor: Executor | None = None, *, wait_for_fits: bool = True
     ) -> None:
+        if not isinstance(config, Config | None):
+            raise TypeError(f"expected a Config, as in Engine(Config(...)), got {type(config).__name__}")
         self.config = config or Config()
+        self._has_seen_time = False
         self._memory = Memory(self.config)
         self._refits = Refits(self._memory, executor or InlineExecutor(), wait=wait_for_fits)
         self._held: dict[int, Held] = {}
@@ -95,6 +99,8 @@ class Engine:
             if self._refits.make_due(fit):
                 self._nudge(self._memory.slots[fit.symbol], CLOCK)
         if len(records):
+            if not self._has_seen_time:
+                self._doubt_unit(int(records["ts"].max()))
             # Any other layout of array would have the kernel compiled again.
             self._walk(records if records.flags.carray else records.copy(), self._slots)
         if fits is None:
@@ -107,9 +113,17 @@ class Engine:
         """Take one trade. `ts` is in nanoseconds since the epoch."""
         return self._take(Trade(symbol, ts, price, size))
 
-    def on_quote(self, symbol: str, ts: int, bid: float | None, ask: float | None) -> SignalBatch:
+    def on_quote(
+        self,
+        symbol: str,
+        ts: int,
+        bid: float | None,
+        ask: float | None,
+        bid_size: float | None = None,
+        ask_size: float | None = None,
+    ) -> SignalBatch:
         """Take one quote. None is an empty side."""
-        return self._take(Quote(symbol, ts, bid, ask))
+        return self._take(Quote(symbol, ts, bid, ask, bid_size, ask_size))
 
     def on_clock(self, ts: int, symbols: Iterable[str] | None = None) -> SignalBatch:
         """Close the bars that end by `ts`, for these symbols or for all."""
@@ -182,6 +196,12 @@ class Engine:
         if not isinstance(message.ts, int | np.integer) or not 0 <= message.ts <= MAX_TS:
             raise InputError(f"ts must be an integer of nanoseconds since the epoch, got {message.ts!r}")
         return self.process(TickBatch.from_messages([message]))
+
+    def _doubt_unit(self, ts: int) -> None:
+        """Only a warning, since a simulation may well begin in 1970."""
+        self._has_seen_time = ts > 0
+        if unit := coarser_unit(ts):
+            log.warning("ts must be in nanoseconds since the epoch, and %d looks like %s", ts, unit)
 
     def _walk(self, records: Records, slots: NDArray[np.int64]) -> None:
         control, index, slot = self._memory.control, 0, 0

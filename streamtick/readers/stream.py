@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -99,6 +100,9 @@ def read_ticks(source: Any, *more_sources: Any, **options: Any) -> TickStream:
     Instrument(symbol='IBM', tick_size=0.01)
     Trade(symbol='IBM', ts=1704205800000000000, price=181.52, size=None)
     """
+    known = [option.name for option in fields(ReadOptions)]
+    if unknown := options.keys() - known:
+        raise TypeError(f"read_ticks has no option {min(unknown)!r}: choose from {', '.join(known)}")
     if isinstance(columns := options.get("columns"), Mapping):
         options["columns"] = ",".join(f"{role}={column or ''}" for role, column in columns.items())
     sources = list(source) if isinstance(source, list | tuple | set | Iterator) else [source]

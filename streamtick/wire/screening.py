@@ -21,9 +21,7 @@ from streamtick.ticks import (
 )
 from streamtick.wire.limits import BATCH_LENGTH, EARLIEST_TS, NAME_LENGTH, Limits
 
-_TOO_EARLY = (
-    "ts is before March 1973: it is in nanoseconds since the epoch, not seconds, milliseconds or microseconds"
-)
+_TOO_EARLY = "ts is before March 1973: it must be in nanoseconds since the epoch, not in a coarser unit"
 
 
 class Screen:

@@ -2,10 +2,11 @@
 
 import itertools
 
+import msgspec
 import numpy as np
 import pytest
 
-from streamtick import InputError, TickBatch
+from streamtick import Engine, InputError, TickBatch, read_ticks
 from streamtick.ticks import SECOND, Clock, Quote, Trade
 from tests.engine.tools import check_finite, feed, new_engine, run
 from tests.helpers import at, market
@@ -181,7 +182,27 @@ def test_an_unusable_price_is_counted_and_stops_nothing():
     assert engine.drops["invalid"] == 3
 
 
+@pytest.mark.parametrize(("per_second", "warnings"), [(1, 1), (10**3, 1), (SECOND, 0)])
+def test_times_in_a_coarser_unit_are_warned_of_once(per_second, warnings, caplog):
+    engine = new_engine()
+    for second in range(3):
+        engine.on_trade("A", (1_710_000_001 + second) * per_second, 100.0)
+    assert caplog.text.count("ts must be in nanoseconds") == warnings
+
+
+def test_single_quotes_with_sizes_are_as_a_batch():
+    quotes = [Quote("A", at(3 * n), 100 + n % 7 / 100, 100.1, 1 + n % 5, 9 - n % 3) for n in range(200)]
+    engine = new_engine()
+    singly = [signal for quote in quotes for signal in engine.on_quote(*msgspec.structs.astuple(quote))]
+    assert singly == feed(new_engine(), quotes)
+    assert singly != feed(new_engine(), [Quote(*msgspec.structs.astuple(quote)[:4]) for quote in quotes])
+
+
 def test_misuse_is_named():
+    with pytest.raises(TypeError, match="expected a Config"):
+        Engine({"levels": [0.99]})
+    with pytest.raises(TypeError, match="no option 'timezone': choose from .* tz,"):
+        read_ticks("ticks.csv", timezone="UTC")
     engine = new_engine()
     with pytest.raises(InputError, match="ts must be an integer of nanoseconds"):
         engine.on_trade("A", 1.7e9, 1.0)
