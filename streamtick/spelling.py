@@ -27,3 +27,13 @@ def plain(symbol: str) -> str:
     for alias, asset in ASSET_ALIASES.items():
         joined = re.sub(f"^{alias}|{alias}$", asset, joined)
     return joined
+
+
+def is_spelling_of(typed: str, symbol: str) -> bool:
+    """A venue that is typed must be the symbol's.
+
+    >>> [is_spelling_of(each, "KRAKEN:BTC/USD") for each in ("xbtusd", "kraken:btc-usd", "OKX:BTC/USD")]
+    [True, True, False]
+    """
+    venue, own_venue = (each.rpartition(":")[0].upper() for each in (typed, symbol))
+    return plain(typed) == plain(symbol) and venue in ("", own_venue)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import logging
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
@@ -19,12 +20,15 @@ from streamtick.cli.relay.delivery import Delivery, DeliveryFlags, DeliveryOptio
 from streamtick.cli.relay.history import History
 from streamtick.cli.relay.recorder import Recorder
 from streamtick.cli.serving import ServiceFlags, ServiceOptions, serving
+from streamtick.config import Config
 from streamtick.dashboard.board import Board
 from streamtick.dashboard.summary import summary
 from streamtick.dashboard.terminal import follow
 from streamtick.errors import InputError
 from streamtick.feeding import Live
 from streamtick.readers import ReadOptions
+from streamtick.readers.wording import listed
+from streamtick.spelling import is_spelling_of
 from streamtick.ticks import TickBatch
 from streamtick.wire.addresses import ANY_LOCAL_PORT, SIGNALS_ADDRESS
 from streamtick.wire.handshake import Key
@@ -78,6 +82,7 @@ def _live(
         stream = open_ticks(warm_up, reading, config) if warm_up else None
         # Before the engine starts, so that a wrong symbol is reported without that wait.
         tick_sizes = batches.tick_sizes() if isinstance(batches, Live) else {}
+        config = _under_the_feeds_names(config, tick_sizes)
         buffer = options.buffer_for(batches)
         history = History(stream, tick_sizes) if stream else None
         recorder = stack.enter_context(Recorder(options.record))
@@ -99,6 +104,22 @@ def _live(
             _Running(server, delivery, batches).show(board, access.own_key)
         stdout.print(summary(board))
         log_counts(server.engine)
+
+
+def _under_the_feeds_names(config: Config, names: Collection[str]) -> Config:
+    """So that a position in BTC-USD is one in COINBASE:BTC-USD. A feed need not know its names in advance."""
+    symbols: dict[str, Mapping[str, Any]] = {}
+    for typed, own in config.symbols.items():
+        alike = [typed] if typed in names else [name for name in names if is_spelling_of(typed, name)]
+        if len(alike) > 1:
+            raise InputError(f"the settings name {typed}, which could be {' or '.join(alike)}")
+        if names and not alike:
+            log.warning("the settings name %s, but the feed has %s", typed, listed(list(names)))
+        name = alike[0] if alike else typed
+        if twice := symbols.get(name, {}).keys() & own.keys():
+            raise InputError(f"{min(twice)} is given twice for {name}")
+        symbols[name] = {**symbols.get(name, {}), **own}
+    return replace(config, symbols=symbols)
 
 
 class _Running:

@@ -24,6 +24,7 @@ from streamtick.wire.sockets import close_socket, connect, open_socket, read_fra
 log = logging.getLogger(__name__)
 
 _STATUS_TOPIC = b"status||"
+_BEATS_BEFORE_DOUBT = 12  # longer than a price bar
 _LONGEST_WAIT_S = 0.5  # between looks at whether the engine has turned us away
 
 
@@ -63,6 +64,8 @@ class Subscription:
         self._timeout_s = timeout_s
         self._wants_status = any(_STATUS_TOPIC.startswith(topic) for topic in topics)
         self._alert_topics = [topic or b"alert|" for topic in topics if topic[:6] in (b"", b"alert|")]
+        self._price_topics = [topic for topic in topics if topic.startswith(b"price|") and topic != b"price|"]
+        self._busy_beats = 0
         self._last: dict[bytes, tuple[int, int]] = {}
         self._last_of_reason: dict[tuple[str, str], tuple[int, int]] = {}
         self._async_socket: zmq.asyncio.Socket | None = None
@@ -184,8 +187,19 @@ class Subscription:
         self._last[frames[0]] = signal.seq, signal.ts
         if isinstance(signal, StatusSignal):
             self.status = signal
+            self._doubt_symbols(signal)
             return signal if self._wants_status else None
         return signal
+
+    def _doubt_symbols(self, status: StatusSignal) -> None:
+        """A misspelled symbol would be silent for ever, and silence looks like no risk."""
+        self._busy_beats += status.ticks > 0
+        if self._busy_beats >= _BEATS_BEFORE_DOUBT or status.finished:
+            unheard = [each.split(b"|")[1].decode() for each in self._price_topics if each not in self._last]
+            self._price_topics = []
+            if unheard:
+                hint = "Names must match exactly, with any prefix, as in COINBASE:BTC-USD"
+                log.warning("the engine has published no price of %s. %s", ", ".join(unheard[:5]), hint)
 
 
 def _is_repeat(signal: Signal, last: tuple[int, int] | None) -> bool:

@@ -86,6 +86,17 @@ def test_after_a_warm_up_the_first_signal_is_ready(refit, serve, tmp_path):
         assert again == on_the_wire([each for each in live.signals if each.ts > START])
 
 
+def test_a_position_is_found_however_its_symbol_is_spelled(serve, tmp_path):
+    market = Market(COINBASE, ["BTC"])
+    server, flags = serve(market), ["--position", "btc/usdt=2", "--position", "OKX:BTC-USDT=5", "--no-refit"]
+    with LiveCommand(tmp_path, server, "BTC-USDT", *flags) as live:
+        server.accept().send(*frames(market.run(400)))
+        live.receive_until_ticks(400)
+        assert "the settings name OKX:BTC-USDT, but the feed has COINBASE:BTC-USDT" in live.stderr
+        assert live.stop() == 0
+    assert {each.position.size for each in live.signals if each.kind == "price"} == {2}
+
+
 def test_a_warm_up_file_without_a_zone_is_refused_where_there_is_a_session(tmp_path):
     (past := tmp_path / "past.csv").write_text("time,price\n2024-01-02 09:30:00,100.01\n")
     with pytest.raises(InputError, match="its times have no zone, and a session needs one"):

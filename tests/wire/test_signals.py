@@ -1,4 +1,6 @@
 import asyncio
+import itertools
+import re
 import threading
 
 import msgspec
@@ -10,7 +12,8 @@ from streamtick.signals import AlertSignal, RefitSignal, StatusSignal
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from streamtick.wire.publisher import Publisher
 from streamtick.wire.subscriber import LostSignals, subscribe
-from tests.helpers import PATIENCE_S, wait_until
+from tests.engine.tools import run
+from tests.helpers import PATIENCE_S, market, wait_until
 
 FINISHED = StatusSignal(
     symbol="", ts=0, seq=1, instruments=0, ticks=0, feeds=(), lag_s=None, drops={}, finished=True
@@ -79,6 +82,18 @@ def test_losses_are_reported_and_a_fresh_engine_is_not_a_repeat(publisher):
     assert list(subscription) == sent
     assert losses == [LostSignals("refit", "A", 2)]
     assert subscription.lost == 2
+
+
+def test_a_symbol_that_is_never_heard_of_is_named_once(publisher, caplog):
+    subscription = follow(publisher, ["IBM", "ibm"])
+    prices = run(market(["IBM"], seconds=30), "price")
+    beats = [msgspec.structs.replace(FINISHED, seq=seq, ticks=9, finished=seq == 30) for seq in range(1, 31)]
+    publisher.publish([*prices, *beats[:11], prices[-1]])
+    assert list(itertools.islice(subscription, len(prices) + 1)) == [*prices, prices[-1]]
+    assert "no price of" not in caplog.text
+    publisher.publish(beats[11:])
+    assert list(subscription) == []
+    assert re.findall(r"published no price of (.*?)\.", caplog.text) == ["ibm"]
 
 
 def test_async_iteration(publisher):
