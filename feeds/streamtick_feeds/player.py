@@ -1,5 +1,6 @@
 """The file player: recorded ticks, sent as if they were a feed."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -10,6 +11,8 @@ from cyclopts import Parameter
 from streamtick.pacing import paced
 from streamtick.readers import ReadOptions, TickStream, read_ticks
 from streamtick.ticks import TickBatch
+
+log = logging.getLogger(__name__)
 
 
 def play(
@@ -24,6 +27,8 @@ def play(
         speed: Times real time. By default, as fast as the engine takes them.
     """
     stream = read_ticks(files, **asdict(reading or ReadOptions()))
+    if speed is None:
+        log.info('without --speed the ticks outrun the refits. "replay --publish" waits for them')
     return stream if speed is None else _Playing(stream, speed)
 
 

@@ -1,11 +1,15 @@
 """The status signal, once a second."""
 
+import logging
 import time
 from collections.abc import Collection
 from typing import Protocol
 
 from streamtick.signals import FeedStatus, StatusSignal
+from streamtick.tally import Tally
 from streamtick.wire.publisher import Publisher
+
+log = logging.getLogger(__name__)
 
 INTERVAL_S = 1.0
 
@@ -56,6 +60,7 @@ class Heartbeat:
         self._engine, self._publisher, self._ingress, self._keeper = engine, publisher, ingress, keeper
         self._seq = keeper.heartbeat if keeper else 0
         self._due_at = time.monotonic()
+        self._late = Tally(log, "late ticks dropped")
 
     def beat_if_due(self) -> None:
         now = time.monotonic()
@@ -64,7 +69,7 @@ class Heartbeat:
             self.beat()
 
     def beat(self, *, finished: bool = False) -> None:
-        engine, ingress = self._engine, self._ingress
+        engine, ingress, before = self._engine, self._ingress, self.latest
         if self._keeper and not self._keeper.mark_published(self._seq + 1):
             return
         self._seq += 1
@@ -80,3 +85,7 @@ class Heartbeat:
             finished=finished,
         )
         self._publisher.publish([self.latest])
+        # They were acknowledged, so their sender cannot know.
+        if ingress and before and (late := self.latest.drops["late"] - before.drops["late"]) > 0:
+            self._late.add(late, "they are behind their instrument's time by more than max_late")
+        self._late.report_if_due()

@@ -111,7 +111,7 @@ def test_a_saved_fit_is_held_to_its_bar_and_its_tick_size(call, caplog):
     call("simulate zipf -n 400 --as-ticks --bar 1m --tick-size 0.25 --out ticks.csv")
     call("fit zipf ticks.csv --bar 1m --save minute.json")
     assert load_fit("minute.json").sampling == (60.0, 0.25)
-    with pytest.raises(InputError, match="price fit in params is for bars of 60 s, but .* bars of 10 s"):
+    with pytest.raises(InputError, match=r"price fit in params is for bars of 60 s, but .* bars of 10 s"):
         Config(params=["minute.json"])
     with pytest.raises(InputError, match="but the engine has the tick clock"):
         Config(params=["minute.json"], price_bar="1m", clock="tick")

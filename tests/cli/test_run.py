@@ -77,6 +77,14 @@ def test_the_player_feeds_an_engine_and_a_latecomer_gets_the_latest(run, streamt
     assert (status.instruments, status.finished) == (2, False)
 
 
+def test_a_file_that_is_sent_again_is_reported_as_late(run, streamtick, ticks):
+    engine, ticks_address, _ = run("--no-refit")
+    assert "outrun the refits" in streamtick("feed", "file", ticks, "--to", ticks_address).stderr
+    assert "late" not in engine.stderr.replace(ticks_address, "")
+    streamtick("feed", "file", ticks, "--to", ticks_address)
+    engine.wait_for("late ticks dropped")
+
+
 def test_ticks_flow_while_the_worker_hangs_and_refits_resume_when_it_is_gone(run, tmp_path):
     settings = write_toml(tmp_path / "s.toml", {**QUICK_FITS, "workers": 1, "tick_size": 0.01})
     command, ticks_address, signals_address = run("--config", settings)

@@ -201,7 +201,7 @@ def test_single_quotes_with_sizes_are_as_a_batch():
 def test_misuse_is_named():
     with pytest.raises(TypeError, match="expected a Config"):
         Engine({"levels": [0.99]})
-    with pytest.raises(TypeError, match="no option 'timezone': choose from .* tz,"):
+    with pytest.raises(TypeError, match=r"no option 'timezone': choose from .* tz,"):
         read_ticks("ticks.csv", timezone="UTC")
     engine = new_engine()
     with pytest.raises(InputError, match="ts must be an integer of nanoseconds"):
