@@ -19,6 +19,7 @@ from streamtick.engine.presets import fitted_tick_sizes, preset_fields
 from streamtick.models.log_laplace.kernels import GAUSSIAN
 from streamtick.models.log_laplace.prior import LAGS
 from streamtick.signals import FAMILIES
+from streamtick.spelling import is_spelling_of, plain
 from streamtick.ticks import SECOND, check_symbol
 
 log = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ class Memory:
         self.symbols: list[str] = []
         self.configs: list[Config] = []
         self._config = config
+        self._named = {plain(symbol): symbol for symbol in config.symbols}
         self._priors: dict[int, tuple[layout.Rows, ...]] = {}
         variants = config.variants()
         for each in variants:
@@ -176,6 +178,9 @@ class Memory:
     def _add(self, symbol: str) -> int:
         check_symbol(symbol)
         config, slot = self._config.for_symbol(symbol), len(self.symbols)
+        named = self._named and symbol not in self._config.symbols and self._named.get(plain(symbol))
+        if named and is_spelling_of(named, symbol):
+            log.warning("%s does not get the settings of %s: a name must match exactly", symbol, named)
         if slot == len(self.state.instruments):
             self._grow()
         self.slots[symbol] = slot

@@ -128,6 +128,15 @@ def test_the_tick_clock_steps_on_every_trade_or_change_of_the_mid():
     assert {s.bar_s for s in signals} == {None}
 
 
+def test_settings_under_another_spelling_are_warned_of(caplog):
+    engine = new_engine(symbols={"btc/usd": {"position": 2}, "V:ETH-USD": {"position": 1}})
+    for symbol in ("V:BTC-USD", "V:ETH-USD", "W:ETH-USD"):
+        engine.on_trade(symbol, at(0), 100.0)
+    assert [line for line in caplog.messages if "settings" in line] == [
+        "V:BTC-USD does not get the settings of btc/usd: a name must match exactly"
+    ]
+
+
 def test_settings_apply_per_symbol():
     own = {"B": {"price_bar": "30s", "levels": [0.9, 0.95, 0.99], "tick_size": 0.05, "activity_lags": 2000}}
     signals = run(market("AB"), "price", symbols=own)
