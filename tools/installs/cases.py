@@ -48,7 +48,8 @@ def try_each(cases: list[Case], folder: Path) -> None:
         require(shutil.which(python), f"this needs {python} on PATH")
         run(python, "--version")
     sdist, wheel = archives.build(folder / "dist")
-    urls = {"sdist": sdist.as_uri(), "wheel": wheel.as_uri(), "git": f"git+{ROOT.as_uri()}"}
+    git = ROOT.as_uri().replace("file://", "git+file://localhost")  # older pips need a host
+    urls = {"sdist": sdist.as_uri(), "wheel": wheel.as_uri(), "git": git}
     if len(cases) > 1:
         os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")
     for number, case in enumerate(cases):

@@ -13,6 +13,7 @@ _NEEDS = {
     "lasso": "fit log-laplace returns.csv --set method=lasso",
     "viz": "fit log-laplace returns.csv --plot fit.html",
 }
+_RAY_IS_MISSING = "cluster --shards 2 --state state --address none"  # no address, so never a start of Ray
 _NEEDS_VIZ_TOO = ("demo --web --port 0", "backtest returns.csv --report report.html")
 
 
@@ -27,7 +28,10 @@ def try_out(venv: Path, extras: Collection[str], folder: Path) -> None:
     streamtick("feed coinbase --help")
     streamtick("simulate log-laplace -n 2000 --out returns.csv")
     (folder / "trades.dbn").write_bytes(_one_trade())
-    for extra, line in [*_NEEDS.items(), *(("viz", line) for line in _NEEDS_VIZ_TOO if "viz" not in extras)]:
+    only_without = [*(("viz", line) for line in _NEEDS_VIZ_TOO), ("cluster", _RAY_IS_MISSING)]
+    if "cluster" in extras:
+        run(venv / "bin/python", "-c", "import importlib.metadata as each; each.version('ray')", cwd=folder)
+    for extra, line in [*_NEEDS.items(), *(each for each in only_without if each[0] not in extras)]:
         said = streamtick(line, fails=extra not in extras)
         is_clear = extra in said and "pip install" in said
         require(extra in extras or is_clear, f"`{line}` does not say how to get the extra {extra}:\n{said}")
