@@ -24,6 +24,9 @@ MAX_TS = 2**62
 
 MIN_TICK_SIZE, MAX_TICK_SIZE = 1e-18, 1e12
 
+NAME_LENGTH = 128
+"""The most characters in a symbol or a source, in a file or on the wire."""
+
 TRADE, QUOTE, CLOCK, GAP, INSTRUMENT = range(5)
 
 EVERY_SYMBOL = -1

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from streamtick.cli.options import EngineOptions
 from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.ticks import SECOND
@@ -52,3 +53,9 @@ def test_a_bad_setting_is_named_with_its_file(tmp_path, text, message):
     with pytest.raises(InputError) as refusal:
         Config.from_toml(tmp_path / "s.toml")
     assert f"s.toml: {message}" in str(refusal.value)
+
+
+def test_the_bar_has_a_flag():
+    assert EngineOptions(bar="1m", horizon=["5m"]).to_config().steps == (1, 5)
+    with pytest.raises(InputError, match="--bar is of no use on the tick clock"):
+        EngineOptions(bar="1m", clock="tick").to_config()

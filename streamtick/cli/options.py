@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from streamtick.cli.parsing import flag_of
-from streamtick.config import Config
+from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions, TickStream, read_ticks
 from streamtick.signals import Family
@@ -28,6 +28,9 @@ class EngineOptions:
 
     clock: Literal["bar", "tick"] | None = None
     """Step the price filter at each bar's close (the default), or on every trade."""
+
+    bar: str | None = None
+    """The length of a price bar, and so the horizon of its tails, such as 1m. By default 10s."""
 
     price_model: Family | None = None
     """The price filter. By default zipf."""
@@ -74,6 +77,7 @@ class EngineOptions:
             "session": self.session,
             "price": self.price,
             "clock": self.clock,
+            "price_bar": self.bar,
             "price_model": self.price_model,
             "extremes": self.extremes or None,
             "levels": self.level,
@@ -82,6 +86,8 @@ class EngineOptions:
             "calibration": False if self.no_calibration else None,
             "refit": False if self.no_refit else None,
         }
+        if self.bar is not None:
+            nanoseconds(self.bar, "--bar")  # or the message would name a setting
         given = {name: value for name, value in flags.items() if value is not None}
         by_symbol: dict[str, dict[str, Any]] = {}
         for text in self.params or ():
@@ -97,6 +103,8 @@ class EngineOptions:
         config = Config.from_toml(self.config, **given) if self.config else Config(**given)
         own = {symbol: {**config.symbols.get(symbol, {}), **numbers} for symbol, numbers in by_symbol.items()}
         config = replace(config, symbols={**config.symbols, **own})
+        if self.bar is not None and all(each.clock == "tick" for each in config.variants()):
+            raise InputError("--bar is of no use on the tick clock, which takes a move on every trade")
         _check_positions(config)
         return config
 

@@ -105,7 +105,10 @@ class Pulse:
             parts.append(f"lag {status.lag_s:,.2f} s")
         since_s = self.clock() - self._status_at
         ages = sorted((f.last_tick_age_s, f.source) for f in status.feeds if f.last_tick_age_s is not None)
-        feeds = [f"{printable(name)} {duration_text(age + since_s)} ago" for age, name in ages[:_FEEDS_NAMED]]
+        feeds = [
+            f"{printable(name) or 'single messages'} {duration_text(age + since_s)} ago"
+            for age, name in ages[:_FEEDS_NAMED]
+        ]
         if len(ages) > _FEEDS_NAMED:
             feeds.append(f"{len(ages) - _FEEDS_NAMED:,} more")
         return ", ".join(parts) + (f"; last from {', '.join(feeds)}" if feeds else "")

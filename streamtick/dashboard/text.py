@@ -93,7 +93,8 @@ def alert_text(alert: AlertSignal) -> str:
     name, value = printable(alert.reason).replace("_", " "), f"{alert.value:,.10g}"
     unit = "" if alert.unit == "currency" else f" {printable(alert.unit)}"
     if alert.reason == "stale":
-        return f"stale: no tick for {alert.value:,.0f} s"
+        is_gap = alert.value < (alert.threshold or 0)
+        return "stale: its feed broke off" if is_gap else f"stale: no tick for {alert.value:,.0f} s"
     if alert.threshold is None:
         return f"{name} is red ({value}{unit} in all, {number_text(alert.usual)} due)"
     usual = "" if alert.usual is None else f" (usual {number_text(alert.usual)})"

@@ -32,10 +32,10 @@ def recover(directory: StateDirectory, config: Config) -> Rerun:
     directory.discard_drafts()
     if rerun.journal.position:
         log.info(
-            "recovered %s instruments and %s ticks from %s in %.1f s",
-            f"{len(rerun.engine.symbols):,}",
-            f"{rerun.engine.ticks:,}",
+            "recovered the state in %s in %.1f s: instruments %s, ticks %s",
             directory.path,
             time.monotonic() - began,
+            f"{len(rerun.engine.symbols):,}",
+            f"{rerun.engine.ticks:,}",
         )
     return rerun

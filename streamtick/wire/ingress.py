@@ -13,7 +13,7 @@ import zmq
 
 from streamtick.errors import InputError
 from streamtick.signals import FeedStatus
-from streamtick.ticks import QUOTE, SECOND, Clock, Quote, TickBatch, TickMessage, Trade
+from streamtick.ticks import NAME_LENGTH, QUOTE, SECOND, Clock, Quote, TickBatch, TickMessage, Trade
 from streamtick.wire.access import OPEN_TO_LOOPBACK, SENDERS, Access
 from streamtick.wire.decoding import UNREADABLE, Encoding, encoding_of, explain
 from streamtick.wire.limits import (
@@ -22,7 +22,6 @@ from streamtick.wire.limits import (
     ERRORS_PER_BATCH,
     FRAME_BYTES,
     FRAMES_QUEUED,
-    NAME_LENGTH,
     Limits,
 )
 from streamtick.wire.protocol import Ack, Batch, Error, Packed, Reply

@@ -19,9 +19,6 @@ MOST_VALUES = 12 * BATCH_LENGTH
 ERRORS_PER_BATCH = 1_000
 """Further bad messages are counted, and reported together."""
 
-NAME_LENGTH = 128
-"""Characters in a symbol or a source."""
-
 EARLIEST_TS = 10**17
 """March 1973. Any time since then in seconds, milliseconds or microseconds is a smaller number."""
 

@@ -11,6 +11,7 @@ from streamtick.ticks import (
     EVERY_SYMBOL,
     GAP,
     INSTRUMENT,
+    NAME_LENGTH,
     SECOND,
     Clock,
     Gap,
@@ -19,7 +20,7 @@ from streamtick.ticks import (
     TickMessage,
     check_symbol,
 )
-from streamtick.wire.limits import BATCH_LENGTH, EARLIEST_TS, NAME_LENGTH, Limits
+from streamtick.wire.limits import BATCH_LENGTH, EARLIEST_TS, Limits
 
 _TOO_EARLY = "ts is before March 1973: it must be in nanoseconds since the epoch, not in a coarser unit"
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 from streamtick.errors import InputError
 from streamtick.signals import FeedStatus
-from streamtick.wire.limits import NAME_LENGTH, Limits
+from streamtick.ticks import NAME_LENGTH
+from streamtick.wire.limits import Limits
 
 UNBATCHED = ""
 """The source under which messages outside any batch are counted."""

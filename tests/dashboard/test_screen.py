@@ -10,8 +10,9 @@ from rich.console import Console
 from streamtick.dashboard.board import Board
 from streamtick.dashboard.overview import shown_tail
 from streamtick.dashboard.screen import Screen
+from streamtick.dashboard.text import alert_text
 from streamtick.signals import FeedStatus, MoneyTail, Position
-from streamtick.ticks import SECOND, Trade
+from streamtick.ticks import SECOND, Clock, Gap, Trade
 from tests.dashboard.tools import alert, day, extreme, last, status
 from tests.engine.tools import run
 from tests.helpers import at
@@ -175,6 +176,13 @@ def test_feed_health_names_drops_and_the_freshest_feeds():
     feeds = FeedStatus("a", 0, None), FeedStatus("c", 234, 900.0), FeedStatus("b", 1000, 7.2)
     lines = View().add(feeds=feeds, drops={"too_late": 3, "invalid": 0}).lines()
     assert lines[-1] == "1,234 ticks, 3 too late, lag 0.02 s; last from b 7 s ago, c 15 min ago"
+    assert View().add(feeds=(FeedStatus("", 3, 5.0),)).lines()[-1].endswith("from single messages 5 s ago")
+
+
+def test_a_stale_alert_tells_a_gap_from_a_silence():
+    for ending, text in [(Gap("A", at(1)), "its feed broke off"), (Clock(at(400)), "no tick for 300 s")]:
+        (alert,) = run([Trade("A", at(0), 100.0), ending], "alert")
+        assert alert_text(alert) == f"stale: {text}"
 
 
 @pytest.mark.parametrize("width", [40, 60, 80, 132])

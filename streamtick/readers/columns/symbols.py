@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 
 from streamtick.errors import InputError
 from streamtick.readers.tables.base import Block
-from streamtick.ticks import check_symbol
-
-MAX_SYMBOL_LENGTH = 200
+from streamtick.ticks import NAME_LENGTH, check_symbol
 
 
 class SymbolCodes:
@@ -43,7 +41,7 @@ class SymbolCodes:
         if numbers.has_nulls():
             garbled = values.str.contains("\ufffd", literal=True)
             block.reject(garbled, "is not UTF-8: give the file's encoding, such as --encoding cp1252", values)
-            problem = f"must have 1 to {MAX_SYMBOL_LENGTH} characters, without '|' or control characters"
+            problem = f"must have 1 to {NAME_LENGTH} characters, without '|' or control characters"
             block.reject(numbers.is_null(), problem, values)
         return numbers.fill_null(0).to_numpy()
 
@@ -53,4 +51,4 @@ def _is_symbol(text: str) -> bool:
         check_symbol(text)
     except InputError:
         return False
-    return len(text) <= MAX_SYMBOL_LENGTH and "\ufffd" not in text
+    return len(text) <= NAME_LENGTH and "\ufffd" not in text
