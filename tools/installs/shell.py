@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 UV = Path(sys.executable).with_name("uv")
+_LONGEST_S = 600
 
 
 def run(*command: str | Path, cwd: Path | None = None, fails: bool = False) -> str:
@@ -20,6 +21,7 @@ def run(*command: str | Path, cwd: Path | None = None, fails: bool = False) -> s
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
+        timeout=_LONGEST_S,
     )
     as_expected = bool(done.returncode) == fails and not (fails and "Traceback" in done.stdout)
     require(as_expected, f"{shlex.join(map(str, command))} exited with {done.returncode}:\n{done.stdout}")
