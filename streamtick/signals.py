@@ -81,7 +81,7 @@ class Position(msgspec.Struct, frozen=True, gc=False):
     """Negative if short."""
     multiplier: float
     tick_value: float
-    """What one tick gains or loses, in the quote currency."""
+    """What the whole position gains or loses on one tick, in the quote currency."""
     tails: tuple[MoneyTail, ...]
     liquidity_tails: tuple[MoneyTail, ...]
 

@@ -159,7 +159,8 @@ def _tails(result: InstrumentResult) -> Table:
     ]
     legend = (
         f"Count is Kupiec's test, and cluster Christoffersen's. Overshoot is how far breaches passed the "
-        f"VaR, over what ES implied, and ES p tests it. {_REJECTED} rejects: p < {FALSE_ALARMS:g} / {result.tests} tests."
+        f"VaR, over what ES implied, and ES p tests it. "
+        f"{_REJECTED} rejects: p < {FALSE_ALARMS:g} / {result.tests} tests."
     )
     return Table(
         ["tail", "breaches", "expected", "count p ", "cluster p ", "overshoot", "ES p "], rows, legend

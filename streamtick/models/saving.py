@@ -61,7 +61,8 @@ class SavedFit(Fit[Model]):
         self._describe(model, record.nobs, record.converged, record.fixed, record.notes)
         self.loglik, self.is_composite = _number(record.loglik), record.is_composite
         self.maximises_loglik = record.maximises_loglik
-        self.sampling = record.sampling and Sampling(record.sampling.bar_s, record.sampling.tick_size)
+        if record.sampling:
+            self.sampling = Sampling(record.sampling.bar_s, record.sampling.tick_size)
         self.degrees_of_freedom = _number(record.degrees_of_freedom)
         names = tuple(record.covariance_names)
         self.covariance = Covariance(
@@ -93,7 +94,7 @@ def save_fit(fit: Fit[Any], path: str | os.PathLike[str]) -> None:
         covariance=_plain(fit.covariance.matrix),
         state=_plain(fit.filter().state),
         maximises_loglik=fit.maximises_loglik,
-        sampling=fit.sampling and _Sampling(*fit.sampling),
+        sampling=_Sampling(*fit.sampling) if fit.sampling else None,
     )
     Path(path).write_bytes(msgspec.json.format(msgspec.json.encode(record)) + b"\n")
 

@@ -22,7 +22,7 @@ from streamtick.ticks import (
 )
 from streamtick.wire.limits import BATCH_LENGTH, EARLIEST_TS, Limits
 
-_TOO_EARLY = "ts is before March 1973: it must be in nanoseconds since the epoch, not in a coarser unit"
+_TOO_EARLY = "ts is before March 1973: it must be in nanoseconds, not seconds, milliseconds or microseconds"
 
 
 class Screen:
