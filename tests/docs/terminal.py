@@ -48,7 +48,7 @@ class Terminal(contextlib.ExitStack):
             case ["python", "-m", module, *_]:
                 assert find_spec(module)
             case ["python", script, *_]:
-                assert script.startswith("../shared/") or (ROOT / script).exists()
+                assert (ROOT / script).exists()
             case [program, *_]:
                 assert program in ("make", "pip", "ray", "source"), "teach this test to run it"
 
