@@ -24,13 +24,14 @@ from streamtick.store.durability import Durability
 from streamtick.store.entries import Sources
 from streamtick.ticks import TickBatch
 from streamtick.wire.access import OPEN_TO_LOOPBACK, Access
-from streamtick.wire.ingress import Ingress
+from streamtick.wire.ingress import BYTES_PER_TURN, Ingress
 from streamtick.wire.limits import DEFAULT_LIMITS, Limits
 from streamtick.wire.publisher import Publisher
 
 _IDLE_MS = 50  # how long a finished fit or a heartbeat can wait when no ticks come
 _COPYING_MS = 1
 _RETRY_MS = 200
+_CACHED_BYTES = 2**18  # with no flush to share, a turn is best kept within the processor's cache
 _RECONNECTING_S = 0.3  # ZeroMQ tries again within 0.2 s
 
 
@@ -48,7 +49,7 @@ class Server:
         self.heartbeat = Heartbeat(engine, publisher, ingress, keeper)
         self.observer: Observer | None = None
         self._unrecorded: tuple[TickBatch, list[FinishedFit], Sources] | None = None
-        self._is_whole = True
+        self._is_whole, self._was_idle = True, False
         self._sockets = [(socket, int(zmq.POLLIN)) for socket in (ingress.socket, publisher.socket)]
 
     def serve(self, until: Callable[[], bool] = lambda: False) -> None:
@@ -61,7 +62,7 @@ class Server:
             return
         fits = self._wait(_IDLE_MS)
         began = time.perf_counter()
-        self._apply(self.ingress.receive(), fits, began)
+        self._apply(self._receive(_CACHED_BYTES), fits, began)
         self.ingress.acknowledge()
         self.heartbeat.beat_if_due()
 
@@ -87,7 +88,7 @@ class Server:
             fits = self._wait(_COPYING_MS if keeper.is_copying else _IDLE_MS)
         began, self._is_whole = time.perf_counter(), False
         ingress = self.ingress
-        arrived = self._unrecorded or (ingress.receive(), fits, ingress.progress())
+        arrived = self._unrecorded or (self._receive(BYTES_PER_TURN), fits, ingress.progress())
         if not keeper.record(*arrived):
             if not self._unrecorded:
                 ingress.explain_delay(f"the engine {keeper.fault}")
@@ -107,10 +108,16 @@ class Server:
     def _wait(self, timeout_ms: int) -> list[FinishedFit]:
         """Returns the fits that have finished. They are started and collected here, between signals."""
         fits = self.engine.finished_fits()
-        for socket, _ in zmq.zmq_poll(self._sockets, 0 if fits else timeout_ms):
+        ready = zmq.zmq_poll(self._sockets, 0)
+        self._was_idle = not ready
+        for socket, _ in ready or zmq.zmq_poll(self._sockets, 0 if fits else timeout_ms):
             if socket is self.publisher.socket:
                 self.publisher.welcome()
         return fits
+
+    def _receive(self, enough_bytes: int) -> TickBatch:
+        """After a pause the first message is answered alone, since looking for a second takes as long."""
+        return self.ingress.receive(1 if self._was_idle else enough_bytes)
 
     def _apply(self, batch: TickBatch, fits: Sequence[FinishedFit], began: float) -> bool:
         """True if there were signals."""

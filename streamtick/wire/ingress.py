@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 # One turn is bounded, so that a flood cannot starve the heartbeat or the acknowledgements.
 _FRAMES_PER_TURN = 1_000
-_BYTES_PER_TURN = 2**21
+BYTES_PER_TURN = 2**21
 _SECONDS_BETWEEN_WARNINGS = 1.0
 _TOO_LONG = f"a batch may have {BATCH_LENGTH:,} messages or records"
 
@@ -81,11 +81,11 @@ class Ingress:
         self._loose: list[TickMessage] = []
         self._warned_at = -_SECONDS_BETWEEN_WARNINGS
 
-    def receive(self) -> TickBatch:
-        """What has arrived, as one batch. Never waits."""
-        return TickBatch.concatenate([arrival.ticks for arrival in self.receive_each()])
+    def receive(self, enough_bytes: int = BYTES_PER_TURN) -> TickBatch:
+        """What has arrived, as one batch, but no more messages once it has enough. Never waits."""
+        return TickBatch.concatenate([arrival.ticks for arrival in self.receive_each(enough_bytes)])
 
-    def receive_each(self) -> list[Arrival]:
+    def receive_each(self, enough_bytes: int = BYTES_PER_TURN) -> list[Arrival]:
         """The same, with the batches apart."""
         self._sources.start_turn()
         size = 0
@@ -97,7 +97,7 @@ class Ingress:
             for frame in frames[len(route) - 1 :]:
                 self._take(route, frame)
                 size += len(frame)
-            if size >= _BYTES_PER_TURN:
+            if size >= enough_bytes:
                 break
         self._pack_loose()
         arrivals, self._arrivals = self._arrivals, []

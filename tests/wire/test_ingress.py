@@ -3,13 +3,23 @@ import json
 import msgspec
 import numpy as np
 import pytest
+import zmq
 
 from streamtick.errors import InputError
 from streamtick.ticks import Clock, Gap, Instrument, Quote, TickBatch, Trade
 from streamtick.wire.ingress import Ingress
 from streamtick.wire.protocol import Packed
-from tests.helpers import at
+from tests.helpers import at, wait_until
 from tests.wire.tools import batch, trade
+
+
+def test_a_turn_ends_once_it_has_enough_and_the_rest_comes_next(context, ingress):
+    dealer = context.socket(zmq.DEALER)
+    dealer.connect(ingress.address)
+    for second in (1, 2, 3):
+        dealer.send_json(trade(second))
+    turns = [wait_until(lambda: list(ingress.receive(enough_bytes=1).messages())) for _ in range(3)]
+    assert [[message.ts for message in turn] for turn in turns] == [[at(1)], [at(2)], [at(3)]]
 
 
 def test_every_kind_of_message_is_taken_in_order(exchange, codec):
