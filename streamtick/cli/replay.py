@@ -12,6 +12,7 @@ from streamtick.cli.serving import AccessFlags, AccessOptions
 from streamtick.errors import InputError
 from streamtick.pacing import paced
 from streamtick.readers import ReadOptions
+from streamtick.service.pool import WorkerPool, open_pool
 from streamtick.store.directory import StateDirectory, is_state_directory
 
 
@@ -43,15 +44,17 @@ def replay(
         _replay_state(files[0], speed, playback)
         return
     config = (engine or EngineOptions()).to_config(reading.tick_size)
-    stream = open_ticks(files, reading, config)
-    batches = paced(stream, speed)
     with contextlib.ExitStack() as stack:
+        pool = stack.enter_context(open_pool(config, WorkerPool))  # first, since its start is the longest
+        stream = open_ticks(files, reading, config)
+        batches = paced(stream, speed)
         playback.open(stack, config, stream.paths)
 
+        from streamtick.engine.engine import Engine
         from streamtick.service import replay as service
-        from streamtick.service.engines import engine_with_workers, log_counts
+        from streamtick.service.engines import log_counts
 
-        running = stack.enter_context(engine_with_workers(config, wait_for_fits=True))
+        running = Engine(config, pool)
         playback.play(service.replay(running, batches), stream, running)
     log_counts(running)
     playback.report()

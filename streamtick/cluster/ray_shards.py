@@ -14,7 +14,7 @@ from streamtick.cluster.ray_pool import RayPool
 from streamtick.cluster.ray_session import SHARD_CPUS, gist, ray_session
 from streamtick.cluster.shard import Shard
 from streamtick.errors import InputError
-from streamtick.service.engines import open_pool
+from streamtick.service.pool import open_pool
 
 _WATCH_S = 0.1
 _ENDING_S = 1.0

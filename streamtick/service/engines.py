@@ -1,45 +1,19 @@
-"""An engine with worker processes for its refits, as every command runs it."""
+"""What every command does with an engine: feed it in slices, and say what it refused and left out."""
 
-import contextlib
 import logging
-import os
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Iterator
-from concurrent.futures import Executor
-from typing import TypeVar
+from collections.abc import Container, Iterable, Iterator
 
-from streamtick.config import Config, nanoseconds
+from streamtick.config import Config
 from streamtick.engine.batch import SignalBatch
 from streamtick.engine.engine import Engine
-from streamtick.engine.fitting import rehearse
 from streamtick.engine.refits import FinishedFit
 from streamtick.engine.views import DROPS, UNSOUND_QUOTES
-from streamtick.service.pool import WorkerPool
-from streamtick.ticks import SECOND, TickBatch
-
-Pool = TypeVar("Pool", bound=Executor)
+from streamtick.ticks import TickBatch
 
 log = logging.getLogger(__name__)
 
-_MOST_WORKERS_BY_DEFAULT = 4
 _TICKS_PER_SLICE = 8_192
-
-
-@contextlib.contextmanager
-def open_pool(config: Config, kind: Callable[..., Pool]) -> Iterator[Pool | None]:
-    """The workers that the settings call for, if any."""
-    if not any(each.refit for each in config.variants()):
-        yield None
-        return
-    workers = config.workers or min(max((os.cpu_count() or 1) - 1, 1), _MOST_WORKERS_BY_DEFAULT)
-    with kind(workers, nanoseconds(config.fit_timeout) / SECOND, prepare=rehearse) as pool:
-        yield pool
-
-
-@contextlib.contextmanager
-def engine_with_workers(config: Config, *, wait_for_fits: bool) -> Iterator[Engine]:
-    with open_pool(config, WorkerPool) as pool:
-        yield Engine(config, pool, wait_for_fits=wait_for_fits)
 
 
 def in_slices(

@@ -5,6 +5,7 @@ The standard library's pool cannot stop a task, and breaks for good when any of 
 
 from __future__ import annotations
 
+import contextlib
 import os
 import pickle
 import queue
@@ -12,14 +13,20 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
-from typing import Any
+from typing import Any, TypeVar
 
+from streamtick.config import Config, nanoseconds
+from streamtick.ticks import SECOND
+
+Pool = TypeVar("Pool", bound=Executor)
 _Call = tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]]
 
 STARTUP_S = 180.0  # a first start compiles, at low priority
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+
+_MOST_WORKERS_BY_DEFAULT = 4
 
 
 class WorkerError(RuntimeError):
@@ -141,3 +148,21 @@ class WorkerPool(Executor):
             worker, self._workers[index] = self._workers[index], None
         if worker:
             worker.close()
+
+
+@contextlib.contextmanager
+def open_pool(config: Config, kind: Callable[..., Pool]) -> Iterator[Pool | None]:
+    """The workers that the settings call for, if any."""
+    if not any(each.refit for each in config.variants()):
+        yield None
+        return
+    workers = config.workers or min(max((os.cpu_count() or 1) - 1, 1), _MOST_WORKERS_BY_DEFAULT)
+    with kind(workers, nanoseconds(config.fit_timeout) / SECOND, prepare=_rehearse) as pool:
+        yield pool
+
+
+def _rehearse() -> None:
+    """The import is here so that workers can start before their parent has spent a second on the same."""
+    from streamtick.engine.fitting import rehearse
+
+    rehearse()

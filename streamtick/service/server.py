@@ -13,11 +13,11 @@ from streamtick.config import Config
 from streamtick.engine.engine import Engine
 from streamtick.engine.refits import FinishedFit
 from streamtick.errors import InputError
-from streamtick.service.engines import in_slices, log_refusals, open_pool
+from streamtick.service.engines import in_slices, log_refusals
 from streamtick.service.heartbeat import Heartbeat
 from streamtick.service.interface import Observer
 from streamtick.service.keeper import Keeper
-from streamtick.service.pool import WorkerPool
+from streamtick.service.pool import WorkerPool, open_pool
 from streamtick.service.recovery import recover
 from streamtick.store.directory import StateDirectory
 from streamtick.store.durability import Durability

@@ -12,8 +12,7 @@ from streamtick.cli.relay.recorder import Recorder
 from streamtick.cli.serving import ServiceOptions, serving
 from streamtick.config import Config
 from streamtick.feeding import without_symbols
-from streamtick.service.engines import open_pool
-from streamtick.service.pool import WorkerPool
+from streamtick.service.pool import WorkerPool, open_pool
 from streamtick.service.server import Server
 from streamtick.ticks import TickBatch
 from streamtick.wire.access import Access
