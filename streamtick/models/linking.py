@@ -9,20 +9,27 @@ It overrides two private methods of numba's. If they go, helpers are compiled in
 
 from typing import Any
 
+from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 _SUPPORTED = all(
     hasattr(JITCodeLibrary, name) for name in ("_optimize_final_module", "_get_module_for_linking")
 )
+_HAS_DROPPING_PASS = hasattr(binding.ModulePassManager, "add_global_dead_code_eliminate_pass")
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
         self._for_callers = self._final_module.clone()
         _relink(self._for_callers, "linkonce_odr")
-        _relink(self._final_module, "internal")  # so that the optimiser drops them at once, as unused
-        super()._optimize_final_module()
+        _relink(self._final_module, "internal")  # so that they are dropped, as unused
+        if not (_HAS_DROPPING_PASS and hasattr(self._codegen, "_pass_builder")):  # an older numba
+            super()._optimize_final_module()
+            return
+        passes = binding.create_new_module_pass_manager()
+        passes.add_global_dead_code_eliminate_pass()
+        passes.run(self._final_module, self._codegen._pass_builder())
 
     def _get_module_for_linking(self) -> Any:
         self._ensure_finalized()
