@@ -22,7 +22,8 @@ from streamtick.backtest.wording import (
     span_text,
     tail_text,
 )
-from streamtick.dashboard.text import NOTHING, breaches_text, level_text, plural, time_text
+from streamtick.dashboard.text import NOTHING, breaches_text, level_text, time_text
+from streamtick.wording import plural
 
 Key = TypeVar("Key")
 

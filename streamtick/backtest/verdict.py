@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from streamtick.backtest.results import ConditionResult, Count, Fault, Finding, TailResult, Verdict
 from streamtick.backtest.wording import span_text, tail_text
-from streamtick.dashboard.text import level_text, plural
+from streamtick.dashboard.text import level_text
+from streamtick.wording import plural
 
 FALSE_ALARMS = 0.05
 """The most that a right forecast may be failed. It is shared equally among an instrument's tests."""

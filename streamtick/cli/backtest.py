@@ -49,7 +49,7 @@ def backtest(
     with contextlib.ExitStack() as stack:
         draft = stack.enter_context(draft_of(report, stream.paths, "--report")) if report else None
 
-        from streamtick.backtest.findings import examine
+        from streamtick.backtest.examination import examine
         from streamtick.backtest.pooling import pool
         from streamtick.backtest.study import Study
         from streamtick.backtest.terminal import summary

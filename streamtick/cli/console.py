@@ -14,8 +14,9 @@ import msgspec
 from rich.console import Console
 from rich.text import Text
 
-from streamtick.dashboard.text import printable, time_text
+from streamtick.dashboard.text import time_text
 from streamtick.feeding import Measured
+from streamtick.wording import printable
 
 Item = TypeVar("Item")
 LogFormat = Literal["text", "json"]

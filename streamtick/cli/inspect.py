@@ -13,8 +13,9 @@ from rich.text import Text
 
 from streamtick.cli.console import print_json, stdout, with_progress
 from streamtick.cli.options import Files, ReadingFlags
-from streamtick.dashboard.text import plural, time_text
+from streamtick.dashboard.text import time_text
 from streamtick.readers import ReadOptions, read_ticks
+from streamtick.wording import plural
 
 if TYPE_CHECKING:
     from streamtick.readers.survey import Survey

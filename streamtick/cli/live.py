@@ -27,12 +27,12 @@ from streamtick.dashboard.terminal import follow
 from streamtick.errors import InputError
 from streamtick.feeding import Live
 from streamtick.readers import ReadOptions
-from streamtick.readers.wording import listed
 from streamtick.spelling import is_spelling_of
 from streamtick.ticks import TickBatch
 from streamtick.wire.addresses import ANY_LOCAL_PORT, SIGNALS_ADDRESS
 from streamtick.wire.handshake import Key
 from streamtick.wire.subscriber import subscribe
+from streamtick.wording import listed
 
 if TYPE_CHECKING:
     from streamtick.service.server import Server

@@ -9,7 +9,7 @@ from typing import Any
 
 import ray
 
-from streamtick.backtest.findings import Findings, examine
+from streamtick.backtest.examination import Examination, examine
 from streamtick.cluster import logs
 from streamtick.cluster.ray_session import TASK_CPUS, gist, ray_session
 from streamtick.cluster.routing import Router
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 def examine_on_ray(
     address: str, batches: Iterable[TickBatch], config: Config, warm_up_bars: int | None, keep: bool
-) -> Findings:
+) -> Examination:
     """As `examine`. Ray runs a task again if its node is lost."""
     with ray_session(address):
         try:
@@ -30,7 +30,7 @@ def examine_on_ray(
             task = ray.remote(num_cpus=TASK_CPUS, scheduling_strategy="SPREAD")(_examine)
             alone = replace(config, workers=config.workers or 1)
             running = [task.remote(share, alone, warm_up_bars, keep) for share in shares]
-            found = Findings([], [], Counter())
+            found = Examination([], [], Counter())
             while running:
                 log.info(
                     "backtesting on Ray: %d of %d tasks are done", len(shares) - len(running), len(shares)
@@ -60,6 +60,6 @@ def _deal(batches: Iterable[TickBatch], most_shares: int) -> list[list[Any]]:
 
 def _examine(
     share: list[Any], config: Config, warm_up_bars: int | None, keep: bool
-) -> tuple[Findings, list[logs.Line]]:
+) -> tuple[Examination, list[logs.Line]]:
     with logs.collecting() as collector:
         return examine(map(ray.get, share), config, warm_up_bars, keep), collector.take()

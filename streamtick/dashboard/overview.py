@@ -16,9 +16,7 @@ from streamtick.dashboard.text import (
     duration_text,
     horizon_text,
     level_text,
-    plural,
     price_text,
-    printable,
     short_number,
     time_text,
 )
@@ -32,6 +30,7 @@ from streamtick.signals import (
     Tail,
 )
 from streamtick.ticks import SECOND
+from streamtick.wording import plural, printable
 
 UNUSUAL, VERY_UNUSUAL = 1.5, 3.0
 """Multiples of normal."""

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from streamtick.dashboard.text import duration_text, printable
+from streamtick.dashboard.text import duration_text
 from streamtick.signals import StatusSignal
 from streamtick.ticks import SECOND
+from streamtick.wording import printable
 
 Tone = Literal["good", "plain", "faint", "warn", "bad"]
 

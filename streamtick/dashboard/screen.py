@@ -9,7 +9,8 @@ from streamtick.dashboard.board import Board
 from streamtick.dashboard.overview import Overview, overview
 from streamtick.dashboard.pulse import Banner
 from streamtick.dashboard.risk_table import STYLES, legend, risk_lines
-from streamtick.dashboard.text import alert_text, printable, time_text
+from streamtick.dashboard.text import alert_text, time_text
+from streamtick.wording import printable
 
 _LINES_BESIDES_ROWS_AND_ALERTS = 10
 _LEAST_ALERTS, _MOST_ALERTS = 3, 10

@@ -11,15 +11,8 @@ from streamtick.config import FILTERS
 from streamtick.dashboard.board import Board, Entry
 from streamtick.dashboard.overview import overview
 from streamtick.dashboard.risk_table import legend, risk_lines
-from streamtick.dashboard.text import (
-    NOTHING,
-    alert_text,
-    breaches_text,
-    level_text,
-    position_text,
-    printable,
-    time_text,
-)
+from streamtick.dashboard.text import NOTHING, alert_text, breaches_text, level_text, position_text, time_text
+from streamtick.wording import printable
 
 _ALERTS_SHOWN = 5
 

@@ -17,6 +17,7 @@ from streamtick.signals import (
     Tail,
 )
 from streamtick.ticks import SECOND
+from streamtick.wording import printable
 
 NOTHING = "-"
 
@@ -31,10 +32,6 @@ def level_text(level: float) -> str:
 
 def breaches_text(breaches: int, expected: float) -> str:
     return f"{breaches:,} / {expected:,.1f}"
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
 
 
 def decimals_of(tick_size: float) -> int:
@@ -77,11 +74,6 @@ def duration_text(seconds: float) -> str:
         if seconds >= 2 * unit:
             return f"{seconds // unit:,.0f} {name}"
     return f"{seconds // 1:.0f} s"
-
-
-def printable(text: str) -> str:
-    """Text from a feed, with whatever could steer a terminal or reorder a line spelled out."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def horizon_text(bar_s: float | None) -> str:

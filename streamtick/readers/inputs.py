@@ -21,7 +21,8 @@ from streamtick.readers.options import ReadOptions
 from streamtick.readers.recognise import Reader, layouts_named, reader_of, reader_of_frame
 from streamtick.readers.times.zones import require_zone
 from streamtick.readers.vendors import VENDORS
-from streamtick.readers.wording import blaming, listed
+from streamtick.readers.wording import blaming
+from streamtick.wording import listed
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from streamtick.readers.intake.ledger import Ledger
 from streamtick.readers.intake.spool import Spool
 from streamtick.readers.options import ReadOptions
 from streamtick.readers.times.zones import DAY
-from streamtick.readers.wording import listed
+from streamtick.wording import listed
 
 log = logging.getLogger(__name__)
 

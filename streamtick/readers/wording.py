@@ -1,7 +1,7 @@
 """How messages name a file and quote from it."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import polars as pl
@@ -21,17 +21,6 @@ def blaming(label: str) -> Iterator[None]:
         raise InputError(f"{label}: {error.strerror or error}") from error
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise InputError(f"{label}: cannot be read ({str(error).strip().splitlines()[0][:200]})") from error
-
-
-def listed(names: Sequence[str], most: int = 10) -> str:
-    """The first few names, and how many more there are."""
-    more = len(names) - most
-    return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
-
-
-def printable(text: str) -> str:
-    """The text with what a terminal would obey replaced."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def shown(value: str) -> str:

@@ -25,8 +25,8 @@ from streamtick.readers import ReadOptions, TickStream, read_ticks
 from streamtick.readers.files.archives import sources_in
 from streamtick.readers.files.finding import STDIN, find_files
 from streamtick.readers.series import Column, read_column
-from streamtick.readers.wording import listed
 from streamtick.signals import FilterName
+from streamtick.wording import listed
 
 log = logging.getLogger(__name__)
 

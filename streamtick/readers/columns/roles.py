@@ -14,8 +14,9 @@ from streamtick.readers.tables.cells import typical_number
 from streamtick.readers.tables.headers import ROLES, key_of, meaning_of, role_of, unit_in
 from streamtick.readers.times.counted import NANOSECONDS
 from streamtick.readers.times.looks import looks_like_time
-from streamtick.readers.wording import listed, shown
+from streamtick.readers.wording import shown
 from streamtick.ticks import SECOND
+from streamtick.wording import listed
 
 PRICES = ("price", "bid", "ask")
 SIZES = ("size", "bid_size", "ask_size")

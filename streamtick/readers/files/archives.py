@@ -20,7 +20,8 @@ from typing import IO, Any
 from streamtick.errors import InputError
 from streamtick.readers.files.finding import may_hold_ticks
 from streamtick.readers.files.sources import Source, Storage
-from streamtick.readers.wording import blaming, printable
+from streamtick.readers.wording import blaming
+from streamtick.wording import printable
 
 if sys.version_info >= (3, 14):
     from compression import zstd

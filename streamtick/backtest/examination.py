@@ -16,21 +16,23 @@ from streamtick.service.pool import WorkerPool, open_pool
 from streamtick.ticks import TickBatch
 
 
-class Findings(NamedTuple):
+class Examination(NamedTuple):
     results: list[InstrumentResult]
     histories: list[History]
     """In the order of their symbols."""
     counts: Counter[str]
     """The ticks taken, and those left out."""
 
-    def joined(self, other: Findings) -> Findings:
+    def joined(self, other: Examination) -> Examination:
         histories = sorted([*self.histories, *other.histories], key=lambda history: history.symbol)
-        return Findings(self.results + other.results, histories, self.counts + other.counts)
+        return Examination(self.results + other.results, histories, self.counts + other.counts)
 
 
-def examine(batches: Iterable[TickBatch], config: Config, warm_up_bars: int | None, keep: bool) -> Findings:
+def examine(
+    batches: Iterable[TickBatch], config: Config, warm_up_bars: int | None, keep: bool
+) -> Examination:
     """The histories are large, and are given only to `keep` for charts."""
     with open_pool(config, WorkerPool) as workers:
         histories, counts = walk(batches, config, workers)
     results = [assess(Study(history, warm_up_bars)) for history in histories]
-    return Findings(results, histories if keep else [], counts)
+    return Examination(results, histories if keep else [], counts)
