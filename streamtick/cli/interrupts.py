@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import NoReturn
+from typing import Any, NoReturn
 
 GRACE_S = 1.2
 """How long a command has to unwind, before the process ends without it."""
@@ -25,7 +25,7 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, signal_number: int) -> None:
         super().__init__()
-        self.exit_code = 128 + signal_number
+        self.signal_number, self.exit_code = signal_number, 128 + signal_number
 
 
 def extend_grace(seconds: float) -> None:
@@ -63,9 +63,20 @@ def _ignore(_number: int, _frame: object) -> None:
 
 def _interrupt(number: int, _frame: object) -> None:
     _handle_signals(_ignore)  # a second Ctrl-C must not break the clean-up
-    # Raised inside a callback from C, the exception is swallowed and printed. The deadline still holds.
-    sys.unraisablehook = lambda _: None
+    signal.signal(_NUDGE, _ignore)
+    # Raised in a callback from C, or in some of pyzmq's calls, the exception is printed and swallowed.
+    sys.excepthook, sys.unraisablehook = _print_unless_interrupted, _raise_at_the_next_nudge
     raise Interrupted(number)
+
+
+def _print_unless_interrupted(kind: type[BaseException], *rest: Any) -> None:
+    if kind is not Interrupted:
+        sys.__excepthook__(kind, *rest)
+
+
+def _raise_at_the_next_nudge(swallowed: Any) -> None:
+    if isinstance(interruption := swallowed.exc_value, Interrupted):
+        signal.signal(_NUDGE, lambda _, frame: _interrupt(interruption.signal_number, frame))
 
 
 def _enforce_deadline(alarm: int, main_thread: int) -> None:
@@ -74,7 +85,7 @@ def _enforce_deadline(alarm: int, main_thread: int) -> None:
     # With polars loaded, a wait resumes after SIGINT without running the handler. Another signal ends it.
     deadline = time.monotonic() + GRACE_S
     while time.monotonic() < deadline + _extra_grace_s[0]:
-        if signal.getsignal(number) is _interrupt:
+        if signal.getsignal(number) is _interrupt or signal.getsignal(_NUDGE) is not _ignore:
             signal.pthread_kill(main_thread, _NUDGE)
         time.sleep(_BETWEEN_NUDGES_S)
     try:

@@ -31,3 +31,27 @@ def test_a_signal_ends_a_wait_and_lets_the_command_clean_up(number):
         process.send_signal(number)
         assert process.wait(PATIENCE_S) == 128 + number
         assert process.stdout.read() == b"cleaned up\n"
+
+
+SWALLOWS = """
+import signal, threading
+from streamtick.cli.interrupts import exit_with
+
+class Finalised:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+def command():
+    try:
+        Finalised()
+        threading.Event().wait()
+    finally:
+        print("cleaned up", flush=True)
+
+exit_with(command)
+"""
+
+
+def test_an_interruption_that_is_swallowed_is_raised_again():
+    done = subprocess.run([sys.executable, "-c", SWALLOWS], capture_output=True, timeout=PATIENCE_S)
+    assert (done.returncode, done.stdout, done.stderr) == (130, b"cleaned up\n", b"")
