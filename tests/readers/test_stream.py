@@ -156,6 +156,8 @@ def test_importing_the_readers_does_not_import_polars():
 
 def test_the_manual_lists_every_option_and_every_key_of_inspect():
     manual = (Path(__file__).parents[2] / "docs/files.md").read_text()
-    options = re.findall(r"^\| `--([\w-]+)` \| (?!Files)", manual, re.MULTILINE)
+    commands = (Path(__file__).parents[2] / "docs/commands.md").read_text()
+    table = commands.partition("## Reading options")[2].partition("\n## ")[0]
+    options = re.findall(r"^\| `--([\w-]+)`", table, re.MULTILINE)
     assert sorted(options) == sorted(each.name.replace("_", "-") for each in fields(ReadOptions))
     assert [each.name for each in fields(Survey) if f"`{each.name}`" not in manual] == []
