@@ -147,15 +147,15 @@ class Engine:
         chosen = self.symbols if symbols is None else symbols
         return snapshot.take(self._memory, self._refits, self._held, chosen)
 
-    def restore(self, saved: snapshot.Snapshot, settings: Config | None = None) -> None:
+    def restore(self, saved: snapshot.Snapshot, origin: Engine | None = None) -> None:
         """Carry on with exported instruments, asking again for their fits. Others are left as they are.
 
         Args:
             saved: What `export` gave.
-            settings: Those of the engine that exported them, if they were not ours. The caller must know
+            origin: The engine that exported them, if its settings are not ours. The caller must know
                 that the difference does not change what their state means.
         """
-        snapshot.restore(self._memory, self._refits, self._held, saved, settings or self.config, self.config)
+        snapshot.restore(self._memory, self._refits, self._held, saved, (origin or self)._memory)
 
     @property
     def ticks(self) -> int:

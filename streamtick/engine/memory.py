@@ -39,7 +39,7 @@ class Memory:
         self.slots: dict[str, int] = {}
         self.symbols: list[str] = []
         self.configs: list[Config] = []
-        self._config = config
+        self.config = config
         self._named = {plain(symbol): symbol for symbol in config.symbols}
         self._priors: dict[int, tuple[layout.Rows, ...]] = {}
         variants = config.variants()
@@ -177,8 +177,8 @@ class Memory:
 
     def _add(self, symbol: str) -> int:
         check_symbol(symbol)
-        config, slot = self._config.for_symbol(symbol), len(self.symbols)
-        named = self._named and symbol not in self._config.symbols and self._named.get(plain(symbol))
+        config, slot = self.config.for_symbol(symbol), len(self.symbols)
+        named = self._named and symbol not in self.config.symbols and self._named.get(plain(symbol))
         if named and is_spelling_of(named, symbol):
             log.warning("%s does not get the settings of %s: a name must match exactly", symbol, named)
         if slot == len(self.state.instruments):

@@ -60,10 +60,10 @@ def take(memory: Memory, refits: Refits, held: dict[int, Held], symbols: Sequenc
 
 
 def restore(
-    memory: Memory, refits: Refits, held: dict[int, Held], snapshot: Snapshot, then: Config, now: Config
+    memory: Memory, refits: Refits, held: dict[int, Held], snapshot: Snapshot, origin: Memory
 ) -> None:
-    """The snapshot was taken under the settings `then`, and `memory` has those of `now`."""
-    lacks_fields = _check_layout(snapshot.columns, Memory(then))
+    """`origin` has the settings under which the snapshot was taken. It may be `memory` itself."""
+    lacks_fields = _check_layout(snapshot.columns, origin)
     slots = [memory.slot_of(symbol) for symbol in snapshot.symbols]
     _overlay(memory, slots, snapshot.columns)
     if lacks_fields:
@@ -71,8 +71,8 @@ def restore(
             if tick_size := memory.tick_size(slot):
                 memory.warm_afresh(slot, tick_size, inferred=False)
         _overlay(memory, slots, snapshot.columns)
-    if then is not now:
-        _follow_settings(memory, slots, then, now)
+    if origin.config is not memory.config:
+        _follow_settings(memory, slots, origin.config)
     for slot, own_refits, rows in zip(slots, snapshot.refits, snapshot.held, strict=True):
         refits.restore(slot, own_refits)
         held.pop(slot, None)
@@ -98,9 +98,9 @@ def _columns(memory: Memory) -> Columns:
     return dict(each for name in layout.PER_INSTRUMENT for each in split(name, getattr(memory.state, name)))
 
 
-def _check_layout(saved: Columns, blank: Memory) -> bool:
+def _check_layout(saved: Columns, origin: Memory) -> bool:
     """Compare with what this release makes of the same settings. True if some fields must start afresh."""
-    expected = _columns(blank)
+    expected = _columns(origin)
     missing = expected.keys() - saved.keys()
     differences = {
         "lacks": missing - ADDED,
@@ -128,13 +128,15 @@ def _overlay(memory: Memory, slots: list[int], saved: Columns) -> None:
             column[shared][rows] = saved[name][shared]
 
 
-def _follow_settings(memory: Memory, slots: list[int], then: Config, now: Config) -> None:
+def _follow_settings(memory: Memory, slots: list[int], then: Config) -> None:
     """Whatever the new settings would change in a new instrument, change in these."""
-    columns = _columns(memory)
+    columns, now = _columns(memory), memory.config
     known: dict[tuple[str, float | None], list[tuple[str, Any, Any]]] = {}
     for slot in slots:
         symbol, tick_size = memory.symbols[slot], memory.tick_size(slot)
         kind = symbol if symbol in then.symbols or symbol in now.symbols else "", tick_size
+        if kind[0] and then.for_symbol(symbol) == memory.configs[slot]:
+            continue
         if kind not in known:
             old, new = (_new_instrument(each, symbol, tick_size) for each in (then, now))
             known[kind] = []

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from streamtick import InputError, TickBatch
+from streamtick import Config, InputError, TickBatch
 from streamtick.engine import snapshot
 from streamtick.engine.refits import FinishedFit, IdleExecutor, InlineExecutor
 from streamtick.ticks import Trade
@@ -22,7 +22,7 @@ def test_instruments_carry_on_apart_in_other_engines(cut):
     assert any(signal.kind == "refit" for signal in expected)
     for part in parts:
         other = new_engine(**SETTINGS, symbols={"WIDER": {"price_window": 5000, "horizons": ["1m", "2m"]}})
-        other.restore(part, engine.config)
+        other.restore(part, engine)
         got = feed(other, [message for message in MESSAGES[cut:] if message.symbol in part.symbols])
         assert got == [signal for signal in expected if signal.symbol in part.symbols]
 
@@ -45,10 +45,22 @@ def test_a_restored_instrument_takes_up_new_limits():
     engine = new_engine(**QUICK_FITS)
     feed(engine, MESSAGES)
     other = new_engine(**QUICK_FITS, max_late="20s", symbols={"A": {"position": 100, "var_limit": 0.01}})
-    other.restore(engine.export(), engine.config)
+    other.restore(engine.export(), engine)
     later = [Trade(symbol, at(seconds), 100.0) for symbol in "AB" for seconds in (1520, 1510)]
     assert [s.symbol for s in feed(other, later, "alert") if s.reason == "var_limit"] == ["A"]
     assert other.drops["late"] == 0
+
+
+def test_restoring_one_instrument_reads_the_settings_of_no_other(monkeypatch):
+    """Or the time of a restart would grow with the square of the number of positions."""
+    positions = {symbol: {"position": 100} for symbol in "ABC"}
+    engine, same, changed = (new_engine(symbols=positions, max_late=late) for late in (2, 2, 3))
+    feed(engine, MESSAGES[:100])
+    asked, for_symbol = set(), Config.for_symbol
+    monkeypatch.setattr(Config, "for_symbol", lambda self, name: asked.add(name) or for_symbol(self, name))
+    same.restore(engine.export(["B"]))
+    changed.restore(engine.export(["B"]), engine)
+    assert asked == {"B"}
 
 
 @pytest.fixture
