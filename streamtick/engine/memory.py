@@ -104,6 +104,8 @@ class Memory:
         """A copy of a filter's window, oldest first. The activity's second ring has its bars of the day."""
         lane = self.lane(slot, which)
         count, capacity = int(lane["count"]), int(lane["capacity"])
+        if not capacity:  # the filter is off, or the tick size is not known yet
+            return np.empty(0, np.int32)
         length, start = min(count, int(lane["window"])), lane["offset"] + ring * capacity
         values, first = self.state.windows[slot, start : start + capacity], (count - length) % capacity
         return np.concatenate([values[first : first + length], values[: max(first + length - capacity, 0)]])

@@ -12,6 +12,7 @@ from streamtick.engine.kernel import activity
 from streamtick.engine.kernel.extreme import RESOLUTION
 from streamtick.engine.kernel.layout import ACTIVITY, DYNAMIC_SKELLAM, EXTREME, PRICE, SPREAD, ZIPF, Row
 from streamtick.engine.memory import Memory
+from streamtick.errors import InputError
 from streamtick.models import DynamicSkellam, Infigarch, LogLaplace, SkellamScale, Trawl, ZipfScale
 from streamtick.models.dynamic_skellam import belief
 from streamtick.models.infigarch.weights import intercept_per_level
@@ -111,6 +112,8 @@ class InstrumentView:
 
     def window(self, name: FilterName) -> NDArray[np.int32]:
         """A copy of the observations that a refit of that filter would see now, oldest first."""
+        if name not in LANES:
+            raise InputError(f"unknown filter {name!r}: choose from {', '.join(LANES)}")
         return self._memory.window(self._slot, LANES.index(name))
 
     def _has_begun(self, which: int) -> bool:

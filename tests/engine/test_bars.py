@@ -221,3 +221,12 @@ def test_misuse_is_named():
     batch.records["symbol"] = 3
     with pytest.raises(InputError, match="record 0 has an unknown kind or symbol"):
         engine.process(batch)
+
+
+@pytest.mark.parametrize(("tick_size", "name"), [(None, "price"), (0.01, "extreme")], ids=["holding", "off"])
+def test_the_window_of_a_filter_that_has_not_begun_is_empty(tick_size, name):
+    engine = new_engine(tick_size=tick_size)
+    feed(engine, trades((1, 1.0), (25, 1.01)))
+    assert engine["A"].window(name).tolist() == []
+    with pytest.raises(InputError, match="unknown filter 'prices': choose from price, activity"):
+        engine["A"].window("prices")
