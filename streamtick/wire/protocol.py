@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import msgspec
@@ -70,6 +71,20 @@ class Packed(_Envelope):
             int(index): problem for problem, found in _faults(batch).items() for index in found.nonzero()[0]
         }
         return batch, faults
+
+
+def within_limits(batch: TickBatch) -> Iterator[TickBatch]:
+    """In parts that have neither too many records nor too many symbols to be packed."""
+    for first in range(0, len(batch), BATCH_LENGTH):
+        part = batch[first : first + BATCH_LENGTH]
+        yield part if len(part.symbols) <= BATCH_LENGTH else _with_own_symbols(part)
+
+
+def _with_own_symbols(batch: TickBatch) -> TickBatch:
+    records = batch.records.copy()
+    is_named = records["symbol"] != EVERY_SYMBOL
+    used, records["symbol"][is_named] = np.unique(records["symbol"][is_named], return_inverse=True)
+    return TickBatch(tuple(batch.symbols[index] for index in used.tolist()), records)
 
 
 def _faults(batch: TickBatch) -> dict[str, NDArray[np.bool_]]:

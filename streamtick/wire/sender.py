@@ -20,8 +20,7 @@ from streamtick.ticks import INSTRUMENT, Gap, Instrument, TickBatch
 from streamtick.wire.addresses import TICKS_ADDRESS
 from streamtick.wire.backlog import BACKLOG_LIMIT, Backlog
 from streamtick.wire.handshake import Handshake, Key, load
-from streamtick.wire.limits import BATCH_LENGTH
-from streamtick.wire.protocol import Ack, Error, Held, Packed, Reply
+from streamtick.wire.protocol import Ack, Error, Held, Packed, Reply, within_limits
 from streamtick.wire.sockets import close_socket, connect, open_socket
 
 log = logging.getLogger(__name__)
@@ -150,9 +149,7 @@ class Sender:
     def _enter_window(self, batch: TickBatch) -> None:
         if not self._unacknowledged:
             self._progress_at = time.monotonic()
-        self._unacknowledged.extend(
-            batch[at : at + BATCH_LENGTH] for at in range(0, len(batch), BATCH_LENGTH)
-        )
+        self._unacknowledged.extend(within_limits(batch))
 
     def _refill_window(self) -> None:
         while self._backlog and self._has_room():
@@ -171,8 +168,7 @@ class Sender:
             *(Gap(each, 0) for each in self._symbols),
             *self._declared.values(),
         ]
-        if opening:
-            self._unacknowledged.appendleft(TickBatch.from_messages(opening))
+        self._unacknowledged.extendleft(reversed(list(within_limits(TickBatch.from_messages(opening)))))
 
     def _rewind(self) -> None:
         self._sent = self._acknowledged
