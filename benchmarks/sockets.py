@@ -18,6 +18,7 @@ import zmq
 import streamtick
 from benchmarks.market import START_NS, batches, simulate
 from benchmarks.measure import in_turns, report, verdict
+from streamtick.engine.fitting import rehearse
 from streamtick.ticks import SECOND, Clock, TickBatch, Trade
 from streamtick.wire.sender import Sender
 
@@ -175,6 +176,7 @@ def round_trips(addresses: Addresses) -> np.ndarray:
 
 
 def latency() -> None:
+    rehearse()  # or on a new machine the workers would be compiling, and not fitting
     ours, bare = [], []
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "busy.toml").write_text(BUSY_WORKERS)
