@@ -3,6 +3,7 @@
 import mmap
 import os
 import struct
+import sys
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -65,12 +66,12 @@ def read_frames(path: Path, first: int) -> Iterator[Frame]:
             offset, expected = end, expected + 1
 
 
-def has_frame_after(path: Path, offset: int) -> bool:
-    """Whether any frame starts later than this byte."""
+def has_frame_after(path: Path, offset: int, end: int = sys.maxsize) -> bool:
+    """Whether any frame starts later than this byte, and before `end`."""
     if path.stat().st_size == 0:
         return False
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        while (offset := data.find(_MAGIC, offset + 1)) >= 0:
+        while (offset := data.find(_MAGIC, offset + 1, end)) >= 0:
             if _is_header(data[offset : offset + _HEADER_SIZE]):
                 return True
     return False

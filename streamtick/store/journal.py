@@ -59,10 +59,11 @@ class JournalReader:
                 if start > self.position and self._is_unwritten(self.position):
                     return
                 raise InputError(f"the journal breaks off at entry {self.position}, and goes on in {path}")
+            size = path.stat().st_size  # what an engine adds meanwhile is no sign of damage
             try:
                 yield from self._read(path)
             except Damage as damage:
-                if has_frame_after(path, damage.offset) or not self._is_unwritten(start):
+                if has_frame_after(path, damage.offset, size) or not self._is_unwritten(start):
                     raise
                 self.torn = damage
                 return

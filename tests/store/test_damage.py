@@ -2,12 +2,15 @@
 
 import functools
 import logging
+import os
 import random
 
 import pytest
 
 from streamtick import InputError, TickBatch
+from streamtick.store.directory import StateDirectory
 from streamtick.store.frames import read_frames
+from streamtick.store.journal import JournalReader
 from tests.helpers import market
 from tests.store.tools import audit, contents, in_batches, recovered, running, undisturbed
 
@@ -153,3 +156,16 @@ def test_a_power_cut_just_after_a_new_file_was_started(tmp_path, small):
     with running(tmp_path) as rig:
         rig.send_all(BATCHES[1:], 2)
     assert audit(tmp_path) == signals_of()
+
+
+def test_an_entry_that_was_being_written_when_a_reader_came_is_not_taken_for_damage(tmp_path, small):
+    file, files = small
+    first = next(frame for frame in read_frames(file, 0) if len(frame.body))
+    os.truncate(file, first.end - 1)
+    reader = JournalReader(StateDirectory(tmp_path), 0)
+    entries = iter(reader)
+    next(entries)
+    with file.open("ab") as engine:
+        engine.write(files[file.name][first.end - 1 :])
+    list(entries)
+    assert reader.torn.offset == first.offset
