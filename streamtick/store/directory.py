@@ -64,8 +64,9 @@ class StateDirectory:
 
     def write_marker(self, cluster: dict[str, Any] | None = None) -> None:
         draft = self.path / (_MARKER + DRAFT)
-        with draft.open("wb", buffering=0) as file:
+        with draft.open("wb") as file:  # buffered, or a short write would pass unnoticed
             file.write(msgspec.json.encode(Marker(FORMAT, cluster)) + b"\n")
+            file.flush()
             sync_file(file.fileno())
         self.commit(draft)
         sync_folder(self.path.absolute().parent)

@@ -4,6 +4,7 @@ import functools
 import logging
 import os
 import random
+import resource
 
 import pytest
 
@@ -169,3 +170,15 @@ def test_an_entry_that_was_being_written_when_a_reader_came_is_not_taken_for_dam
         engine.write(files[file.name][first.end - 1 :])
     list(entries)
     assert reader.torn.offset == first.offset
+
+
+def test_a_marker_that_does_not_fit_on_the_disk_does_not_replace_the_last(tmp_path):
+    directory, limits = StateDirectory(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    directory.write_marker({"kept": True})
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, limits[1]))
+    try:
+        with pytest.raises(OSError, match="File too large"):
+            directory.write_marker({"sources": "x" * 5000})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert directory.read_marker().cluster == {"kept": True}
