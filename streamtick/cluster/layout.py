@@ -10,6 +10,7 @@ from pathlib import Path
 
 import msgspec
 
+from streamtick.cluster.fencing import Term, latest_term
 from streamtick.errors import InputError
 from streamtick.store.directory import CHECKPOINT, JOURNAL, StateDirectory, refuse_newer
 from streamtick.store.entries import Sources
@@ -77,11 +78,21 @@ class ClusterDirectory(StateDirectory):
     def tidy(self, retain_bytes: int) -> None:
         """Delete the oldest generations until the rest fit, and whatever a broken-off change has left."""
         layout = self.layout()
+        self._check_none_used_after(layout.generations[-1])
         self._delete_all_but(layout.generations)
         while len(layout.generations) > 1 and self.size() > retain_bytes:
             layout = msgspec.structs.replace(layout, generations=layout.generations[1:])
             self.commit_layout(layout)
             self._delete_all_but(layout.generations)
+
+    def _check_none_used_after(self, last: Generation) -> None:
+        """No shard ever starts in what a broken-off change has left, so then the marker is wrong."""
+        for shard in sorted(self.path.glob("generation-*/shard-*")):
+            name = _GENERATION.fullmatch(shard.parent.name)
+            if name and int(name[1]) > last.number and latest_term(shard) not in (None, Term(0)):
+                raise InputError(
+                    f"{self.marker} does not list {name[0]}, which has been in use: restore that file"
+                )
 
     def _delete_all_but(self, generations: list[Generation]) -> None:
         kept = set(map(self.folder, generations))

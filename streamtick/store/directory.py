@@ -58,7 +58,10 @@ class StateDirectory:
         except (msgspec.MsgspecError, ValueError):
             found = Marker(0)
         if found.format < 1:
-            raise InputError(f'{self.marker} is damaged: it should read like {{"format": {FORMAT}}}')
+            raise InputError(
+                f'{self.marker} is damaged: restore it. For "run" it reads like {{"format": {FORMAT}}}, '
+                "but for a cluster it also lists the shards"
+            )
         refuse_newer(self.path, "format", found.format, FORMAT)
         return found
 

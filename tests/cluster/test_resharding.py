@@ -177,6 +177,25 @@ def test_a_real_sender_outlives_crashes_of_shards_and_front_doors_at_seeded_mome
         assert own == [each for each in expected[topic] if each.seq in {heard.seq for heard in own}]
 
 
+@pytest.mark.parametrize("stand_in", ["that of run", "an earlier one"])
+def test_a_generation_that_was_in_use_is_not_deleted_for_a_wrong_marker(tmp_path, stand_in):
+    marker = tmp_path / "streamtick-state.json"
+    with clustered(tmp_path, 2) as rig:
+        rig.send_all(BATCHES[:2])
+    wrong = '{"format": 1}' if stand_in == "that of run" else marker.read_text()
+    with clustered(tmp_path, 3) as rig:
+        rig.send_all(BATCHES[2:4], 3)
+    right = marker.read_text()
+    marker.write_text(wrong)
+    with (
+        pytest.raises(InputError, match=r"does not list generation-\d, which has been in use"),
+        clustered(tmp_path, 3),
+    ):
+        pass
+    marker.write_text(right)
+    assert by_topic(audit(tmp_path)) == by_topic(undisturbed(BATCHES[:4]))
+
+
 def test_a_replay_keeps_pace_and_counts(tmp_path):
     with clustered(tmp_path, 2) as rig:
         rig.send_all(BATCHES)
