@@ -24,6 +24,7 @@ from streamtick.signals import Signal
 from streamtick.store.checkpoints import CheckpointWriter
 from streamtick.store.directory import CHECKPOINT, JOURNAL, StateDirectory
 from streamtick.store.entries import Opening, Sources
+from streamtick.wording import plural
 
 log = logging.getLogger(__name__)
 
@@ -61,8 +62,8 @@ def _move(
     """One old shard is in memory at a time."""
     log.info(
         "moving the instruments from %s to %s",
-        "one engine" if old == OF_RUN else _shards(old.shards),
-        _shards(len(targets)),
+        "one engine" if old == OF_RUN else plural(old.shards, "shard"),
+        plural(len(targets), "shard"),
     )
     states: list[StateDirectory] = [StateDirectory(directory.path)]
     if old != OF_RUN:
@@ -71,6 +72,7 @@ def _move(
     with contextlib.ExitStack() as stack:
         writers = [stack.enter_context(_first_checkpoint(target, config)) for target in targets]
         for state in states:
+            state.check_format()
             recovered = recover(state, config)
             _deal(recovered, writers)
             roll.append(recovered.sources)
@@ -112,7 +114,3 @@ def _first_checkpoint(target: StateDirectory, config: Config) -> Iterator[Checkp
 def _check(writer: CheckpointWriter) -> None:
     if writer.error:
         raise writer.error
-
-
-def _shards(count: int) -> str:
-    return f"{count} shard{'s' * (count != 1)}"

@@ -11,6 +11,7 @@ import pytest
 
 from streamtick import Config, Engine, InputError, TickBatch
 from streamtick.cluster.audit import ClusterTrail
+from streamtick.cluster.fencing import current_state
 from streamtick.cluster.layout import FORMAT, ClusterDirectory
 from streamtick.engine.refits import IdleExecutor
 from streamtick.ticks import Clock, Instrument, Trade
@@ -194,6 +195,14 @@ def test_a_generation_that_was_in_use_is_not_deleted_for_a_wrong_marker(tmp_path
         pass
     marker.write_text(right)
     assert by_topic(audit(tmp_path)) == by_topic(undisturbed(BATCHES[:4]))
+
+
+def test_a_shard_of_a_newer_format_is_not_moved(tmp_path):
+    with clustered(tmp_path, 2) as rig:
+        rig.send_all(BATCHES[:2])
+    (current_state(tmp_path / "generation-1/shard-1") / "streamtick-state.json").write_text('{"format": 2}')
+    with pytest.raises(InputError, match="in format 2, from a newer streamtick"), clustered(tmp_path, 3):
+        pass
 
 
 def test_a_replay_keeps_pace_and_counts(tmp_path):
