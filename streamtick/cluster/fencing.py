@@ -111,12 +111,13 @@ def _check_latest(folder: Path, term: Term) -> None:
 
 def _copy(source: StateDirectory, target: Path) -> None:
     """Only the journal's end can still change. The other files are shared."""
+    paths = list(source.path.iterdir())  # first, lest a file that is started meanwhile be shared
     changing = set()
     for position in reversed(source.positions(JOURNAL)):
         changing.add(path := source.file(JOURNAL, position))
         if has_frame_after(path, -1):
             break
-    for path in source.path.iterdir():
+    for path in paths:
         if path.suffix == DRAFT:
             continue
         if path not in changing:

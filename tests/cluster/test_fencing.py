@@ -10,6 +10,7 @@ from streamtick.cluster import fencing, ledger
 from streamtick.cluster.fencing import Fenced, Term, take_over
 from streamtick.cluster.ledger import Ledger
 from streamtick.store.entries import Published
+from streamtick.store.frames import has_frame_after
 from streamtick.store.journal import Journal, JournalReader
 from tests.store.tools import Killed, contents
 
@@ -44,6 +45,21 @@ def test_what_an_earlier_term_still_writes_does_not_reach_the_later(tmp_path, wr
         writer._directory.check()
     assert (contents(tenure.path), entries(tenure)) == (before, [1, 2])
     assert list(tmp_path.iterdir()) == [tenure.path]
+
+
+def test_a_file_that_an_earlier_term_starts_during_the_copy_is_not_shared(tmp_path, writer, monkeypatch):
+    """Over a network, a machine can go on finding a directory under its old name."""
+
+    def rolling(path, offset):
+        writer._directory.path = path.parent
+        writer.roll()
+        return has_frame_after(path, offset)
+
+    monkeypatch.setattr(fencing, "has_frame_after", rolling)
+    tenure = take_over(tmp_path, Term(2))
+    writer.append(Published(3))
+    writer._directory.path = tmp_path  # so that it can be closed
+    assert entries(tenure) == [1, 2]
 
 
 def test_a_term_that_comes_late_changes_nothing(tmp_path, writer):
