@@ -35,7 +35,10 @@ class Fenced(InputError):
     """A later term has begun."""
 
     def __init__(self, folder: Path) -> None:
-        super().__init__(f"another process has taken over {folder}")
+        super().__init__(folder)  # unpickling, as Ray does, calls this again with the same
+
+    def __str__(self) -> str:
+        return f"another process has taken over {self.args[0]}"
 
 
 class Tenure(StateDirectory):

@@ -1,6 +1,7 @@
 import contextlib
 import itertools
 import os
+import pickle
 import shutil
 from pathlib import Path
 
@@ -60,6 +61,10 @@ def test_a_file_that_an_earlier_term_starts_during_the_copy_is_not_shared(tmp_pa
     writer.append(Published(3))
     writer._directory.path = tmp_path  # so that it can be closed
     assert entries(tenure) == [1, 2]
+
+
+def test_being_fenced_reads_the_same_on_another_machine(tmp_path):
+    assert str(pickle.loads(pickle.dumps(Fenced(tmp_path)))) == f"another process has taken over {tmp_path}"
 
 
 def test_a_term_that_comes_late_changes_nothing(tmp_path, writer):
