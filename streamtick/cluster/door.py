@@ -105,13 +105,17 @@ class Door:
         self.heartbeat.beat_if_due()
 
     def stop(self) -> None:
-        """Let each shard that is up finish what was read, and write a checkpoint."""
+        """Let each shard that can finish what was read, and write a checkpoint."""
         deadline = time.monotonic() + _STOPPING_S
-        while time.monotonic() < deadline and not all(link.has_stopped or link.outage for link in self.links):
+        while time.monotonic() < deadline and not all(link.has_stopped or link.fault for link in self.links):
             for link in self.links:
                 link.send(stopping=True)
             self._hear_shards(self._wait([]), is_stopping=True)
             self._acknowledge()
+        for link in self.links:
+            if not link.has_stopped:
+                cause = link.fault or f"it has not answered within {_STOPPING_S:g} s"
+                log.warning("shard %d has not written its last checkpoint: %s", link.number, cause)
 
     def _wait(self, sockets: list[Socket]) -> dict[Socket, int]:
         sockets += [socket for link in self.links for socket in link.sockets]

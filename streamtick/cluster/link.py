@@ -113,6 +113,11 @@ class Link:
         return (self._socket, self._monitor) if self._socket and self._monitor else ()
 
     @property
+    def fault(self) -> str | None:
+        """Why it cannot journal a turn, while it cannot."""
+        return self.outage or self.standing.fault
+
+    @property
     def oldest(self) -> Part | None:
         """Of the parts that are not yet journalled."""
         return self._turn_parts[0] if self._turn_parts else self._waiting[0] if self._waiting else None

@@ -1,8 +1,10 @@
 """Acknowledgements, signals and failover, with real sockets and files but without Ray."""
 
 import errno
+import math
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import msgspec
 import pytest
@@ -19,7 +21,7 @@ from streamtick.wire.handshake import Handshake
 from streamtick.wire.sender import Sender
 from streamtick.wire.sockets import close_socket, open_socket
 from tests.cluster.tools import audit, by_topic, clustered, on_shard, simulated
-from tests.helpers import at, market, wait_until
+from tests.helpers import PATIENCE_S, at, market, wait_until
 from tests.store.tools import SMALL, contents, in_batches, undisturbed
 
 BATCHES = simulated()
@@ -201,6 +203,25 @@ def test_a_full_disk_holds_the_acknowledgement_back_and_says_why(tmp_path, monke
             pass
         assert reply == {"type": "ack", "source": "test", "seq": 1}
     assert by_topic(rig.published) == by_topic(undisturbed(BATCHES[:1]))
+
+
+def test_a_stop_does_not_wait_for_a_full_disk_and_names_the_shard(tmp_path, monkeypatch, caplog):
+    def write_frame(descriptor, number, head, body):
+        if len(body):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(descriptor, number, head, body)
+
+    write = journal.write_frame
+    monkeypatch.setattr(door, "_STOPPING_S", math.inf)
+    with clustered(tmp_path, 2, killed=True) as rig, ThreadPoolExecutor(1) as thread:
+        rig.send_all(BATCHES[:2])
+        with monkeypatch.context() as patch:
+            patch.setattr(journal, "write_frame", write_frame)
+            rig.post(3, market(on_shard(0, 2), 60))
+            assert "cannot write the journal" in rig.reply()["message"]
+            thread.submit(rig.door.stop).result(PATIENCE_S)
+    assert [link.has_stopped for link in rig.door.links] == [False, True]
+    assert "shard 0 has not written its last checkpoint: cannot write the journal" in caplog.text
 
 
 def test_a_shard_admits_only_the_front_door(tmp_path):
