@@ -62,8 +62,16 @@ class Sources:
         return {name: source.progress for name, source in chosen.items()}
 
     def resume(self, progress: Mapping[str, Progress]) -> None:
-        for name, numbers in list(progress.items())[-self._limits.sources :]:
-            self._known[name] = Source(*numbers, is_listed=False)
+        """How long each has been silent is not known, so only the latest are held to be live.
+
+        If all were, a table that past senders had filled would keep out every new one after a restart.
+        """
+        most = self._limits.sources
+        kept = list(progress.items())[-most:]
+        for place, (name, numbers) in enumerate(kept):
+            source = self._known[name] = Source(*numbers, is_listed=False)
+            if len(kept) - place > most // 2:
+                source.heard_at -= self._limits.forget_s
 
     def feeds(self) -> tuple[FeedStatus, ...]:
         now = time.monotonic()

@@ -63,6 +63,18 @@ def test_a_silent_source_leaves_the_status_and_then_gives_up_its_place(exchange,
     assert set(ingress.sources()) == {"end", "second"}
 
 
+@pytest.mark.parametrize("ingress", [Limits(sources=4)], indirect=True)
+def test_past_sources_do_not_keep_a_new_one_out_after_a_restart(exchange, ingress):
+    ingress.resume(dict.fromkeys(["oldest", "old", "recent", "latest"], (1, 1, 1)), [])
+    exchange()
+    taken, replies = exchange(
+        *(json.dumps(batch(1, trade(1), source=name)).encode() for name in ("new", "more"))
+    )
+    assert len(taken) == 1
+    assert "takes 4 sources at a time" in json.loads(replies[1])["message"]
+    assert set(ingress.sources()) == {"recent", "latest", "new", "end"}
+
+
 def test_a_batch_from_before_the_first_is_not_acknowledged(exchange):
     _, replies = exchange(*(json.dumps(batch(seq, trade(seq))).encode() for seq in (2, 1)))
     assert json.loads(replies[1])["expected"] == 3
