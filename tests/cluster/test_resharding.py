@@ -1,11 +1,11 @@
 """Starting again, with the same number of shards or another."""
 
-import contextlib
 import itertools
 import json
 import os
 import random
 import shutil
+import threading
 
 import pytest
 
@@ -102,26 +102,33 @@ def test_a_crash_at_any_step_of_the_move_loses_nothing(tmp_path, monkeypatch, or
         crash_in_mid_batch(start, 2, BATCHES[5:7], 6, stalled=0)
     path, moments = shutil.copytree(start, tmp_path / "state"), []
 
-    def copying_first(call):
+    def copy():
+        moments.append(shutil.copytree(path, tmp_path / f"moment-{len(moments)}"))
+
+    def has_moved():
+        return ClusterDirectory(path).layout().generations[-1].shards == 3
+
+    def copying(call):
         def step(*arguments, **options):
-            if not is_copying and "generation-" in str(arguments[0]) + str(list(path.iterdir())):
-                is_copying.append(True)
-                with contextlib.suppress(shutil.Error):  # a draft that another thread has just renamed
-                    moments.append(shutil.copytree(path, tmp_path / f"moment-{next(numbers)}"))
-                is_copying.clear()
-            return call(*arguments, **options)
+            with lock:  # checkpoints are renamed by threads of their own
+                is_moving = not has_moved() and any(path.glob("generation-*"))
+                if is_moving:
+                    copy()
+                call(*arguments, **options)
+                if is_moving and has_moved():
+                    copy()
 
         return step
 
-    is_copying, numbers = [], itertools.count()
+    lock = threading.RLock()
     with monkeypatch.context() as patch:
         for name in ("rename", "replace"):
-            patch.setattr(os, name, copying_first(getattr(os, name)))
+            patch.setattr(os, name, copying(getattr(os, name)))
         with clustered(path, 3):
             patch.undo()
     shards = [ClusterDirectory(each).layout().generations[-1].shards for each in moments]
-    assert shards.count(3) > 0 and len(shards) - shards.count(3) > 3  # noqa: PT018
-    for moment, count in zip(moments[: shards.index(3) + 1], itertools.cycle([3, 2]), strict=False):
+    assert shards.index(3) == len(shards) - 1 > 3
+    for moment, count in zip(moments, itertools.cycle([3, 2]), strict=False):
         with clustered(moment, count) as rig:
             rig.send_all(BATCHES[4:9], 5)
         assert by_topic(audit(moment)) == by_topic(undisturbed(BATCHES[:9]))
