@@ -46,7 +46,7 @@ RECORD = np.dtype(
 )
 """One tick, 48 bytes. NaN marks what is absent, such as the empty side of a quote."""
 
-_WHOLE = np.dtype((np.void, RECORD.itemsize))  # numpy copies records field by field, and these at once
+WHOLE = np.dtype((np.void, RECORD.itemsize))  # numpy copies records field by field, and these at once
 
 Records = NDArray[np.void]
 Timestamp = Annotated[int, msgspec.Meta(ge=0, le=MAX_TS)]
@@ -208,7 +208,7 @@ class TickBatch:
         start = 0
         for batch in batches:
             part = records[start : start + len(batch)]
-            part.view(_WHOLE)[:] = batch.records.view(_WHOLE)
+            part.view(WHOLE)[:] = batch.records.view(WHOLE)
             renumbered = [indices.setdefault(symbol, len(indices)) for symbol in batch.symbols]
             if renumbered != list(range(len(renumbered))):
                 part["symbol"] = np.array([*renumbered, EVERY_SYMBOL])[part["symbol"]]

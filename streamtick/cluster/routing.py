@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtick.ticks import EVERY_SYMBOL, RECORD, TickBatch
+from streamtick.ticks import EVERY_SYMBOL, RECORD, WHOLE, TickBatch
 
-_WHOLE = np.dtype((np.void, RECORD.itemsize))  # numpy copies records field by field, and these at once
 _TABLES_KEPT = 64
 
 
@@ -81,7 +80,7 @@ class Router:
         for shard in touched:
             owners[marks] = shard
             (rows,) = (owners == shard).nonzero()
-            records = batch.records.view(_WHOLE).take(rows).view(RECORD)
+            records = batch.records.view(WHOLE).take(rows).view(RECORD)
             records["symbol"] = plan.indices[symbols[rows]]
             parts[shard] = TickBatch(plan.tables.get(shard, ()), records)
         return parts
