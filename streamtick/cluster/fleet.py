@@ -1,6 +1,5 @@
 """All the shards' numbers as one engine's, for the heartbeat and the metrics."""
 
-import time
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
@@ -13,6 +12,9 @@ from streamtick.cluster.link import Link
 from streamtick.engine.views import DROPS
 from streamtick.signals import FeedStatus
 from streamtick.wire.ingress import Ingress
+
+LONGEST_WAIT_S = 30.0
+"""A shard that is stuck on its storage still answers pings, so only its ticks' wait shows it."""
 
 
 class Fleet(Collector):
@@ -57,8 +59,7 @@ class Fleet(Collector):
         """With the longest wait for a shard, or a subscriber could take one that is down for calm."""
         if (lag_s := self._ingress.lag_s) is None:
             return None
-        now = time.perf_counter()
-        return lag_s + max((now - part.read_at for link in self._links if (part := link.oldest)), default=0.0)
+        return lag_s + max(link.waited_s for link in self._links)
 
     @property
     def disk_fault(self) -> str | None:
@@ -68,7 +69,12 @@ class Fleet(Collector):
     @property
     def fault(self) -> str | None:
         outages = (f"shard {link.number} is down: {why}" for link in self._links if (why := link.outage))
-        return self.disk_fault or next(outages, None)
+        delays = (
+            f"shard {link.number} has kept ticks waiting for {waited_s:.0f} s"
+            for link in self._links
+            if (waited_s := link.waited_s) > LONGEST_WAIT_S
+        )
+        return self.disk_fault or next(outages, None) or next(delays, None)
 
     @property
     def state_bytes(self) -> int:

@@ -118,9 +118,12 @@ class Link:
         return self.outage or self.standing.fault
 
     @property
-    def oldest(self) -> Part | None:
-        """Of the parts that are not yet journalled."""
-        return self._turn_parts[0] if self._turn_parts else self._waiting[0] if self._waiting else None
+    def waited_s(self) -> float:
+        """The age of the oldest part that is not yet journalled. Any thread may ask."""
+        try:
+            return time.perf_counter() - (self._turn_parts or self._waiting)[0].read_at
+        except IndexError:
+            return 0.0
 
     def add(self, part: Part) -> None:
         self._waiting.append(part)

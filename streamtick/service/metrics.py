@@ -112,7 +112,7 @@ class Metrics(Collector):
         if (keeper := self._server.keeper) is None:
             return
         yield _gauge(
-            "journal_writable", "Zero while a disk is full or a shard is down.", keeper.fault is None
+            "journal_writable", "Zero while a disk is full, or a shard down or stuck.", keeper.fault is None
         )
         yield _gauge("state_bytes", "The size of the state directory.", keeper.state_bytes)
         yield CounterMetricFamily("streamtick_journal_bytes", "Written to it.", keeper.journal_bytes)

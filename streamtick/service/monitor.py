@@ -42,7 +42,7 @@ class _Handler(BaseHTTPRequestHandler):
         status, kind = HTTPStatus.OK, _PLAIN
         if path == "/metrics":
             kind, body = CONTENT_TYPE_LATEST, generate_latest(metrics.registry)
-        elif path in ("/health", "/healthz"):
+        elif path == "/health":
             problem = metrics.problem()
             status, body = (
                 HTTPStatus.SERVICE_UNAVAILABLE if problem else status,

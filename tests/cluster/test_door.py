@@ -11,7 +11,7 @@ import pytest
 import zmq
 
 from streamtick import Config, InputError, TickBatch, subscribe
-from streamtick.cluster import door, fencing
+from streamtick.cluster import door, fencing, fleet
 from streamtick.cluster.fencing import Fenced
 from streamtick.service.metrics import Metrics
 from streamtick.store import journal
@@ -116,7 +116,7 @@ def test_a_shard_is_replaced_with_no_signal_lost_or_repeated(tmp_path, moment, f
         old = rig.machines[0]
         old.pause() if moment == "before journalling" else old.pause_before_reporting()
         rig.post(4, batches[3])
-        rig.until(lambda: old.is_paused.is_set() and rig.door.links[0].oldest)
+        rig.until(lambda: old.is_paused.is_set() and rig.door.links[0].waiting_bytes)
         old.kill() if fate == "killed" else old.cut_off()
         assert rig.reply() == {"type": "ack", "source": "test", "seq": 4}
         if fate == "cut off":
@@ -140,7 +140,7 @@ def test_no_checkpoint_passes_a_report_that_may_have_been_lost(tmp_path):
         rig.send_all(BATCHES[:3])
         link, old = rig.door.links[0], rig.machines[0]
         rig.post(4, BATCHES[3])
-        rig.until(lambda: link.oldest and link._turn_parts)
+        rig.until(lambda: link._turn_parts)
         assert link.sockets[0].poll(60_000)
         idle, until = [], old._halt
         old._halt = lambda is_here: idle.append(1) or until(is_here)
@@ -183,6 +183,18 @@ def test_a_successor_that_lacks_flushed_entries_is_refused_and_health_says_so(tm
         rig.send_all(BATCHES[2:4], 3)
         assert metrics.problem() is None
         assert metrics.registry.get_sample_value("streamtick_shard_restarts_total", {"shard": "0"}) == 1
+
+
+def test_health_fails_while_a_shard_is_connected_but_stuck(tmp_path, monkeypatch):
+    monkeypatch.setattr(fleet, "LONGEST_WAIT_S", 0.05)
+    with clustered(tmp_path, 2) as rig:
+        metrics = Metrics(rig.door, 1e9, [rig.door.keeper])
+        rig.machines[1].pause()
+        rig.post(1, market(on_shard(1, 2), 60), "desk")
+        rig.until(lambda: (metrics.problem() or "").startswith("shard 1 has kept ticks waiting for "))
+        rig.machines[1].resume()
+        assert rig.reply()["type"] == "ack"
+        assert metrics.problem() is None
 
 
 @pytest.mark.parametrize("full", ["journal", "ledger"])

@@ -144,7 +144,10 @@ class Rig:
 
     def has_journalled(self, shard, seq, source="test"):
         """All that the shard has of the batches up to this one."""
-        return self.door.ingress.sources().get(source, (0, 0))[1] >= seq and not self.door.links[shard].oldest
+        return (
+            self.door.ingress.sources().get(source, (0, 0))[1] >= seq
+            and not self.door.links[shard].waiting_bytes
+        )
 
 
 @contextlib.contextmanager
