@@ -33,6 +33,7 @@ from streamtick.store.durability import Durability
 from streamtick.ticks import RECORD, SECOND
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from streamtick.wire.limits import DEFAULT_LIMITS
+from streamtick.wire.protocol import with_own_symbols
 from streamtick.wire.sender import Sender
 from tests.cli.test_monitoring import scrape
 from tests.cluster.nodes import Nodes, front_door
@@ -80,7 +81,7 @@ class Trial:
         first, last = market.records["ts"][[0, -1]]
         market.records["ts"] += self._elapsed
         self._elapsed += last - first + SECOND
-        return [_with_own_table(batch) for batch in batches(market, size)]
+        return [with_own_symbols(batch) for batch in batches(market, size)]  # as a feed sends them
 
     def send(self, market: list[TickBatch]) -> None:
         for batch in market:
@@ -106,13 +107,6 @@ class Trial:
         if fate == "freeze":
             self._nodes.kill(node)
         return elapsed
-
-
-def _with_own_table(batch: TickBatch) -> TickBatch:
-    """As a feed sends it: only the symbols that it has."""
-    records = batch.records.copy()
-    used, records["symbol"] = np.unique(records["symbol"], return_inverse=True)
-    return TickBatch(tuple(batch.symbols[index] for index in used), records)
 
 
 def _threads(process: psutil.Process) -> dict[int, float]:

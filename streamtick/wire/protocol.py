@@ -77,10 +77,11 @@ def within_limits(batch: TickBatch) -> Iterator[TickBatch]:
     """In parts that have neither too many records nor too many symbols to be packed."""
     for first in range(0, len(batch), BATCH_LENGTH):
         part = batch[first : first + BATCH_LENGTH]
-        yield part if len(part.symbols) <= BATCH_LENGTH else _with_own_symbols(part)
+        yield part if len(part.symbols) <= BATCH_LENGTH else with_own_symbols(part)
 
 
-def _with_own_symbols(batch: TickBatch) -> TickBatch:
+def with_own_symbols(batch: TickBatch) -> TickBatch:
+    """With a table of only the symbols that its records name."""
     records = batch.records.copy()
     is_named = records["symbol"] != EVERY_SYMBOL
     used, records["symbol"][is_named] = np.unique(records["symbol"][is_named], return_inverse=True)
