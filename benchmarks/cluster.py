@@ -26,8 +26,8 @@ from benchmarks.scaling import CONFIG, TimedExecutor, copies, with_full_windows
 from streamtick import Config, TickBatch
 from streamtick.cluster.ray_pool import RayPool
 from streamtick.cluster.ray_session import ray_session
-from streamtick.config import FILTERS
 from streamtick.engine.fitting import Job, refit, rehearse
+from streamtick.registry import DEFAULT_FILTERS
 from streamtick.service.server import open_server
 from streamtick.store.durability import Durability
 from streamtick.ticks import RECORD, SECOND
@@ -60,7 +60,7 @@ class Costs(NamedTuple):
     signal: float
 
     def cores(self, instruments: int) -> float:
-        signals = sum(SECOND / CONFIG.schedule(name).bar for name in FILTERS)
+        signals = sum(SECOND / CONFIG.schedule(name).bar for name in DEFAULT_FILTERS)
         return instruments * (TICKS_PER_SECOND * self.tick + signals * self.signal)
 
 
@@ -163,7 +163,7 @@ def refit_cores(nodes: Nodes, jobs: dict[str, Job]) -> float:
     cores, repeats = 0.0, 60
     with ray_session(nodes.address), RayPool(1, 60, rehearse) as pool:
         lines = []
-        for name in FILTERS:
+        for name in DEFAULT_FILTERS:
             list(pool.map(refit, [jobs[name]] * 5))
             everyone = [psutil.Process(), *psutil.Process().children(recursive=True)]
             before = _processor_s(everyone)

@@ -13,9 +13,9 @@ import psutil
 from benchmarks.market import START_NS, batches, simulate
 from benchmarks.measure import in_turns, report, seconds, verdict
 from streamtick import Config, Engine, TickBatch
-from streamtick.config import FILTERS
 from streamtick.engine.kernel import layout
 from streamtick.engine.refits import InlineExecutor
+from streamtick.registry import DEFAULT_FILTERS
 from streamtick.ticks import SECOND
 
 TICKS = 10_000_000
@@ -80,12 +80,13 @@ def draw(path: str, by_instruments: list[float], by_batch: list[float]) -> None:
 def main() -> None:
     executor = TimedExecutor()
     original = with_full_windows(executor)
-    costs = {name: [1e3 * each for each in executor.seconds[name][-5:]] for name in FILTERS}
+    costs = {name: [1e3 * each for each in executor.seconds[name][-5:]] for name in DEFAULT_FILTERS}
     report("Milliseconds for a refit on a full window", costs)
     intervals = {
-        name: CONFIG.schedule(name).refit_every * CONFIG.schedule(name).bar / SECOND for name in FILTERS
+        name: CONFIG.schedule(name).refit_every * CONFIG.schedule(name).bar / SECOND
+        for name in DEFAULT_FILTERS
     }
-    load = sum(10_000 * statistics.mean(costs[name]) / 1e3 / intervals[name] for name in FILTERS)
+    load = sum(10_000 * statistics.mean(costs[name]) / 1e3 / intervals[name] for name in DEFAULT_FILTERS)
     verdict("cores that the refits of 10,000 instruments need", load, most=1)
 
     before = psutil.Process().memory_info().rss

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from streamtick.config import Config
-    from streamtick.engine.batch import SignalBatch
     from streamtick.engine.engine import Engine
+    from streamtick.engine.output.batch import SignalBatch
     from streamtick.errors import InputError
     from streamtick.feeding import Live
     from streamtick.readers import read_ticks

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, Literal, TypeVar
 
 import msgspec
@@ -26,9 +26,7 @@ __all__ = [
 
 State = Literal["warming", "ready", "stale"]
 Side = Literal["long", "short", "upper"]
-FilterName = Literal["price", "activity", "spread", "extreme"]
 Light = Literal["green", "amber", "red"]
-Family = Literal["zipf", "skellam", "dynamic-skellam"]
 
 
 class Tail(msgspec.Struct, frozen=True, gc=False):
@@ -90,7 +88,7 @@ class Law(msgspec.Struct, frozen=True, gc=False):
     """The whole distribution of the next move, before its tails are calibrated."""
 
     family: str
-    """One of `FAMILIES`. Like `AlertSignal.reason`, it is plain text since there may be more."""
+    """The price model's name. Like `AlertSignal.reason`, it is plain text since there may be more."""
     location: float
     scale: float
     shape: float | None
@@ -216,7 +214,7 @@ class AlertSignal(_Signal, tag="alert", kw_only=True, frozen=True):
     kind: ClassVar[str] = "alert"
 
     reason: str
-    """One of `REASONS`. It is plain text so that an old subscriber can read a new reason."""
+    """Such as ``move`` or ``stale``. It is plain text so that an old subscriber can read a new reason."""
     active: bool
     value: float
     """What was seen."""
@@ -234,7 +232,7 @@ class RefitSignal(_Signal, tag="refit", kw_only=True, frozen=True):
     kind: ClassVar[str] = "refit"
 
     filter: str
-    """``price``, ``activity``, ``spread`` or ``extreme``."""
+    """The kind of the signals that the filter publishes."""
     accepted: bool
     params: dict[str, float] | None
     """The estimate, if the fit got as far as one."""
@@ -276,24 +274,6 @@ Signal = (
 Message = tuple[bytes, bytes]
 """A signal's two frames on the wire: its topic, and its map in MessagePack."""
 
-FAMILIES: tuple[Family, ...] = ("zipf", "skellam", "dynamic-skellam")
-
-KINDS = ("price", "activity", "spread", "extreme", "alert", "refit", "status")
-
-REASONS = (
-    "move",
-    "activity",
-    "spread",
-    "mid_move",
-    "gap",
-    "var_limit",
-    "stale",
-    "price_light",
-    "activity_light",
-    "spread_light",
-)
-
-decode: Callable[[bytes], Signal] = msgspec.msgpack.Decoder(Signal).decode
 _encode = msgspec.msgpack.Encoder().encode
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamtick.grid import infer_tick_size
+from streamtick.market.grid import infer_tick_size
 from streamtick.ticks import check_tick_size
 
 NONE = np.array([])

@@ -2,7 +2,7 @@ from datetime import datetime
 
 import pytest
 
-from streamtick.hours import TradingHours
+from streamtick.market.hours import TradingHours
 from streamtick.ticks import SECOND
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from streamtick.grid import GRID_TOLERANCE
+from streamtick.market.grid import GRID_TOLERANCE
 from streamtick.tally import Tally
 from streamtick.ticks import SECOND, Clock, Gap, Instrument, Quote, TickMessage, Trade
 from streamtick_feeds.clock import VenueClock

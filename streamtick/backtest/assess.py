@@ -17,10 +17,9 @@ from streamtick.backtest.results import (
     TailResult,
 )
 from streamtick.backtest.study import Flags, Rival, Study, Trial
-from streamtick.config import FILTERS
 from streamtick.models import diagnostics
 from streamtick.models.checks import Floats
-from streamtick.signals import REASONS, FilterName
+from streamtick.registry import ALERTS, DEFAULT_FILTERS
 from streamtick.ticks import SECOND
 
 PIT_BINS = 20
@@ -128,14 +127,14 @@ def _compare(
     return Comparison(rival, loss, level, *means, ratio, pvalue, breaches)
 
 
-def _standing_times(study: Study, name: FilterName) -> Floats:
+def _standing_times(study: Study, name: str) -> Floats:
     """For how long each signal was the latest, in nanoseconds. Zero for one that is not tested."""
     ts = study.history.series[name].ts
     return np.diff(ts, append=ts[-1:]).astype(np.float64) * study.is_open(name)
 
 
-def _red_shares(study: Study) -> Iterator[tuple[FilterName, float]]:
-    for name in FILTERS:
+def _red_shares(study: Study) -> Iterator[tuple[str, float]]:
+    for name in DEFAULT_FILTERS:
         times = _standing_times(study, name)
         if times.any():
             yield name, float(np.average(study.history.series[name].bars["red"], weights=times))
@@ -144,7 +143,7 @@ def _red_shares(study: Study) -> Iterator[tuple[FilterName, float]]:
 def _alerts(study: Study, days: float) -> Alerts:
     history = study.history
     start = history.series["price"].ts[study.rows[0]]
-    raised = {reason: int(np.sum(np.array(history.alerts.get(reason, ())) >= start)) for reason in REASONS}
+    raised = {reason: int(np.sum(np.array(history.alerts.get(reason, ())) >= start)) for reason in ALERTS}
     per_day = {reason: count / days for reason, count in raised.items()}
     return Alerts(raised, per_day, sum(per_day[reason] for reason in BUDGETED), history.config.alerts_per_day)
 

@@ -15,10 +15,9 @@ from streamtick.backtest.history import Integers, TailKey
 from streamtick.backtest.results import InstrumentResult
 from streamtick.backtest.study import SIDES, Study
 from streamtick.backtest.wording import RIVALS
-from streamtick.config import LANES
 from streamtick.dashboard.text import level_text
 from streamtick.models.checks import Floats
-from streamtick.signals import FilterName
+from streamtick.registry import FILTERS
 
 models: Any = bokeh.models  # its type stubs leave out many classes and arguments
 
@@ -57,7 +56,7 @@ class Charts:
         if self._result.scores and self._result.scores.pit:
             yield self._pit(self._result.scores.pit)
         yield self._law()
-        for name in LANES:
+        for name in FILTERS:
             yield from self._fits(name)
 
     def _bands(self) -> Chart:
@@ -169,7 +168,7 @@ class Charts:
         )
         return Chart("The price law", caption, column(plots, sizing_mode="stretch_width"))
 
-    def _fits(self, name: FilterName) -> Iterator[Chart]:
+    def _fits(self, name: str) -> Iterator[Chart]:
         plots = []
         for (owner, parameter), log in self._study.history.fits.items():
             if owner == name:

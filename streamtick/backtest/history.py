@@ -10,13 +10,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtick.config import FILTERS, Config
+from streamtick.config import Config
 from streamtick.models.checks import Floats
+from streamtick.registry import DEFAULT_FILTERS, PRICE_MODELS
 from streamtick.signals import (
-    FAMILIES,
     ActivitySignal,
     AlertSignal,
-    FilterName,
     LiquidityTail,
     PriceSignal,
     RefitSignal,
@@ -90,7 +89,7 @@ class History:
 
     def __init__(self, symbol: str, config: Config) -> None:
         self.symbol, self.config = symbol, config
-        self.series: dict[FilterName, Series] = {name: Series() for name in FILTERS}
+        self.series: dict[str, Series] = {name: Series() for name in DEFAULT_FILTERS}
         self.market = Log(_MARKET)
         """The quote and the law of each price signal."""
         self.alerts: dict[str, array[int]] = {}
@@ -110,7 +109,13 @@ class History:
             case PriceSignal(law=law):
                 self._add_forecast("price", signal, signal.move)
                 self.series["price"].add_tails("liquidity", signal.liquidity_tails)
-                shape = FAMILIES.index(law.family), law.location, law.scale, law.shape, law.inflation
+                shape = (
+                    list(PRICE_MODELS).index(law.family),
+                    law.location,
+                    law.scale,
+                    law.shape,
+                    law.inflation,
+                )
                 self.market.add(signal.tick_size, signal.bid, signal.ask, *shape)
             case ActivitySignal():
                 self._add_forecast("activity", signal, None if signal.log_score is None else signal.count)

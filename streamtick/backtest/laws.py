@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamtick.backtest.history import Rows
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import LARGEST, Floats
-from streamtick.models.compiled import helper, kernel
 from streamtick.models.skellam import kernels as skellam
 from streamtick.models.zipf import kernels as zipf
 from streamtick.models.zipf import shifted
-from streamtick.signals import FAMILIES
+from streamtick.registry import PRICE_MODELS
 
-_ZIPF, _SKELLAM = FAMILIES.index("zipf"), FAMILIES.index("skellam")
+_ZIPF, _SKELLAM = list(PRICE_MODELS).index("zipf"), list(PRICE_MODELS).index("skellam")
 _REACH = 0.1  # of a block each way from its middle, over the distance in which its terms change
 _NEGLIGIBLE = 1e-8
 

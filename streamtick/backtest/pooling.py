@@ -14,7 +14,7 @@ from streamtick.backtest.results import (
     Verdict,
 )
 from streamtick.backtest.study import Condition, Rival
-from streamtick.signals import REASONS
+from streamtick.registry import ALERTS
 
 
 def pool(results: Iterable[InstrumentResult]) -> Backtest:
@@ -49,4 +49,4 @@ def _ratios(results: list[InstrumentResult]) -> list[PooledRatio]:
 def _rates(results: list[InstrumentResult]) -> dict[str, float]:
     days = sum(result.days for result in results)
     raised = [result.alerts.raised for result in results if result.alerts]
-    return {reason: sum(each[reason] for each in raised) / days for reason in REASONS} if days else {}
+    return {reason: sum(each[reason] for each in raised) / days for reason in ALERTS} if days else {}

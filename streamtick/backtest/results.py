@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from streamtick.backtest.history import Target
 from streamtick.backtest.study import Condition, Rival
-from streamtick.signals import FilterName, Side
+from streamtick.signals import Side
 
 Verdict = Literal["pass", "fail", "too_short"]
 Fault = Literal["too_narrow", "too_wide", "clustered", "shortfall_too_small", "shortfall_too_large"]
@@ -93,7 +93,7 @@ class InstrumentResult(Struct, frozen=True, kw_only=True):
     conditions: list[ConditionResult] = []
     scores: Scores | None = None
     comparisons: list[Comparison] = []
-    red_share: dict[FilterName, float] = {}
+    red_share: dict[str, float] = {}
     alerts: Alerts | None = None
     notes: list[str] = []
 

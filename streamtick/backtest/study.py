@@ -13,7 +13,7 @@ from streamtick.backtest.history import History, Integers, TailKey
 from streamtick.backtest.laws import LawScores, score_laws
 from streamtick.models.checks import Floats
 from streamtick.models.diagnostics import pinball_loss
-from streamtick.signals import FilterName, Side
+from streamtick.signals import Side
 from streamtick.ticks import SECOND
 
 Flags = NDArray[np.bool_]
@@ -63,7 +63,7 @@ class Study:
         self.moves: Floats = history.moves[self.rows + 1]
         """The moves that followed them."""
 
-    def is_open(self, name: FilterName) -> Flags:
+    def is_open(self, name: str) -> Flags:
         """Which of a filter's signals are past the warm-up, and `ready`."""
         series = self.history.series[name]
         if name == "price":  # on the tick clock, signals share their times

@@ -8,8 +8,8 @@ from typing import Any
 
 from streamtick.backtest.history import History
 from streamtick.config import Config
+from streamtick.config.saved_fits import filter_of
 from streamtick.engine.engine import Engine
-from streamtick.presets import PRICE_MODELS
 from streamtick.service.engines import total_counts
 from streamtick.service.replay import replay
 from streamtick.ticks import TickBatch
@@ -48,7 +48,7 @@ def _changes(config: Config) -> dict[str, Any]:
         "extremes": False,
         "activity_bar": "24h",
         "spread_bar": "24h",
-        "params": [each for each in config.params if each["model"] in PRICE_MODELS],
+        "params": [each for each in config.params if filter_of(each) == "price"],
     }
 
 

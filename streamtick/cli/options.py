@@ -11,7 +11,7 @@ from streamtick.cli.parsing import flag_of
 from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions, TickStream, read_ticks
-from streamtick.signals import Family
+from streamtick.registry import PriceModelName
 
 _BY_SYMBOL = ("position", "multiplier", "var_limit", "var_limit_ticks")
 
@@ -32,7 +32,7 @@ class EngineOptions:
     bar: str | None = None
     """The length of a price bar, and so the horizon of its tails, such as 1m. By default 10s."""
 
-    price_model: Family | None = None
+    price_model: PriceModelName | None = None
     """The price filter. By default zipf."""
 
     extremes: bool = False

@@ -16,7 +16,7 @@ import zmq
 from streamtick.cluster.fencing import Tenure, take_over
 from streamtick.cluster.logs import Line
 from streamtick.cluster.messages import Charter, Contact, Introduction, Report, Standing, Turn
-from streamtick.engine.batch import SignalBatch
+from streamtick.engine.output.batch import SignalBatch
 from streamtick.errors import InputError
 from streamtick.service.engines import in_slices, log_refusals, total_counts
 from streamtick.service.keeper import Keeper

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
 from streamtick.config.durations import nanoseconds
+from streamtick.config.saved_fits import FILTER_OF
 from streamtick.errors import InputError
-from streamtick.hours import TradingHours
-from streamtick.presets import FILTER_OF
-from streamtick.signals import FilterName
+from streamtick.market.hours import TradingHours
+from streamtick.registry import FILTERS
 from streamtick.ticks import SECOND, check_symbol, check_tick_size
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ def _check_refits(config: Config) -> None:
     if config.workers is not None:
         _check_range("workers", config.workers, 1, 256)
     _check_range("activity_lags", config.activity_lags, 1, 100_000)
-    for name in get_args(FilterName):
+    for name in FILTERS:
         bar, window, first_fit, refit_every = config.schedule(name)
         if bar < _SHORTEST_BAR:
             raise InputError(f"{name}_bar must be at least 1ms, got {getattr(config, f'{name}_bar')!r}")

@@ -6,20 +6,16 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, cast, get_type_hints
+from typing import Any, Literal, NamedTuple, get_type_hints
 
 from streamtick.config.checks import check_names, check_values, converted
 from streamtick.config.durations import Duration, nanoseconds
 from streamtick.config.file import read_settings
+from streamtick.config.saved_fits import PRICE_MODELS, as_presets
 from streamtick.errors import InputError
-from streamtick.hours import TradingHours
-from streamtick.presets import PRICE_MODELS, as_presets
-from streamtick.signals import Family, FilterName
+from streamtick.market.hours import TradingHours
+from streamtick.registry import PriceModelName
 from streamtick.ticks import SECOND
-
-FILTERS: tuple[FilterName, ...] = ("price", "activity", "spread")
-LANES: tuple[FilterName, ...] = (*FILTERS, "extreme")
-"""With the filter that runs only if asked for."""
 
 _FOR_ALL_SYMBOLS = ("symbols", "workers", "fit_timeout")
 
@@ -50,7 +46,7 @@ class Config:
     """Which price to follow. ``auto`` is the mid until the first trade, and then the last trade."""
     clock: Literal["bar", "tick"] = "bar"
     """Step the price filter at each bar's close, or on every trade (or change of the mid)."""
-    price_model: Family | None = None
+    price_model: PriceModelName | None = None
     """The price filter: ``zipf``, ``skellam`` or ``dynamic-skellam``. By default zipf, or as in `params`."""
     extremes: bool = False
     """Also publish the log-Laplace outlook for a three-sigma move."""
@@ -178,10 +174,10 @@ class Config:
         return None if is_by_tick else self.schedule(filter_name).bar / SECOND
 
     @property
-    def family(self) -> Family:
+    def family(self) -> PriceModelName:
         """The price filter's model."""
         fitted = [PRICE_MODELS[each["model"]] for each in self.params if each["model"] in PRICE_MODELS]
-        return cast(Family, fitted[0]) if fitted else self.price_model or "zipf"
+        return fitted[0] if fitted else self.price_model or "zipf"
 
     @property
     def day(self) -> int:

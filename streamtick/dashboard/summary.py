@@ -7,11 +7,11 @@ from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderR
 from rich.table import Table
 from rich.text import Text
 
-from streamtick.config import FILTERS
 from streamtick.dashboard.board import Board, Entry
 from streamtick.dashboard.overview import overview
 from streamtick.dashboard.risk_table import legend, risk_lines
 from streamtick.dashboard.text import NOTHING, alert_text, breaches_text, level_text, position_text, time_text
+from streamtick.registry import DEFAULT_FILTERS
 from streamtick.wording import printable
 
 _ALERTS_SHOWN = 5
@@ -51,7 +51,7 @@ def _record_table(board: Board) -> RenderableType:
         Text(f"Since {time_text(board.first_ts or 0)} UTC", "bold"),
         plain_table(headers, rows),
         Text("Under each level: breaches of the VaR / the number expected, on both sides.", "dim"),
-        Text(f"Refits: those accepted, of {' + '.join(FILTERS)}, and (any refused).", "dim"),
+        Text(f"Refits: those accepted, of {' + '.join(DEFAULT_FILTERS)}, and (any refused).", "dim"),
     )
 
 
@@ -108,6 +108,6 @@ def _record_cells(entry: Entry, levels: Sequence[float]) -> list[str]:
         f"{entry.gaps:,}",
         *(breaches_text(record.actual, record.expected) if record else NOTHING for record in records),
         f"{entry.alerts:,}",
-        "+".join(str(entry.accepted[name]) for name in FILTERS)
+        "+".join(str(entry.accepted[name]) for name in DEFAULT_FILTERS)
         + (f" ({entry.refused:,})" if entry.refused else ""),
     ]

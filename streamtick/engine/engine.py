@@ -13,19 +13,19 @@ from numpy.typing import NDArray
 
 from streamtick.config import Config
 from streamtick.engine import snapshot
-from streamtick.engine.batch import SignalBatch
 from streamtick.engine.holding import Held
 from streamtick.engine.kernel import layout
 from streamtick.engine.kernel.walk import walk
 from streamtick.engine.leaps import accept_leap
 from streamtick.engine.memory import Memory, assign
-from streamtick.engine.outbox import Chunk, Outbox, alert_signal
+from streamtick.engine.output.batch import SignalBatch
+from streamtick.engine.output.outbox import Chunk, Outbox, alert_signal
 from streamtick.engine.refits import FinishedFit, InlineExecutor, Refits
 from streamtick.engine.views import DROPS, InstrumentView
 from streamtick.errors import InputError
-from streamtick.grid import infer_tick_size
-from streamtick.hours import TradingHours
-from streamtick.models.compiled import needs_compiling
+from streamtick.jit.compiled import needs_compiling
+from streamtick.market.grid import infer_tick_size
+from streamtick.market.hours import TradingHours
 from streamtick.signals import AlertSignal, RefitSignal
 from streamtick.ticks import (
     CLOCK,

@@ -14,14 +14,15 @@ from numpy.typing import NDArray
 
 from streamtick.engine.kernel.extreme import RESOLUTION
 from streamtick.engine.kernel.layout import ZIPF, Floats
-from streamtick.engine.kernel.spread import HIGHEST_CELL, choose_grid
+from streamtick.engine.kernel.spread import HIGHEST_CELL
 from streamtick.engine.presets import extreme_fields
 from streamtick.engine.seasons import learn_profile
 from streamtick.engine.views import spread_params
 from streamtick.models import SkellamScale, ZipfScale
+from streamtick.models.estimation.optimise import Bounds
 from streamtick.models.infigarch.prior import prior as activity_prior
 from streamtick.models.infigarch.weights import intercept_per_level, weights
-from streamtick.models.optimise import Bounds
+from streamtick.models.trawl.grid import choose_grid
 from streamtick.models.trawl.model import PAIR_LAGS, cells_of
 from streamtick.models.trawl.shapes import Gamma
 from streamtick.models.zipf.prior import prior as price_prior

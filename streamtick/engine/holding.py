@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamtick.grid import infer_tick_size
+from streamtick.market.grid import infer_tick_size
 from streamtick.ticks import GAP, QUOTE, RECORD, SECOND, TRADE, Records
 
 ENOUGH_PRICES = 16

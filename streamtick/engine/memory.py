@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtick.config import LANES, Config, nanoseconds
+from streamtick.config import Config, nanoseconds
 from streamtick.engine import positions, priors
 from streamtick.engine.kernel import layout
 from streamtick.engine.kernel.alerts import NO_FENCE
@@ -18,7 +18,7 @@ from streamtick.engine.kernel.layout import ACTIVITY, EXTREME, NEVER, NOT_BEGUN,
 from streamtick.engine.presets import fitted_tick_sizes, preset_fields
 from streamtick.models.log_laplace.kernels import GAUSSIAN
 from streamtick.models.log_laplace.prior import LAGS
-from streamtick.signals import FAMILIES
+from streamtick.registry import FILTERS, PRICE_MODELS
 from streamtick.spelling import is_spelling_of, plain
 from streamtick.ticks import SECOND, check_symbol
 
@@ -52,7 +52,7 @@ class Memory:
         most_tails = tracks * levels
         self.state = State(
             instruments=np.zeros(0, layout.INSTRUMENT),
-            lanes=np.zeros((0, len(LANES)), layout.LANE),
+            lanes=np.zeros((0, len(FILTERS)), layout.LANE),
             prices=np.zeros(0, layout.PRICE_FILTER),
             activities=np.zeros(0, layout.ACTIVITY_FILTER),
             spreads=np.zeros(0, layout.SPREAD_FILTER),
@@ -129,7 +129,7 @@ class Memory:
             var_limit=positions.var_limit_in_ticks(config, tick_size),
         )
         for which, (offset, capacity) in enumerate(_rings(config)[0]):
-            schedule, seq = config.schedule(LANES[which]), self.lane(slot, which)["seq"]
+            schedule, seq = config.schedule(list(FILTERS)[which]), self.lane(slot, which)["seq"]
             state.lanes[slot, which] = 0
             assign(
                 self.lane(slot, which),
@@ -145,7 +145,7 @@ class Memory:
                 swap_at=NEVER,
             )
         state.prices[slot] = 0
-        state.prices[slot]["family"] = FAMILIES.index(config.family)
+        state.prices[slot]["family"] = list(PRICE_MODELS).index(config.family)
         assign(state.extremes[slot], lags=LAGS, shape=GAUSSIAN)
         assign(state.activities[slot], lags=config.activity_lags, period=_period(config))
         state.profiles[slot] = 1.0
@@ -166,10 +166,10 @@ class Memory:
             fitted = fitted_tick_sizes(config).get(which, tick_size)
             if not math.isclose(fitted, tick_size):
                 what = "%s: its tick size is %g, so it warms up without the %s fit, which is in ticks of %g"
-                log.warning(what, self.symbols[slot], tick_size, LANES[which], fitted)
+                log.warning(what, self.symbols[slot], tick_size, list(FILTERS)[which], fitted)
                 continue
             assign(self.filter(slot, which), **fields)
-            _, _, first_fit, refit_every = config.schedule(LANES[which])
+            _, _, first_fit, refit_every = config.schedule(list(FILTERS)[which])
             next_fit = max(first_fit, refit_every) if config.refit else NEVER
             assign(
                 self.lane(slot, which), preset=True, first_fit=0, awaits_first_fit=False, next_fit=next_fit
@@ -229,7 +229,7 @@ def assign(row: Row, **fields: Any) -> None:
 def _rings(config: Config) -> tuple[list[tuple[int, int]], int]:
     """The offset and capacity of each filter's ring, and their length in all."""
     rings, offset = [], 0
-    for which, name in enumerate(LANES):
+    for which, name in enumerate(FILTERS):
         bar, window, _, _ = config.schedule(name)
         needed = max(window, config.activity_lags) if which == ACTIVITY else window
         capacity = needed + nanoseconds(config.stale_after) // bar + 2

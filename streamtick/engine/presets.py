@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from streamtick.config import LANES, Config
+from streamtick.config import Config
+from streamtick.config.saved_fits import FILTER_OF
 from streamtick.engine.kernel.layout import MOST_EXTREME_LAGS
 from streamtick.engine.kernel.spread import HIGHEST_CELL
 from streamtick.errors import InputError
-from streamtick.models import DynamicSkellam, Infigarch, LogLaplace, SkellamScale, Trawl, ZipfScale, saving
+from streamtick.models import DynamicSkellam, Infigarch, LogLaplace, SkellamScale, Trawl, ZipfScale
 from streamtick.models.dynamic_skellam import belief
+from streamtick.models.estimation import saving
 from streamtick.models.infigarch.weights import intercept_per_level
 from streamtick.models.trawl.shapes import Gamma
 from streamtick.models.zipf.kernels import Params
-from streamtick.presets import FILTER_OF
+from streamtick.registry import FILTERS
 
 Fields = dict[str, Any]
 
@@ -28,14 +30,14 @@ def preset_fields(config: Config) -> dict[int, Fields]:
             fields = _fields(saving.model_from(name, preset["arguments"]), config)
         except (TypeError, ValueError) as error:
             raise InputError(f"the engine cannot start from this {name}: {error}") from None
-        found[LANES.index(FILTER_OF[name])] = fields
+        found[list(FILTERS).index(FILTER_OF[name])] = fields
     return found
 
 
 def fitted_tick_sizes(config: Config) -> dict[int, float]:
     """By lane, for the fits that are in ticks and say of what size."""
     return {
-        LANES.index(name): preset["sampling"]["tick_size"]
+        list(FILTERS).index(name): preset["sampling"]["tick_size"]
         for preset in config.params
         if "sampling" in preset and (name := FILTER_OF[preset["model"]]) != "activity"
     }

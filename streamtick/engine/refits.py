@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from streamtick.config import LANES, nanoseconds
+from streamtick.config import nanoseconds
 from streamtick.engine.fitting import Job, Outcome, refit
 from streamtick.engine.kernel.layout import ACTIVITY, NEVER, PRICE
 from streamtick.engine.memory import Memory, assign
+from streamtick.registry import FILTERS
 from streamtick.signals import RefitSignal
 from streamtick.ticks import SECOND
 
@@ -168,7 +169,7 @@ class Refits:
             symbol=memory.symbols[slot],
             ts=int(memory.instrument(slot)["now"]),
             seq=self._seqs[slot],
-            filter=LANES[which],
+            filter=list(FILTERS)[which],
             accepted=outcome.reason is None,
             params=outcome.params and {name: float(value) for name, value in outcome.params.items()},
             reason=outcome.reason,
@@ -177,7 +178,7 @@ class Refits:
 
     def abandon(self, slot: int) -> None:
         """Forget an instrument's fits, whose windows no longer mean anything."""
-        for which in range(len(LANES)):
+        for which in range(len(FILTERS)):
             self._unstarted.pop((slot, which), None)
             if request := self._requests.pop((slot, which), None):
                 request.future.cancel()
@@ -186,7 +187,7 @@ class Refits:
         memory, record = self._memory, self._memory.filter(slot, which)
         seasonal = which == ACTIVITY
         return Job(
-            filter=LANES[which],
+            filter=list(FILTERS)[which],
             window=memory.window(slot, which),
             running={
                 name: value.tolist() if isinstance(value, np.ndarray) else value
@@ -199,7 +200,7 @@ class Refits:
 
     def _next_fit(self, slot: int, which: int, count: int) -> int:
         """When the sample has doubled, until that is further off than the usual interval."""
-        schedule = self._memory.configs[slot].schedule(LANES[which])
+        schedule = self._memory.configs[slot].schedule(list(FILTERS)[which])
         interval = min(count, schedule.refit_every)
         if self._memory.lane(slot, which)["awaits_first_fit"]:
             # Instruments that started together part here, by a hash that is the same in every process.

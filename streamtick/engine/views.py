@@ -7,7 +7,6 @@ from dataclasses import asdict
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtick.config import LANES
 from streamtick.engine.kernel import activity
 from streamtick.engine.kernel.extreme import RESOLUTION
 from streamtick.engine.kernel.layout import ACTIVITY, DYNAMIC_SKELLAM, EXTREME, PRICE, SPREAD, ZIPF, Row
@@ -19,7 +18,7 @@ from streamtick.models.infigarch.weights import intercept_per_level
 from streamtick.models.log_laplace.kernels import GAUSSIAN
 from streamtick.models.trawl.shapes import Gamma, basis_for
 from streamtick.models.zipf.kernels import Params
-from streamtick.signals import FilterName
+from streamtick.registry import FILTERS
 from streamtick.ticks import SECOND
 
 DROPS = ("late", "outside_hours", "invalid")
@@ -110,11 +109,11 @@ class InstrumentView:
         model.resume({"history": history.tolist()})
         return model
 
-    def window(self, name: FilterName) -> NDArray[np.int32]:
+    def window(self, name: str) -> NDArray[np.int32]:
         """A copy of the observations that a refit of that filter would see now, oldest first."""
-        if name not in LANES:
-            raise InputError(f"unknown filter {name!r}: choose from {', '.join(LANES)}")
-        return self._memory.window(self._slot, LANES.index(name))
+        if name not in FILTERS:
+            raise InputError(f"unknown filter {name!r}: choose from {', '.join(FILTERS)}")
+        return self._memory.window(self._slot, list(FILTERS).index(name))
 
     def _has_begun(self, which: int) -> bool:
         return bool(self._memory.lane(self._slot, which)["next_prior"])

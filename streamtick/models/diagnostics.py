@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from streamtick.models import checks
 from streamtick.models.checks import Floats
-from streamtick.models.inference import long_run_variance
+from streamtick.models.estimation.inference import long_run_variance
 
 __all__ = [
     "HypothesisTest",

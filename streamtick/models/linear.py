@@ -1,7 +1,7 @@
 """The inner product, for compiled code."""
 
+from streamtick.jit.compiled import reordering_helper
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import reordering_helper
 
 
 @reordering_helper

@@ -9,7 +9,7 @@ import unicodedata
 import numpy as np
 
 from streamtick.errors import InputError
-from streamtick.grid import ENOUGH_PRICES, infer_tick_size
+from streamtick.market.grid import ENOUGH_PRICES, infer_tick_size
 from streamtick.readers.inputs import Inputs
 from streamtick.readers.intake.ledger import Ledger
 from streamtick.readers.intake.spool import Spool

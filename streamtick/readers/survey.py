@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from streamtick.grid import GRID_TOLERANCE
+from streamtick.market.grid import GRID_TOLERANCE
 from streamtick.readers.stream import TickStream
 from streamtick.ticks import MAX_TS, QUOTE, SECOND, TRADE, Records, TickBatch
 

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Container, Iterable, Iterator
 
 from streamtick.config import Config
-from streamtick.engine.batch import SignalBatch
 from streamtick.engine.engine import Engine
+from streamtick.engine.output.batch import SignalBatch
 from streamtick.engine.refits import FinishedFit
 from streamtick.engine.views import DROPS, UNSOUND_QUOTES
 from streamtick.ticks import TickBatch

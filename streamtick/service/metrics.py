@@ -8,7 +8,7 @@ import prometheus_client as prometheus
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from streamtick.config import FILTERS
+from streamtick.registry import DEFAULT_FILTERS
 from streamtick.service.interface import Service, Signals
 from streamtick.signals import ActivitySignal, AlertSignal, PriceSignal, SpreadSignal
 
@@ -31,7 +31,7 @@ class Metrics(Collector):
         self._refits = prometheus.Counter(
             "streamtick_refits", "Refits that were tried.", ["filter", "outcome"], registry=registry
         )
-        for name in FILTERS:
+        for name in DEFAULT_FILTERS:
             for outcome in ("accepted", "refused", "failed"):
                 self._refits.labels(name, outcome)
         self._signals = prometheus.Counter("streamtick_signals", "Signals published.", registry=registry)

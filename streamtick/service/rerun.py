@@ -13,9 +13,9 @@ import msgspec
 import numpy as np
 
 from streamtick.config import Config
-from streamtick.engine.batch import SignalBatch
 from streamtick.engine.engine import Engine
-from streamtick.engine.latest import LatestSignals
+from streamtick.engine.output.batch import SignalBatch
+from streamtick.engine.output.latest import LatestSignals
 from streamtick.engine.refits import FinishedFit, IdleExecutor
 from streamtick.engine.snapshot import Snapshot
 from streamtick.errors import InputError

@@ -8,7 +8,8 @@ from typing import Self
 import msgspec
 import zmq
 
-from streamtick.signals import KINDS, AlertSignal, Message, Signal, decode, message_of, topic_of
+from streamtick.registry import KINDS, decode
+from streamtick.signals import AlertSignal, Message, Signal, message_of, topic_of
 from streamtick.wire.access import OPEN_TO_LOOPBACK, SUBSCRIBERS, Access
 from streamtick.wire.protocol import TOPICS_BEGIN, TOPICS_END
 from streamtick.wire.sockets import MORE, bind, close_socket, open_socket, send_frame

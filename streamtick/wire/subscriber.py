@@ -14,7 +14,8 @@ import zmq
 import zmq.asyncio
 
 from streamtick.errors import InputError
-from streamtick.signals import KINDS, AlertSignal, Signal, StatusSignal, decode
+from streamtick.registry import KINDS, decode
+from streamtick.signals import AlertSignal, Signal, StatusSignal
 from streamtick.ticks import check_symbol
 from streamtick.wire.addresses import SIGNALS_ADDRESS
 from streamtick.wire.handshake import Handshake, Key, load

@@ -14,7 +14,7 @@ from streamtick.cluster.link import Placed
 from streamtick.cluster.routing import shard_of
 from streamtick.cluster.shard import Shard
 from streamtick.engine.refits import InlineExecutor
-from streamtick.signals import decode
+from streamtick.registry import decode
 from streamtick.store.durability import Durability
 from streamtick.ticks import Clock
 from streamtick.wire.addresses import ANY_LOCAL_PORT

@@ -7,8 +7,8 @@ import pytest
 from streamtick import Config, Engine, TickBatch
 from streamtick.engine.kernel import layout
 from streamtick.engine.memory import Memory, assign
-from streamtick.engine.outbox import Chunk, Outbox
-from streamtick.signals import decode
+from streamtick.engine.output.outbox import Chunk, Outbox
+from streamtick.registry import decode
 from streamtick.ticks import SECOND, Gap, Quote, Trade
 
 START = 1_700_000_000 * SECOND

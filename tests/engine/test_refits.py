@@ -7,7 +7,7 @@ import pytest
 from streamtick.engine import fitting
 from streamtick.engine.kernel.layout import ZIPF
 from streamtick.models import ZipfScale
-from streamtick.models.fit import Estimate
+from streamtick.models.estimation.fit import Estimate
 from streamtick.models.zipf import estimation
 from streamtick.signals import Signal
 from streamtick.ticks import SECOND, Instrument, Quote, Trade

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal, stats
 
 from streamtick.models import Infigarch, weights_stay_positive
-from streamtick.models.counts import CountDistribution
+from streamtick.models.distributions.counts import CountDistribution
 from streamtick.models.infigarch.likelihood import Likelihood
 from streamtick.models.infigarch.weights import weights
 

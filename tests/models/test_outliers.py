@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from streamtick.models.outliers import outlying_counts, outlying_prices
+from streamtick.models.estimation.outliers import outlying_counts, outlying_prices
 
 
 def test_prices_are_judged_by_rule_11():

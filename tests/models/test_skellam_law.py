@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from streamtick.models import skellam_law
-from streamtick.models.bessel import log_ive
+from streamtick.models.distributions import skellam as skellam_law
+from streamtick.models.distributions.bessel import log_ive
 
 
 @pytest.mark.parametrize("order", [0, 1, 2, 7, 21, 29, 30, 60])

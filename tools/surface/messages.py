@@ -6,9 +6,9 @@ from typing import Any
 
 from msgspec import inspect as types
 
-from streamtick import signals, ticks
+from streamtick import registry, signals, ticks
 from streamtick.backtest.results import Backtest
-from streamtick.models.saving import Record
+from streamtick.models.estimation.saving import Record
 from streamtick.readers.survey import Survey
 from streamtick.wire import protocol
 
@@ -27,8 +27,8 @@ def message_lines() -> Iterator[str]:
         yield from (f"{title}: {line}" for line in _fields(kind))
     for name in ("TRADE", "QUOTE", "CLOCK", "GAP", "INSTRUMENT"):
         yield f"packed record: kind {getattr(ticks, name)} is {name.lower()}"
-    yield from (f"alert reason: {reason}" for reason in signals.REASONS)
-    yield from (f"law family: {family}" for family in signals.FAMILIES)
+    yield from (f"alert reason: {reason}" for reason in registry.ALERTS)
+    yield from (f"law family: {family}" for family in registry.PRICE_MODELS)
     yield from (f"topic marker: {each.decode()}" for each in (protocol.TOPICS_BEGIN, protocol.TOPICS_END))
 
 

@@ -12,12 +12,11 @@ from typing import Any, Literal
 
 from streamtick.config import Config, Duration
 from streamtick.errors import InputError
-from streamtick.signals import FilterName
 
 ModelName = Literal["zipf", "skellam", "dynamic-skellam", "infigarch", "trawl", "log-laplace"]
 Options = dict[str, Any]
 
-OBSERVED: dict[FilterName, str] = {"price": "move", "activity": "count", "spread": "spread"}
+OBSERVED: dict[str, str] = {"price": "move", "activity": "count", "spread": "spread"}
 """What each filter's signals call its observation."""
 
 _WORDS = {"true": True, "false": False, "none": None, "inf": math.inf}
@@ -26,7 +25,7 @@ _WORDS = {"true": True, "false": False, "none": None, "inf": math.inf}
 @dataclass(frozen=True)
 class Entry:
     class_name: str
-    filter: FilterName
+    filter: str
     """Whose series it is fitted to."""
     typical: Options
     """The constructor's arguments, for a simulation."""

@@ -20,12 +20,11 @@ from streamtick.config import Config, nanoseconds
 from streamtick.config.checks import MOST_IN_A_WINDOW
 from streamtick.errors import InputError
 from streamtick.models.checks import Floats
-from streamtick.models.fit import Sampling
+from streamtick.models.estimation.fit import Sampling
 from streamtick.readers import ReadOptions, TickStream, read_ticks
 from streamtick.readers.files.archives import sources_in
 from streamtick.readers.files.finding import STDIN, find_files
 from streamtick.readers.series import Column, read_column
-from streamtick.signals import FilterName
 from streamtick.wording import listed
 
 log = logging.getLogger(__name__)
@@ -110,7 +109,7 @@ def _from_ticks(stream: TickStream, entry: Entry, config: Config, bar: str | Non
         )
     options = dict(entry.on_ticks)
     if entry.filter == "spread":
-        from streamtick.engine.kernel.spread import choose_grid
+        from streamtick.models.trawl.grid import choose_grid
 
         floor, unit = choose_grid(values.astype(np.int64), 0, len(values))
         options |= {"dt": bar_s, "floor": floor, "unit": unit}
@@ -119,9 +118,7 @@ def _from_ticks(stream: TickStream, entry: Entry, config: Config, bar: str | Non
     return Series(values, description, options, stream.paths, sampling=Sampling(bar_s, tick_size))
 
 
-def observations(
-    stream: TickStream, config: Config, kind: FilterName
-) -> tuple[Floats, float | None, float | None]:
+def observations(stream: TickStream, config: Config, kind: str) -> tuple[Floats, float | None, float | None]:
     """One instrument's series as the engine's refits see it, its bar in seconds, and its tick size."""
     from streamtick.engine.engine import Engine
 

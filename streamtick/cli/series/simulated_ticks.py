@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from streamtick.config import Config, nanoseconds
 from streamtick.dashboard.text import decimals_of
 from streamtick.errors import InputError
-from streamtick.signals import FilterName
 from streamtick.ticks import MAX_TS, SECOND
 
 _START = int(datetime(2024, 1, 2, tzinfo=UTC).timestamp()) * SECOND
@@ -18,9 +17,7 @@ _FIRST_PRICE, _HIGHEST_PRICE = 10_000, 10**9  # in ticks
 _SHORTEST_BAR = SECOND // 1000
 
 
-def ticks_showing(
-    values: NDArray[Any], kind: FilterName, bar: int, symbol: str, tick_size: float
-) -> pl.DataFrame:
+def ticks_showing(values: NDArray[Any], kind: str, bar: int, symbol: str, tick_size: float) -> pl.DataFrame:
     """A bar for each value, and a tick to close the last. Moves and counts need one more, to start from."""
     if not _SHORTEST_BAR <= bar < nanoseconds(Config().stale_after):
         raise InputError(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from streamtick.models import skellam_law
+from streamtick.models.distributions import skellam as skellam_law
 from streamtick.models.zipf import kernels as zipf
 from streamtick.models.zipf import shifted
 from streamtick.signals import Law

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from streamtick.config import LANES
 from streamtick.dashboard import text
 from streamtick.dashboard.overview import LIGHTS
+from streamtick.registry import FILTERS
 from streamtick.signals import RefitSignal
 
 templates = Environment(
@@ -49,7 +49,7 @@ def _scaled(values: Sequence[float]) -> list[float]:
 
 templates.globals.update(
     text=text,
-    filters=LANES,
+    filters=FILTERS,
     lights=LIGHTS,
     points=_points,
     estimates=_estimates,

@@ -4,9 +4,9 @@ import math
 
 from streamtick.engine.kernel import alerts, calibration, conditions, lanes, output, thresholds
 from streamtick.engine.kernel.layout import ACTIVITY, ACTIVITY_TRACK, NOW, UPPER, Row, State
-from streamtick.models import counts
-from streamtick.models.compiled import helper
-from streamtick.models.distribution import as_quantile
+from streamtick.jit.compiled import helper
+from streamtick.models.distributions import counts
+from streamtick.models.distributions.integer import as_quantile
 from streamtick.models.infigarch import kernels as infigarch
 from streamtick.models.infigarch.prior import prior
 

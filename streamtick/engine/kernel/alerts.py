@@ -27,7 +27,7 @@ from streamtick.engine.kernel.layout import (
     Row,
     State,
 )
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.ticks import SECOND
 
 QUIET = 60 * SECOND

@@ -11,8 +11,8 @@ import numpy as np
 
 from streamtick.engine.kernel import learning, lights
 from streamtick.engine.kernel.layout import CONDITION_COUNT, LONG, SHORT, Floats, Row, Rows
-from streamtick.models.compiled import helper, inlined_helper
-from streamtick.models.distribution import shortfall
+from streamtick.jit.compiled import helper, inlined_helper
+from streamtick.models.distributions.integer import shortfall
 from streamtick.models.linear import dot
 
 _LARGEST_SHIFT, _LARGEST_FURTHER_SHIFT = 4.0, 3.0

@@ -19,7 +19,7 @@ from streamtick.engine.kernel.layout import (
     Row,
     State,
 )
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.ticks import MAX_TS
 
 # Events due at the same moment happen in this order.

@@ -4,7 +4,7 @@ import math
 
 from streamtick.engine.kernel.layout import Row
 from streamtick.engine.kernel.learning import averaged, clipped
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 
 STILLNESS, SETTLING = 2, 3
 """Their places in a gauge's `conditions`, after the constant and the calm."""

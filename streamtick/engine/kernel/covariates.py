@@ -10,7 +10,7 @@ import numpy as np
 from streamtick.engine.kernel.conditions import SETTLING
 from streamtick.engine.kernel.layout import LOCATION_TERMS, ZERO_TERMS, Row
 from streamtick.engine.kernel.learning import averaged, clipped
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 
 _LASTING = math.inf
 

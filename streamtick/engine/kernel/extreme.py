@@ -4,7 +4,7 @@ import math
 
 from streamtick.engine.kernel import lanes, output, scale
 from streamtick.engine.kernel.layout import EXTREME, NULL, OF_PRICE, Row, State
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.models.log_laplace import kernels as log_laplace
 from streamtick.models.log_laplace.prior import prior
 

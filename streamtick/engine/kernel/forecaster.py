@@ -14,7 +14,7 @@ from streamtick.engine.kernel.layout import (
     Floats,
     Row,
 )
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.models.linear import dot
 from streamtick.models.zipf import shifted
 

@@ -10,7 +10,7 @@ from streamtick.engine.kernel.layout import (
     SPREAD_TRACK,
     State,
 )
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 
 
 @helper

@@ -1,7 +1,7 @@
 """What the filters share: a window of observations, and knowing when to re-estimate."""
 
 from streamtick.engine.kernel.layout import NEVER, Row, State
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 
 _LARGEST_STORED = 2**31 - 1
 

@@ -4,7 +4,7 @@ The first tick after a weekend looks just like a wild one. So either is held unt
 """
 
 from streamtick.engine.kernel.layout import Row
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.ticks import CLOCK, QUOTE, SECOND
 
 _LEAP = 20 * 3600 * SECOND  # more than a stock market's night, and less than a date that is off by one

@@ -1,7 +1,7 @@
 """Learning from one observation at a time: running averages, and a regression driven by its score."""
 
 from streamtick.engine.kernel.layout import Floats
-from streamtick.models.compiled import helper, reordering_helper
+from streamtick.jit.compiled import helper, reordering_helper
 from streamtick.models.linear import dot
 
 _NEGLIGIBLE = 1e-100

@@ -7,7 +7,7 @@ three CUSUM tests, which see a recent fault however long the good record before 
 import math
 
 from streamtick.engine.kernel.layout import AMBER, GREEN, RED, Row
-from streamtick.models.compiled import helper, inlined_helper
+from streamtick.jit.compiled import helper, inlined_helper
 
 # Each test weighs the stated breach rate against this multiple of it.
 _TOO_MANY, _CLUSTERED, _TOO_FEW = 2.0, 10.0, 1 / 3

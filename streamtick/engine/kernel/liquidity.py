@@ -21,7 +21,7 @@ from streamtick.engine.kernel.layout import (
     Row,
     State,
 )
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.models.trawl import kernels as trawl
 from streamtick.models.zipf import shifted
 

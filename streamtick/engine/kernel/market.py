@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamtick.engine.kernel.layout import MIDS, MIDS_UNTIL_TRADE, RECENT_PRICES, TRADES, Floats, Row
-from streamtick.grid import GRID_TOLERANCE
-from streamtick.models.compiled import helper, inlined_helper
+from streamtick.jit.compiled import helper, inlined_helper
+from streamtick.market.grid import GRID_TOLERANCE
 from streamtick.ticks import QUOTE, TRADE
 
 # What a tick may call for, as bits.

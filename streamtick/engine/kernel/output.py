@@ -16,7 +16,7 @@ from streamtick.engine.kernel.layout import (
     Rows,
     State,
 )
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 
 _LARGEST_VAR = 2.0**62
 

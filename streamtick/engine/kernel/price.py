@@ -29,7 +29,7 @@ from streamtick.engine.kernel.layout import (
     Row,
     State,
 )
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.models.zipf import shifted
 
 

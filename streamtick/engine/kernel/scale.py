@@ -5,7 +5,7 @@ import math
 from streamtick.engine.kernel import lanes
 from streamtick.engine.kernel.layout import PRICE, SKELLAM, ZIPF, Row, State
 from streamtick.engine.kernel.price_models import dynamic_skellam, skellam, zipf
-from streamtick.models.compiled import helper, inlined_helper
+from streamtick.jit.compiled import helper, inlined_helper
 from streamtick.ticks import SECOND
 
 _TYPICAL_MOVE = 1e-4 / math.sqrt(10)  # of the price, per root second

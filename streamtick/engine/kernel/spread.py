@@ -9,14 +9,12 @@ import math
 from streamtick.engine.kernel import alerts, calibration, conditions, lanes, output
 from streamtick.engine.kernel.layout import NOW, SPREAD, SPREAD_TRACK, UPPER, Floats, Row, State
 from streamtick.engine.kernel.learning import averaged
-from streamtick.models import counts
-from streamtick.models.compiled import helper
-from streamtick.models.distribution import as_quantile
+from streamtick.jit.compiled import helper
+from streamtick.models.distributions import counts
+from streamtick.models.distributions.integer import as_quantile
 from streamtick.models.trawl import kernels as trawl
+from streamtick.models.trawl.grid import choose_grid
 from streamtick.models.trawl.prior import prior
-
-USUAL_CELLS = 48
-"""The unit is chosen to put 99% of a window within this many cells."""
 
 HIGHEST_CELL = 128
 """A wider spread is forecast on a coarser grid, and counts as this in a fit."""
@@ -128,24 +126,6 @@ def refresh(state: State, slot: int) -> None:
         spread.mean, total / readings - math.sqrt(counts.variance(spread.mean, spread.size))
     )
     spread.size_now = spread.size * (spread.mean_now / spread.mean)
-
-
-@helper
-def choose_grid(ring: Row, first: int, end: int) -> tuple[int, int]:
-    """The floor and unit for the spreads numbered `first` to `end` in a ring."""
-    floor = widest = int(ring[first % len(ring)])
-    divisor = 0
-    for index in range(first, end):
-        value = int(ring[index % len(ring)])
-        floor, widest, divisor = min(floor, value), max(widest, value), math.gcd(divisor, value)
-    unit = divisor if widest > floor else 1
-    while True:
-        outside = 0
-        for index in range(first, end):
-            outside += ring[index % len(ring)] > floor + USUAL_CELLS * unit
-        if 100 * outside <= end - first:
-            return floor, unit
-        unit *= 2
 
 
 @helper

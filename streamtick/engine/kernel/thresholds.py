@@ -9,7 +9,7 @@ import math
 
 from streamtick.engine.kernel.layout import Row
 from streamtick.engine.kernel.learning import averaged
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.ticks import SECOND
 
 BLOCK = 60 * SECOND

@@ -23,8 +23,8 @@ from streamtick.engine.kernel.layout import (
     Rows,
     State,
 )
-from streamtick.engine.kernel.reference import by_reference
-from streamtick.models.compiled import helper, kernel
+from streamtick.jit.compiled import helper, kernel
+from streamtick.jit.reference import by_reference
 from streamtick.ticks import CLOCK, EVERY_SYMBOL, GAP, INSTRUMENT, MAX_TS, QUOTE, TRADE
 
 _SKIP = -1

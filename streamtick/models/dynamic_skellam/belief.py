@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 
 LEAST_THETA, MOST_THETA = -30.0, 30.0
 """The range of a log intensity: from a price that never moves to moves of millions of ticks."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamtick.models.checks import Floats
 from streamtick.models.dynamic_skellam.belief import LEAST_THETA, MOST_THETA, Params
-from streamtick.models.optimise import Bounds
+from streamtick.models.estimation.optimise import Bounds
 
 NAMES = ("c", "phi[0]", "phi[1]", "sigma[0]", "sigma[1]", "gamma", "rho")
 """What the public model calls each of `Params`."""

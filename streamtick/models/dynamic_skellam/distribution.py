@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.distribution import IntegerDistribution
+from streamtick.models.distributions.integer import IntegerDistribution
 from streamtick.models.dynamic_skellam import kernels
 from streamtick.models.dynamic_skellam.belief import Params, State
 from streamtick.models.dynamic_skellam.kernels import DOWN, UP

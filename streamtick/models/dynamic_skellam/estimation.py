@@ -12,13 +12,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.derivative_free import climb
 from streamtick.models.dynamic_skellam import kernels
 from streamtick.models.dynamic_skellam.belief import Params, State, stationary
 from streamtick.models.dynamic_skellam.coordinates import LIMITS, Coordinates
 from streamtick.models.dynamic_skellam.prior import prior
-from streamtick.models.fit import Estimate
-from streamtick.models.optimise import MOST_ITERATIONS, Bounds, Maximum
+from streamtick.models.estimation.derivative_free import climb
+from streamtick.models.estimation.fit import Estimate
+from streamtick.models.estimation.optimise import MOST_ITERATIONS, Bounds, Maximum
 
 ROLLING_LIMITS: Bounds = {**LIMITS, "phi": (0.9, 0.9995), "sigma": (0.03, 1.0), "gamma": (0.0, 0.95)}
 """A calm window says little about shocks, and a risk filter must not conclude from it that there are none."""

@@ -13,9 +13,9 @@ from streamtick.models.dynamic_skellam.belief import Params
 from streamtick.models.dynamic_skellam.coordinates import LIMITS, NAMES, Coordinates
 from streamtick.models.dynamic_skellam.model import DynamicSkellam
 from streamtick.models.dynamic_skellam.simulated import Sampling, SimulatedLikelihood, note_on
-from streamtick.models.fit import Fit
-from streamtick.models.inference import Covariance, curvature, long_run_variance, scores_per_step
-from streamtick.models.optimise import Maximum
+from streamtick.models.estimation.fit import Fit
+from streamtick.models.estimation.inference import Covariance, curvature, long_run_variance, scores_per_step
+from streamtick.models.estimation.optimise import Maximum
 
 _LEAST_EFFECTIVE = 0.1  # the share of the draws below which a simulated likelihood is worse than the filter's
 _RHO_OF_ONE = 1 - 1e-6  # its coordinate is stretched, so a climb stops short of the bound

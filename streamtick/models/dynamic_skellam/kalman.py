@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats, Integers
-from streamtick.models.compiled import helper, kernel
 from streamtick.models.dynamic_skellam.sites import Sites, log_site
 
 _MOST_CONVEX = 0.5  # no factor may more than double a variance

@@ -22,10 +22,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamtick.models import skellam_law
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import helper, kernel
-from streamtick.models.distribution import shortfall
+from streamtick.models.distributions import skellam as skellam_law
+from streamtick.models.distributions.integer import shortfall
 from streamtick.models.dynamic_skellam.belief import LEAST_THETA, MOST_THETA, Params, State, advance, clip
 
 UP, DOWN = 1.0, -1.0

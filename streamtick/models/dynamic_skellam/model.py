@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from streamtick.models import checks
 from streamtick.models.base import Model, Seed
 from streamtick.models.checks import Floats, Integers
-from streamtick.models.distribution import IntegerDistribution
+from streamtick.models.distributions.integer import IntegerDistribution
 from streamtick.models.dynamic_skellam import belief, kernels
 from streamtick.models.dynamic_skellam.belief import LEAST_THETA, MOST_THETA, TO_UP_AND_DOWN, Params, State
 from streamtick.models.dynamic_skellam.distribution import SkellamMixture
@@ -24,7 +24,7 @@ from streamtick.models.dynamic_skellam.state_space import (
     Smoothed,
     with_gaps,
 )
-from streamtick.models.fit import Fit
+from streamtick.models.estimation.fit import Fit
 from streamtick.models.parameters import Fixed, Parameters, flatten, named_values, nest
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.models.dynamic_skellam.belief import Params
 
 _PHI, _SIGMA, _GAMMA = 0.98, 0.2, 0.02

@@ -11,14 +11,14 @@ import numpy as np
 
 from streamtick.models import checks
 from streamtick.models.checks import Floats
-from streamtick.models.derivative_free import climb
 from streamtick.models.dynamic_skellam import nais
 from streamtick.models.dynamic_skellam.nais import ImportanceWeights
 from streamtick.models.dynamic_skellam.sites import Sites
 from streamtick.models.dynamic_skellam.state_space import SkellamStateSpace
-from streamtick.models.fit import ConvergenceWarning, Fit
-from streamtick.models.inference import Covariance, curvature
-from streamtick.models.optimise import Bounds, Maximum
+from streamtick.models.estimation.derivative_free import climb
+from streamtick.models.estimation.fit import ConvergenceWarning, Fit
+from streamtick.models.estimation.inference import Covariance, curvature
+from streamtick.models.estimation.optimise import Bounds, Maximum
 
 _MOST_ROUNDS, _ITERATIONS_PER_ROUND = 12, 16
 _TOLERANCE = 1e-4  # well below the error of the simulation

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtick.models import skellam_law
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import helper, kernel
+from streamtick.models.distributions import skellam as skellam_law
 from streamtick.models.dynamic_skellam.belief import LEAST_THETA, MOST_THETA, clip
 from streamtick.models.dynamic_skellam.kernels import gauss_hermite
 

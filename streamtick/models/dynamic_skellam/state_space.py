@@ -19,7 +19,7 @@ from streamtick.models.dynamic_skellam.kalman import System
 from streamtick.models.dynamic_skellam.kernels import gauss_hermite
 from streamtick.models.dynamic_skellam.nais import POINTS, ImportanceWeights
 from streamtick.models.dynamic_skellam.sites import Observations, Sites, log_intensities, roots
-from streamtick.models.optimise import Bounds
+from streamtick.models.estimation.optimise import Bounds
 
 if TYPE_CHECKING:
     from streamtick.models.dynamic_skellam.simulated import StateSpaceFit

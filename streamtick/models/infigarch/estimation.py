@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from streamtick.models import counts
 from streamtick.models.checks import Floats
-from streamtick.models.fit import Estimate
+from streamtick.models.distributions import counts
+from streamtick.models.estimation.fit import Estimate
+from streamtick.models.estimation.newton import LONG_SERIES, Peak, Slope, ascend
+from streamtick.models.estimation.optimise import MOST_ITERATIONS, Bounds, maximise, names_on_bounds
 from streamtick.models.infigarch.likelihood import DYNAMICS, STEP, Likelihood, point_of
 from streamtick.models.infigarch.weights import decay, intercept_per_level
-from streamtick.models.newton import LONG_SERIES, Peak, Slope, ascend
-from streamtick.models.optimise import MOST_ITERATIONS, Bounds, maximise, names_on_bounds
 from streamtick.models.parameters import Parameters, flatten, nest
 
 _MOST_PERSISTENCE = 0.9999

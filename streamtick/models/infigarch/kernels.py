@@ -7,9 +7,9 @@ those deviations from the level, newest first, so one of zeros is a filter that 
 
 import math
 
-from streamtick.models import counts
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import helper, kernel
+from streamtick.models.distributions import counts
 from streamtick.models.linear import dot
 
 LEAST_INTENSITY = 1e-12

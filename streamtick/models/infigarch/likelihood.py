@@ -8,12 +8,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
-from streamtick.models import counts
 from streamtick.models.checks import Floats
+from streamtick.models.distributions import counts
+from streamtick.models.estimation.newton import Slope
+from streamtick.models.estimation.outliers import Flags
 from streamtick.models.infigarch.kernels import LEAST_INTENSITY, fill_weights
 from streamtick.models.infigarch.weights import weights
-from streamtick.models.newton import Slope
-from streamtick.models.outliers import Flags
 
 DYNAMICS = ("alpha", "beta", "d", "eta")
 STEP = 1e-6

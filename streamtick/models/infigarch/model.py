@@ -10,12 +10,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamtick.models import checks, counts
+from streamtick.models import checks
 from streamtick.models.base import FORECAST_PATHS, Model, Seed
 from streamtick.models.checks import Floats, Integers
-from streamtick.models.counts import CountDistribution
-from streamtick.models.distribution import IntegerDistribution, Mixture
-from streamtick.models.fit import Fit
+from streamtick.models.distributions import counts
+from streamtick.models.distributions.counts import CountDistribution
+from streamtick.models.distributions.integer import IntegerDistribution, Mixture
+from streamtick.models.estimation.fit import Fit
+from streamtick.models.estimation.outliers import Flags, outlying_counts
 from streamtick.models.infigarch import kernels
 from streamtick.models.infigarch.seasons import check_profile, profile_for
 from streamtick.models.infigarch.weights import (
@@ -26,7 +28,6 @@ from streamtick.models.infigarch.weights import (
     intercept_per_level,
     weights,
 )
-from streamtick.models.outliers import Flags, outlying_counts
 from streamtick.models.parameters import Fixed, Parameters, flatten, named_values
 
 _RANGES: dict[str, tuple[float, float, str]] = {

@@ -1,6 +1,6 @@
 """Parameters for a filter that has had no fit yet."""
 
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 
 
 @helper

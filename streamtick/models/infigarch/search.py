@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from streamtick.models.fit import Estimate
+from streamtick.models.estimation.fit import Estimate
 from streamtick.models.infigarch.estimation import dispersion_by_moments, estimate_from_each, is_admissible
 from streamtick.models.infigarch.likelihood import DYNAMICS, Likelihood, point_of
 from streamtick.models.infigarch.weights import intercept_per_level

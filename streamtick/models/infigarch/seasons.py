@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from streamtick.models import checks
 from streamtick.models.checks import Floats
-from streamtick.models.outliers import Flags
+from streamtick.models.estimation.outliers import Flags
 
 
 def check_profile(seasonal: ArrayLike) -> Floats:

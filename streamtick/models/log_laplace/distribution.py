@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from streamtick.models import checks
 from streamtick.models.checks import Floats
-from streamtick.models.distribution import binned, shortfall
+from streamtick.models.distributions.integer import binned, shortfall
 from streamtick.models.log_laplace import kernels
 from streamtick.models.log_laplace.kernels import Params
 

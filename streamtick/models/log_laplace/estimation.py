@@ -13,12 +13,12 @@ import numpy as np
 from scipy.optimize import brentq
 
 from streamtick.models.checks import FEWEST_TO_FIT, Floats
-from streamtick.models.derivative_free import climb
+from streamtick.models.estimation.derivative_free import climb
+from streamtick.models.estimation.optimise import MOST_ITERATIONS
 from streamtick.models.log_laplace import kernels
 from streamtick.models.log_laplace.kernels import EXTREME_SIGMAS, GAUSSIAN, Params
 from streamtick.models.log_laplace.prior import LAGS, prior
 from streamtick.models.log_laplace.regression import lagged, yule_walker
-from streamtick.models.optimise import MOST_ITERATIONS
 
 DELTAS = np.arange(1, 101) / 100
 """Where the paper searches."""

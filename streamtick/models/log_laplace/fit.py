@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.fit import Fit
-from streamtick.models.inference import Covariance, scores_per_step
+from streamtick.models.estimation.fit import Fit
+from streamtick.models.estimation.inference import Covariance, scores_per_step
 from streamtick.models.log_laplace import estimation, kernels, regression
 from streamtick.models.log_laplace.estimation import DELTAS, Sample
 from streamtick.models.log_laplace.model import LogLaplace

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 
 _PRECISION = 1e-16
 _MOST_TERMS = 2_000

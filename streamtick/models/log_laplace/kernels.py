@@ -21,8 +21,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import helper, kernel
 from streamtick.models.log_laplace.gammas import log_lower, log_upper
 
 GAUSSIAN, LAPLACE = 0.5, 1.0

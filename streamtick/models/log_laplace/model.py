@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from streamtick.models import checks
 from streamtick.models.base import FORECAST_PATHS, Model, Seed
 from streamtick.models.checks import Floats
-from streamtick.models.fit import Fit
+from streamtick.models.estimation.fit import Fit
 from streamtick.models.log_laplace import kernels
 from streamtick.models.log_laplace.distribution import LogLaplaceDistribution
 from streamtick.models.log_laplace.prior import LAGS

@@ -1,7 +1,7 @@
 """Parameters for a filter that has had no fit yet."""
 
+from streamtick.jit.compiled import helper
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import helper
 from streamtick.models.log_laplace.kernels import GAUSSIAN, Params
 
 LAGS = 10

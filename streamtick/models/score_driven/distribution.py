@@ -6,7 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.distribution import IntegerDistribution
+from streamtick.models.distributions.integer import IntegerDistribution
 
 UP, DOWN = 1.0, -1.0
 LOGPMF, BEYOND, EXCESS = range(3)

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.fit import Estimate
-from streamtick.models.newton import LONG_SERIES, Slope, ascend
-from streamtick.models.optimise import MOST_ITERATIONS, Bounds, maximise, names_on_bounds
+from streamtick.models.estimation.fit import Estimate
+from streamtick.models.estimation.newton import LONG_SERIES, Slope, ascend
+from streamtick.models.estimation.optimise import MOST_ITERATIONS, Bounds, maximise, names_on_bounds
 from streamtick.models.score_driven.gradient import Evaluation
 
 Evaluate = Callable[[Floats], Evaluation]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamtick.jit.compiled import helper
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import helper
 
 _DYNAMICS = 3
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from streamtick.models import checks
 from streamtick.models.base import FORECAST_PATHS, Model, Seed
 from streamtick.models.checks import Floats, Integers
-from streamtick.models.distribution import IntegerDistribution, Mixture
+from streamtick.models.distributions.integer import IntegerDistribution, Mixture
 from streamtick.models.score_driven.invertibility import Invertibility, check_invertibility
 
 Simulator = Callable[[Floats], tuple[Floats, Floats]]

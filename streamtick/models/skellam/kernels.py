@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtick.models import skellam_law
-from streamtick.models.bessel import log_ive
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import helper, kernel
-from streamtick.models.distribution import shortfall
+from streamtick.models.distributions import skellam as skellam_law
+from streamtick.models.distributions.bessel import log_ive
+from streamtick.models.distributions.integer import shortfall
 
 LEAST_THETA, MOST_THETA = -20.0, 30.0
 """The range of the log variance: from a price that never moves to moves of three million ticks."""

@@ -2,8 +2,8 @@
 
 import math
 
+from streamtick.jit.compiled import kernel
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import kernel
 from streamtick.models.score_driven import gradient
 from streamtick.models.skellam import kernels
 from streamtick.models.skellam.kernels import LEAST_THETA, MOST_THETA, Params, Plain

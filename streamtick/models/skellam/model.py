@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from streamtick.models import checks
 from streamtick.models.checks import Floats
-from streamtick.models.fit import Fit
-from streamtick.models.outliers import moves_to_fit
+from streamtick.models.estimation.fit import Fit
+from streamtick.models.estimation.outliers import moves_to_fit
 from streamtick.models.parameters import Fixed, named_values
 from streamtick.models.score_driven.model import ScoreDriven
 from streamtick.models.skellam import kernels

@@ -2,7 +2,7 @@
 
 import math
 
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.models.skellam.kernels import Params, bounded
 from streamtick.models.zipf.prior import mean_size
 

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from streamtick.models import counts
 from streamtick.models.checks import Floats, Integers
-from streamtick.models.distribution import IntegerDistribution
+from streamtick.models.distributions import counts
+from streamtick.models.distributions.integer import IntegerDistribution
 from streamtick.models.trawl import kernels, signed
 from streamtick.models.trawl.process import Count
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.optimise import MOST_ITERATIONS, Maximum, maximise, with_gradient
+from streamtick.models.estimation.optimise import MOST_ITERATIONS, Maximum, maximise, with_gradient
 from streamtick.models.trawl.pairs import Pairs
 from streamtick.models.trawl.prior import prior
 from streamtick.models.trawl.process import BASES, Process, is_signed, joined

@@ -14,8 +14,14 @@ import numpy as np
 from streamtick.models import checks
 from streamtick.models.base import Seed
 from streamtick.models.checks import Floats
-from streamtick.models.fit import Fit
-from streamtick.models.inference import Covariance, Curvature, curvature, long_run_variance, scores_per_step
+from streamtick.models.estimation.fit import Fit
+from streamtick.models.estimation.inference import (
+    Covariance,
+    Curvature,
+    curvature,
+    long_run_variance,
+    scores_per_step,
+)
 from streamtick.models.parameters import Parameters, flatten, nest
 from streamtick.models.trawl import simulation
 from streamtick.models.trawl.estimation import climb, first_guess

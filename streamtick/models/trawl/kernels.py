@@ -6,10 +6,10 @@ The three parts are independent counts, whose `mean` and `size` are those shares
 
 import math
 
-from streamtick.models import counts
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats, Integers
-from streamtick.models.compiled import helper, kernel
-from streamtick.models.distribution import shortfall
+from streamtick.models.distributions import counts
+from streamtick.models.distributions.integer import shortfall
 
 _LEAST_SHARE = 1e-12
 RESCALE_AT = 1e150

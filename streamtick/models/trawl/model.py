@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from streamtick.models import checks
 from streamtick.models.base import Model, Seed
 from streamtick.models.checks import LARGEST, Floats, Integers
-from streamtick.models.distribution import IntegerDistribution
+from streamtick.models.distributions.integer import IntegerDistribution
 from streamtick.models.parameters import Fixed, Parameters, named_values
 from streamtick.models.trawl import kernels, signed, simulation
 from streamtick.models.trawl.distribution import SignedDistribution, TrawlDistribution

@@ -1,6 +1,6 @@
 """Parameters to start from, for a fit or for a filter that has had none yet."""
 
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 
 _TYPICAL_CORRELATION = 0.6
 _WORTH_OF_TYPICAL = 10.0  # observations

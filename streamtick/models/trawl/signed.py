@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from streamtick.models import counts, skellam_law
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats, Integers
-from streamtick.models.compiled import helper, kernel
+from streamtick.models.distributions import counts
+from streamtick.models.distributions import skellam as skellam_law
 from streamtick.models.trawl.kernels import RESCALE_AT, own_share
 from streamtick.models.trawl.process import Count
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from streamtick.models import counts
 from streamtick.models.checks import Floats, Integers
+from streamtick.models.distributions import counts
 from streamtick.models.trawl import signed
 from streamtick.models.trawl.process import Process
 

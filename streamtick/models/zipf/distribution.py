@@ -6,7 +6,7 @@ import numpy as np
 
 from streamtick.models import checks
 from streamtick.models.checks import Floats
-from streamtick.models.distribution import TailRisk
+from streamtick.models.distributions.integer import TailRisk
 from streamtick.models.score_driven.distribution import UP, TwoSided
 from streamtick.models.zipf import extended
 from streamtick.models.zipf.direct import ENTRIES

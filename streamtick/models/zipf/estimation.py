@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.fit import Estimate
-from streamtick.models.optimise import MOST_ITERATIONS, Bounds
+from streamtick.models.estimation.fit import Estimate
+from streamtick.models.estimation.optimise import MOST_ITERATIONS, Bounds
 from streamtick.models.score_driven import gradient
 from streamtick.models.score_driven.estimation import climb, search
 from streamtick.models.zipf import likelihood

@@ -5,8 +5,8 @@ The sides share one normalising constant, so each is a `Law` that is right for m
 
 import math
 
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import helper, kernel
 from streamtick.models.zipf.kernels import (
     Law,
     Params,

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.fit import Estimate
-from streamtick.models.inference import scores_per_step
+from streamtick.models.estimation.fit import Estimate
+from streamtick.models.estimation.inference import scores_per_step
 from streamtick.models.score_driven.estimation import climb
 from streamtick.models.score_driven.gradient import Evaluation
 from streamtick.models.zipf.estimation import LEVELS, LIMITS, estimate_afresh

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamtick.jit.compiled import helper, inlined_helper, kernel
 from streamtick.models.checks import LARGEST, Floats
-from streamtick.models.compiled import helper, inlined_helper, kernel
-from streamtick.models.distribution import shortfall
+from streamtick.models.distributions.integer import shortfall
 from streamtick.models.zipf.sums import elasticity, log_weight, weight_sums
 
 LEAST_THETA, MOST_THETA = -16.0, 36.0

@@ -2,8 +2,8 @@
 
 import math
 
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import helper, kernel
 from streamtick.models.score_driven import gradient
 from streamtick.models.zipf.kernels import (
     LEAST_THETA,

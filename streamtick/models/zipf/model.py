@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from streamtick.models import checks
 from streamtick.models.base import Seed
 from streamtick.models.checks import LARGEST, Floats, Integers
-from streamtick.models.distribution import IntegerDistribution
-from streamtick.models.fit import Fit
-from streamtick.models.outliers import moves_to_fit
+from streamtick.models.distributions.integer import IntegerDistribution
+from streamtick.models.estimation.fit import Fit
+from streamtick.models.estimation.outliers import moves_to_fit
 from streamtick.models.parameters import Fixed, Parameters, flatten, named_values, nest
 from streamtick.models.score_driven.invertibility import Invertibility
 from streamtick.models.score_driven.model import ScoreDriven, Simulator

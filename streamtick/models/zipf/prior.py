@@ -2,7 +2,7 @@
 
 import math
 
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.models.zipf.kernels import Params
 
 _BETA, _ALPHA, _NU = 0.995, 0.06, 8.0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.models.zipf import kernels as zipf
 
 _MOST_HALVINGS = 64

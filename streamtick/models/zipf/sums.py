@@ -6,7 +6,7 @@ normalised form, and take ``xi = 1 / nu``, so that the geometric limit is simply
 
 import math
 
-from streamtick.models.compiled import helper, inlined_helper
+from streamtick.jit.compiled import helper, inlined_helper
 
 # B(2k) / (2k)!, for the Euler-Maclaurin formula.
 _BERNOULLI = (

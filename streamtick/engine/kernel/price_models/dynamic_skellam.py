@@ -3,8 +3,8 @@
 import math
 
 from streamtick.engine.kernel.layout import SHORT, Floats, Row
-from streamtick.models.compiled import helper
-from streamtick.models.distribution import as_quantile
+from streamtick.jit.compiled import helper
+from streamtick.models.distributions.integer import as_quantile
 from streamtick.models.dynamic_skellam import kernels
 from streamtick.models.dynamic_skellam.belief import Params, State, stationary
 from streamtick.models.dynamic_skellam.prior import prior

@@ -3,7 +3,7 @@
 import math
 
 from streamtick.engine.kernel.layout import Row
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
 from streamtick.models.skellam import kernels
 from streamtick.models.skellam.prior import prior
 

@@ -3,7 +3,7 @@
 import math
 
 from streamtick.engine.kernel.layout import Row
-from streamtick.models.compiled import helper, inlined_helper
+from streamtick.jit.compiled import helper, inlined_helper
 from streamtick.models.zipf import kernels
 from streamtick.models.zipf.prior import prior
 

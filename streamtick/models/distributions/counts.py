@@ -10,9 +10,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import helper, kernel
-from streamtick.models.distribution import IntegerDistribution, shortfall
+from streamtick.models.distributions.integer import IntegerDistribution, shortfall
 
 Means = TypeVar("Means", float, Floats)
 

@@ -19,13 +19,13 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from streamtick.models.linking import HelperCompiler
-from streamtick.models.loading import load_quickly
+from streamtick.jit.linking import HelperCompiler
+from streamtick.jit.loading import load_quickly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_MODELS = Path(__file__).resolve().parent
-_PACKAGE = _MODELS.parent
+_PACKAGE = Path(__file__).resolve().parents[1]
+_MODELS = _PACKAGE / "models"
 
 # Without numba's runtime nothing can be allocated, and passing an array costs no reference count.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
@@ -77,7 +77,8 @@ def _cache_folder(source: Path) -> Path | None:
     if source.is_relative_to(_MODELS):
         name, files = "models", sorted(_MODELS.rglob("*.py"))
     else:
-        name = source.name
+        name = source.relative_to(_PACKAGE).parts[0]
+        source = _PACKAGE / name
         files = sorted([*source.rglob("*.py"), *_MODELS.rglob("*.py"), *_PACKAGE.glob("*.py")])
     compiler = f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode()
     fingerprint = _digest(compiler, *(file.read_bytes() for file in files))

@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from streamtick.jit.compiled import helper
 from streamtick.models.checks import Floats
-from streamtick.models.compiled import helper
 
 _ASYMPTOTIC_FROM = 30.0
 _TERMS = 11

@@ -11,7 +11,8 @@ import pytest
 import streamtick
 
 SCRIPT = """
-from streamtick.models import compiled, counts
+from streamtick.jit import compiled
+from streamtick.models.distributions import counts
 print(compiled.needs_compiling(counts.tail), counts.tail(5.0, 2.0, 0.99)[1], counts.tail.stats.cache_path)
 """
 
@@ -34,7 +35,7 @@ def call_a_kernel(package, script=SCRIPT, **environment):
 def test_an_edit_to_a_helper_in_another_file_takes_effect(package):
     (first, before, _), (second, _, _) = call_a_kernel(package), call_a_kernel(package)
     assert (first, second) == (True, False)
-    helper = package / "models" / "distribution.py"
+    helper = package / "models" / "distributions" / "integer.py"
     helper.write_text(helper.read_text().replace("return var + excess", "return 100 + var + excess"))
     compiles, after, folder = call_a_kernel(package)
     assert (compiles, after) == (True, pytest.approx(before + 100))

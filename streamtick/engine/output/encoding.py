@@ -8,10 +8,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtick.engine.kernel import recipes
 from streamtick.engine.kernel.layout import ALERT, NULL, SIGNAL, TAIL, Row
-from streamtick.engine.kernel.recipes import FIRST_STEPS, STEPS, TEXT
-from streamtick.models.compiled import helper, inlined_helper, kernel
+from streamtick.engine.output import plans as recipes
+from streamtick.engine.output.plans import FIRST_STEPS, STEPS, TEXT
+from streamtick.jit.compiled import helper, inlined_helper, kernel
 
 Words = NDArray[np.int64]
 Bytes = NDArray[np.uint8]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from streamtick.models.checks import Floats, Integers
-from streamtick.models.optimise import Bounds, Maximum, maximise, with_gradient
+from streamtick.models.estimation.optimise import Bounds, Maximum, maximise, with_gradient
 
 Shares = Callable[[Floats], Floats]
 

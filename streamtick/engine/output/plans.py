@@ -12,8 +12,8 @@ import msgspec
 import numpy as np
 
 from streamtick.engine.kernel.layout import SIGNAL, TAIL
+from streamtick.registry import PRICE_MODELS
 from streamtick.signals import (
-    FAMILIES,
     ActivitySignal,
     ExtremeSignal,
     Law,
@@ -56,7 +56,7 @@ _SOURCES: dict[type, dict[str, _From | None]] = {
     # A field that is not here has the same name in the output. None is always null.
     Tail: {**_OF_TAIL},
     LiquidityTail: {**_OF_TAIL, "var": _From("var", FRACTION, 2)},
-    Law: {"family": _From("family", CHOICE, FAMILIES)},
+    Law: {"family": _From("family", CHOICE, tuple(PRICE_MODELS))},
     PriceSignal: {
         **_OF_FORECAST,
         "price_age_s": _From("price_age", FRACTION, SECOND),
@@ -82,7 +82,7 @@ _SOURCES: dict[type, dict[str, _From | None]] = {
 }
 
 _encode = msgspec.msgpack.encode
-_LONGEST_VALUE = max(len(_encode(each)) for each in (0.5, *FAMILIES))
+_LONGEST_VALUE = max(len(_encode(each)) for each in (0.5, *PRICE_MODELS))
 
 
 def opening(lane: int, symbol: str) -> bytes:

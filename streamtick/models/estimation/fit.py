@@ -15,7 +15,7 @@ import numpy as np
 from streamtick.models.base import Model
 from streamtick.models.checks import Floats
 from streamtick.models.diagnostics import HypothesisTest, chi_squared_test
-from streamtick.models.inference import Covariance, Curvature, curvature, long_run_variance
+from streamtick.models.estimation.inference import Covariance, Curvature, curvature, long_run_variance
 from streamtick.models.parameters import Parameters, flatten, named_values, nest
 
 FittedModel = TypeVar("FittedModel", bound=Model)
@@ -194,7 +194,7 @@ class Fit(Generic[FittedModel]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON that `load_fit` opens, in this release or any later one. The data are not in it."""
-        from streamtick.models.saving import save_fit
+        from streamtick.models.estimation.saving import save_fit
 
         save_fit(self, path)
 

@@ -14,8 +14,8 @@ import msgspec
 import numpy as np
 
 from streamtick.models.base import MODELS, Model
-from streamtick.models.fit import Fit, Sampling
-from streamtick.models.inference import Covariance
+from streamtick.models.estimation.fit import Fit, Sampling
+from streamtick.models.estimation.inference import Covariance
 
 FORMAT = "streamtick-fit"
 VERSION = 1

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-from streamtick.engine.batch import SignalBatch
-from streamtick.signals import KINDS, AlertSignal, Message, Signal, decode, message_of, topic_of
+from streamtick.engine.output.batch import SignalBatch
+from streamtick.registry import KINDS, decode
+from streamtick.signals import AlertSignal, Message, Signal, message_of, topic_of
 
 
 class LatestSignals:

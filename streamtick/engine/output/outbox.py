@@ -12,13 +12,15 @@ import numpy as np
 
 from streamtick.config import Config
 from streamtick.engine import positions
-from streamtick.engine.kernel import encoding, recipes
 from streamtick.engine.kernel.layout import ALERT, CONTROL, PRICE, SIGNAL, TAIL
 from streamtick.engine.memory import Memory
-from streamtick.signals import REASONS, AlertSignal, Message, PriceSignal, topic_of
+from streamtick.engine.output import encoding
+from streamtick.engine.output import plans as recipes
+from streamtick.registry import ALERTS
+from streamtick.signals import AlertSignal, Message, PriceSignal, topic_of
 
 _UNITS = {"activity": "changes", "stale": "seconds"} | {
-    reason: "breaches" for reason in REASONS if reason.endswith("_light")
+    reason: "breaches" for reason in ALERTS if reason.endswith("_light")
 }
 _COUNTS, _COUNTS_AT = Struct("=3q"), CONTROL.fields["signal_count"][1]  # type: ignore[index]
 _SIGNAL_BYTES, _TAIL_BYTES = SIGNAL.itemsize, TAIL.itemsize
@@ -111,15 +113,15 @@ def alert_signal(
 ) -> AlertSignal:
     """`numbers` are its value, its threshold and what is usual."""
     value, threshold, usual = numbers
-    unit = _UNITS.get(REASONS[reason], "ticks")
-    if REASONS[reason] == "var_limit" and threshold != config.var_limit_ticks and config.position:
+    unit = _UNITS.get(list(ALERTS)[reason], "ticks")
+    if list(ALERTS)[reason] == "var_limit" and threshold != config.var_limit_ticks and config.position:
         value, threshold = (positions.in_currency(ticks, config, tick_size) for ticks in (value, threshold))
         unit = "currency"
     return AlertSignal(
         symbol=symbol,
         ts=ts,
         seq=seq,
-        reason=REASONS[reason],
+        reason=list(ALERTS)[reason],
         active=bool(active),
         value=value,
         threshold=threshold if math.isfinite(threshold) else None,

@@ -6,8 +6,8 @@ the `tilt`, the difference of their logs, only a closed form. If symmetric, ``up
 
 import math
 
-from streamtick.models.bessel import log_ive
-from streamtick.models.compiled import helper
+from streamtick.jit.compiled import helper
+from streamtick.models.distributions.bessel import log_ive
 
 _SUMMABLE = 2_500.0  # the variance up to which a tail is summed term by term
 _DEVIATIONS_OF_NO_MASS = 9.0

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from streamtick.engine.outbox import Chunk
-from streamtick.signals import Message, RefitSignal, Signal, decode, message_of
+from streamtick.engine.output.outbox import Chunk
+from streamtick.registry import decode
+from streamtick.signals import Message, RefitSignal, Signal, message_of
 
 if TYPE_CHECKING:
     import polars as pl

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamtick.jit.compiled import helper
 from streamtick.models.checks import Floats, parameter
-from streamtick.models.compiled import helper
 
 _COMPONENTS = 64
 _FURTHEST = 2**1000

@@ -30,8 +30,9 @@ def as_presets(sources: Iterable[Any]) -> tuple[Preset, ...]:
 def _as_preset(source: Any) -> Preset:
     if isinstance(source, Mapping) and source.get("model") in FILTER_OF and "arguments" in source:
         return source
-    from streamtick.models import Fit, load_fit, saving
+    from streamtick.models import Fit, load_fit
     from streamtick.models.base import Model
+    from streamtick.models.estimation import saving
 
     if isinstance(source, str | os.PathLike):
         try:
@@ -45,3 +46,7 @@ def _as_preset(source: Any) -> Preset:
         raise InputError(f"params takes saved fits, fits or models, got {source!r}")
     known = {"sampling": source.sampling._asdict()} if isinstance(source, Fit) and source.sampling else {}
     return {"model": type(model).__name__, "arguments": saving.arguments_of(model), **known}
+
+
+def filter_of(fit: Preset) -> str:
+    return FILTER_OF[fit["model"]]

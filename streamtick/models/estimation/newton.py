@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.optimise import Bounds
+from streamtick.models.estimation.optimise import Bounds
 
 LONG_SERIES = 10_000
 

@@ -1,0 +1,1 @@
+"""Compiling with numba. Nothing outside this folder imports numba, or knows how it works inside."""

@@ -1,0 +1,1 @@
+"""Probability distributions that several models share."""

@@ -1,0 +1,139 @@
+"""The one table of filters, price models and alert reasons.
+
+Settings, flags, the kernel's dispatch, saved state and the manual's references are all derived from it.
+Code is named here by its import path, so that a subscriber can read the table without loading the compiler.
+Saved state goes by these names, and never by their order.
+"""
+
+import functools
+import operator
+import pkgutil
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import msgspec
+
+from streamtick.signals import AlertSignal, RefitSignal, Signal, StatusSignal
+
+
+class PriceModelEntry(NamedTuple):
+    """A choice of ``--price-model``."""
+
+    code: str
+    """Its subclass of `PriceModel`, as ``module:name`` within ``streamtick.engine.filters.price.models``."""
+    model: str | None = None
+    """Its class in `streamtick.models`, if ``fit`` and ``simulate`` offer it."""
+
+
+class FilterEntry(NamedTuple):
+    """A kind of signal that the engine publishes for each instrument at the close of a bar."""
+
+    code: str
+    """Its subclass of `Filter`, as ``module:name`` within ``streamtick.engine.filters``."""
+    signal: str
+    """The class of its signals, as ``module:name`` within ``streamtick``."""
+    observes: str
+    """What one bar gives it, in the plural, as the manual says it."""
+    schedule: tuple[str, int, int, int]
+    """The defaults of ``NAME_bar``, ``NAME_window``, ``NAME_first_fit`` and ``NAME_refit_every``."""
+    model: tuple[str, str] | None = None
+    """Its model's name in ``fit`` and ``simulate``, and that model's class in `streamtick.models`."""
+    switch: tuple[str, str] | None = None
+    """The setting and flag that turn it on, and their help. Without one it always runs."""
+
+
+class AlertEntry(NamedTuple):
+    """A reason for an alert."""
+
+    unit: str
+    """Of the alert's numbers."""
+    outlasts_gaps: bool = False
+    """Whether it stays active when its instrument goes stale."""
+
+
+PRICE_MODELS = {
+    "zipf": PriceModelEntry("zipf:Zipf", "ZipfScale"),
+    "skellam": PriceModelEntry("skellam:Skellam", "SkellamScale"),
+    "dynamic-skellam": PriceModelEntry("dynamic_skellam:Dynamic", "DynamicSkellam"),
+}
+"""The first is the default."""
+
+FILTERS = {
+    "price": FilterEntry("price.filter:Price", "signals:PriceSignal", "moves", ("10s", 8_640, 360, 1_080)),
+    "activity": FilterEntry(
+        "activity.filter:Activity",
+        "signals:ActivitySignal",
+        "counts of price changes",
+        ("1m", 10_080, 240, 720),
+        model=("infigarch", "Infigarch"),
+    ),
+    "spread": FilterEntry(
+        "spread.filter:Spread",
+        "signals:SpreadSignal",
+        "readings of the spread",
+        ("5s", 4_320, 720, 2_160),
+        model=("trawl", "Trawl"),
+    ),
+    "extreme": FilterEntry(
+        "extreme:Extreme",
+        "signals:ExtremeSignal",
+        "moves that may be extreme",
+        ("1m", 10_080, 240, 720),
+        model=("log-laplace", "LogLaplace"),
+        switch=("extremes", "Also publish the log-Laplace probability of a three-sigma move."),
+    ),
+}
+"""Bars that end at the same moment close in this order."""
+
+ALERTS = {
+    "move": AlertEntry("ticks"),
+    "activity": AlertEntry("changes"),
+    "spread": AlertEntry("ticks"),
+    "mid_move": AlertEntry("ticks"),
+    "gap": AlertEntry("ticks"),
+    "var_limit": AlertEntry("ticks", outlasts_gaps=True),
+    "stale": AlertEntry("seconds", outlasts_gaps=True),
+}
+"""Each filter whose signals have a light adds the reason ``NAME_light``."""
+
+# All that follows is derived from the table.
+
+SIGNAL_TYPES: dict[str, Any] = {
+    **{name: pkgutil.resolve_name(f"streamtick.{entry.signal}") for name, entry in FILTERS.items()},
+    **{each.kind: each for each in (AlertSignal, RefitSignal, StatusSignal)},
+}
+KINDS = tuple(SIGNAL_TYPES)
+
+ALERTS |= {
+    f"{name}_light": AlertEntry("breaches", outlasts_gaps=True)
+    for name in FILTERS
+    if "light" in SIGNAL_TYPES[name].__struct_fields__
+}
+
+DEFAULT_FILTERS = tuple(name for name, entry in FILTERS.items() if not entry.switch)
+"""Those that always run."""
+
+DEFAULT_PRICE_MODEL = next(iter(PRICE_MODELS))
+
+
+class ModelEntry(NamedTuple):
+    """A model that can be fitted, simulated and given to the engine as a saved fit."""
+
+    class_name: str
+    filter: str
+
+
+MODELS = {name: ModelEntry(entry.model, "price") for name, entry in PRICE_MODELS.items() if entry.model} | {
+    entry.model[0]: ModelEntry(entry.model[1], name) for name, entry in FILTERS.items() if entry.model
+}
+"""By their names in ``fit`` and ``simulate``."""
+
+if TYPE_CHECKING:
+    PriceModelName = ModelName = str
+else:
+    PriceModelName, ModelName = Literal[*PRICE_MODELS], Literal[*MODELS]
+
+decode: Callable[[bytes], Signal] = msgspec.msgpack.Decoder(
+    functools.reduce(operator.or_, SIGNAL_TYPES.values())
+).decode
+"""A signal from its map in MessagePack."""
