@@ -13,8 +13,9 @@ import psutil
 from benchmarks.market import START_NS, batches, simulate
 from benchmarks.measure import in_turns, report, seconds, verdict
 from streamtick import Config, Engine, TickBatch
-from streamtick.engine.kernel import layout
+from streamtick.engine.filters.loaded import PER_INSTRUMENT
 from streamtick.engine.refits import InlineExecutor
+from streamtick.engine.state import layout
 from streamtick.registry import DEFAULT_FILTERS
 from streamtick.ticks import SECOND
 
@@ -50,10 +51,10 @@ def copies(original: Engine, symbols: tuple[str, ...]) -> Engine:
     memory = engine._memory
     for symbol in symbols:
         memory.slot_of(symbol)
-    for name in layout.PER_INSTRUMENT:
+    for name in PER_INSTRUMENT:
         getattr(memory.state, name)[: len(symbols)] = getattr(original._memory.state, name)[0]
-    lanes = memory.state.lanes[: len(symbols)]
-    lanes["next_fit"] = lanes["swap_at"] = layout.NEVER
+    schedules = memory.state.schedules[: len(symbols)]
+    schedules["next_fit"] = schedules["swap_at"] = layout.NEVER
     return engine
 
 

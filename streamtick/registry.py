@@ -129,7 +129,8 @@ MODELS = {name: ModelEntry(entry.model, "price") for name, entry in PRICE_MODELS
 """By their names in ``fit`` and ``simulate``."""
 
 if TYPE_CHECKING:
-    PriceModelName = ModelName = str
+    PriceModelName = str
+    ModelName = str
 else:
     PriceModelName, ModelName = Literal[*PRICE_MODELS], Literal[*MODELS]
 

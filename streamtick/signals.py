@@ -156,7 +156,7 @@ class PriceSignal(_Forecast, tag="price", kw_only=True, frozen=True):
     """The expected next move, in ticks."""
     law: Law
     bid: float | None
-    """Of the last sound quote; null without one, as is `ask`."""
+    """Of the last valid quote; null without one, as is `ask`."""
     ask: float | None
     liquidity_tails: tuple[LiquidityTail, ...]
     """Empty without quotes, and on the tick clock."""
@@ -185,7 +185,7 @@ class SpreadSignal(_Forecast, tag="spread", kw_only=True, frozen=True):
     spread: int | None
     mean: float
     pmf: tuple[float, ...]
-    """``pmf[i]`` is the chance of ``pmf_start + i * pmf_step`` ticks, rounding the spread up to that grid."""
+    """``pmf[i]`` is the probability of ``pmf_start + i * pmf_step`` ticks, rounding up to that grid."""
     pmf_start: int
     pmf_step: int
 
@@ -205,7 +205,7 @@ class ExtremeSignal(_Signal, tag="extreme", kw_only=True, frozen=True):
     """The least whole move that is extreme."""
     probability: float
     flag: bool
-    """The paper's classifier: such a move is five times as likely as under a Gaussian law."""
+    """The paper's classifier: such a move is five times as likely as under a Gaussian."""
 
 
 class AlertSignal(_Signal, tag="alert", kw_only=True, frozen=True):

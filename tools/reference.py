@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from streamtick import Config
+from streamtick.registry import PRICE_MODELS
 from tools.commands import Command, Option, commands, feeds
 from tools.project import ROOT
 
@@ -36,7 +37,10 @@ def _settings() -> Iterator[str]:
     }
     (run,) = (command for command in commands() if command.name == "run")
     rows = []
-    for name, default in dataclasses.asdict(Config()).items():
+    meanings |= {each.name: each.metadata["help"] for each in dataclasses.fields(Config) if each.metadata}
+    meanings["price_model"] += f" The choices are {', '.join(map(_code, PRICE_MODELS))}."
+    for name in meanings:
+        default = dataclasses.asdict(Config())[name]
         spellings = [f"--{each}".replace("_", "-") for each in (name, name.removesuffix("s"), f"no_{name}")]
         flag = next((option.name for option in run.options if option.name in spellings), "")
         rows.append(

@@ -1,22 +1,22 @@
-"""What settings may hold. Each refusal names the setting, what it needs and what it got."""
+"""Check the values of the settings. Each refusal names the setting, what it needs and what it got."""
 
 from __future__ import annotations
 
 import difflib
 from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeAlias
 
 import msgspec
 
 from streamtick.config.durations import nanoseconds
-from streamtick.config.saved_fits import FILTER_OF
+from streamtick.config.saved_fits import filter_of, model_of
 from streamtick.errors import InputError
 from streamtick.market.hours import TradingHours
 from streamtick.registry import FILTERS
 from streamtick.ticks import SECOND, check_symbol, check_tick_size
 
-if TYPE_CHECKING:
-    from streamtick.config.settings import Config
+Config: TypeAlias = Any
+"""The class in `settings.py`, which imports this module."""
 
 _SHORTEST_BAR = SECOND // 1000
 _FEWEST_TO_FIT = 30
@@ -46,7 +46,7 @@ def converted(name: str, value: Any, expected: Any) -> Any:
 
 
 def check_values(config: Config) -> None:
-    _check_presets(config)
+    _check_saved_fits(config)
     _check_market(config)
     _check_refits(config)
     _check_horizons(config)
@@ -59,14 +59,16 @@ def check_values(config: Config) -> None:
             raise InputError(f"for symbol {symbol!r}: {error}") from None
 
 
-def _check_presets(config: Config) -> None:
+def _check_saved_fits(config: Config) -> None:
     if config.price_model not in (None, config.family):
         raise InputError(f"price_model is {config.price_model}, but params has a fit of {config.family}")
-    if not config.extremes and any(FILTER_OF[each["model"]] == "extreme" for each in config.params):
-        raise InputError("params has a log-Laplace fit, which is of use only with extremes (--extremes)")
-    for preset in config.params:
-        name = FILTER_OF[preset["model"]]
-        if "sampling" in preset and (fitted := preset["sampling"]["bar_s"]) != config.bar_s(name):
+    for fit in config.params:
+        name = filter_of(fit)
+        if (switch := FILTERS[name].switch) and not config.is_on(name):
+            raise InputError(
+                f"params has a {model_of(fit)} fit, which is of use only with {switch[0]} (--{switch[0]})"
+            )
+        if "sampling" in fit and (fitted := fit["sampling"]["bar_s"]) != config.bar_s(name):
             raise InputError(
                 f"the {name} fit in params is for {_bars(fitted)}, but the engine has "
                 f"{_bars(config.bar_s(name))}: fit again, or set {name}_bar"

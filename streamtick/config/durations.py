@@ -1,4 +1,4 @@
-"""Lengths of time, as settings and flags give them."""
+"""Read a length of time, such as ``10s``, from a setting or a flag."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""The TOML file of settings."""
+"""Read settings from a TOML file."""
 
 import tomllib
 from pathlib import Path

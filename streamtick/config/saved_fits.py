@@ -5,30 +5,26 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from streamtick.errors import InputError
+from streamtick.registry import MODELS
 
-Preset = Mapping[str, Any]
+SavedFit = Mapping[str, Any]
 """A model's class name under ``model``, its constructor's ``arguments`` and, if known, its ``sampling``."""
 
-PRICE_MODELS = {"ZipfScale": "zipf", "SkellamScale": "skellam", "DynamicSkellam": "dynamic-skellam"}
-FILTER_OF = dict.fromkeys(PRICE_MODELS, "price") | {
-    "Infigarch": "activity",
-    "Trawl": "spread",
-    "LogLaplace": "extreme",
-}
+_NAMES = {entry.class_name: name for name, entry in MODELS.items()}
 
 
-def as_presets(sources: Iterable[Any]) -> tuple[Preset, ...]:
+def as_saved_fits(sources: Iterable[Any]) -> tuple[SavedFit, ...]:
     """From paths of saved fits, fits or models. There may be one for each filter."""
-    presets = tuple(map(_as_preset, sources))
-    filters = [FILTER_OF[preset["model"]] for preset in presets]
+    fits = tuple(map(_as_saved_fit, sources))
+    filters = list(map(filter_of, fits))
     for name in filters:
         if filters.count(name) > 1:
             raise InputError(f"params has more than one fit for the {name} filter")
-    return presets
+    return fits
 
 
-def _as_preset(source: Any) -> Preset:
-    if isinstance(source, Mapping) and source.get("model") in FILTER_OF and "arguments" in source:
+def _as_saved_fit(source: Any) -> SavedFit:
+    if isinstance(source, Mapping) and source.get("model") in _NAMES and "arguments" in source:
         return source
     from streamtick.models import Fit, load_fit
     from streamtick.models.base import Model
@@ -42,11 +38,15 @@ def _as_preset(source: Any) -> Preset:
         except ValueError as error:
             raise InputError(str(error)) from None
     model = source.filter(fresh=True) if isinstance(source, Fit) else source
-    if not isinstance(model, Model) or type(model).__name__ not in FILTER_OF:
+    if not isinstance(model, Model) or type(model).__name__ not in _NAMES:
         raise InputError(f"params takes saved fits, fits or models, got {source!r}")
     known = {"sampling": source.sampling._asdict()} if isinstance(source, Fit) and source.sampling else {}
     return {"model": type(model).__name__, "arguments": saving.arguments_of(model), **known}
 
 
-def filter_of(fit: Preset) -> str:
-    return FILTER_OF[fit["model"]]
+def model_of(fit: SavedFit) -> str:
+    return _NAMES[fit["model"]]
+
+
+def filter_of(fit: SavedFit) -> str:
+    return MODELS[model_of(fit)].filter

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, make_dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_type_hints
 
 from streamtick.config.checks import check_names, check_values, converted
 from streamtick.config.durations import Duration, nanoseconds
 from streamtick.config.file import read_settings
-from streamtick.config.saved_fits import PRICE_MODELS, as_presets
+from streamtick.config.saved_fits import as_saved_fits, model_of
 from streamtick.errors import InputError
 from streamtick.market.hours import TradingHours
-from streamtick.registry import PriceModelName
+from streamtick.registry import DEFAULT_PRICE_MODEL, FILTERS, PRICE_MODELS, PriceModelName
 from streamtick.ticks import SECOND
 
 _FOR_ALL_SYMBOLS = ("symbols", "workers", "fit_timeout")
@@ -29,9 +29,35 @@ class Schedule(NamedTuple):
     refit_every: int
 
 
+def _filter_settings() -> Iterator[tuple[str, Any, Any]]:
+    """The switch and the schedule of each filter in the registry, as the fields of a dataclass."""
+    meanings = (
+        "The length of the {name} filter's bar.",
+        "How many {observes} a fit sees.",
+        "How many the first fit needs.",
+        "How many come between fits, once the sample is that long.",
+    )
+    for name, entry in FILTERS.items():
+        if entry.switch:
+            yield entry.switch[0], bool, field(default=False, metadata={"help": entry.switch[1]})
+        for setting, default, text in zip(Schedule._fields, entry.schedule, meanings, strict=True):
+            metadata = {"help": text.format(name=name, observes=entry.observes)}
+            yield (
+                f"{name}_{setting}",
+                Duration if setting == "bar" else int,
+                field(default=default, metadata=metadata),
+            )
+
+
+_FilterSettings: Any = make_dataclass("_FilterSettings", _filter_settings(), frozen=True, kw_only=True)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Config:
+class Config(_FilterSettings):  # type: ignore[misc]
     """Settings for an `Engine`.
+
+    Besides those below, each filter has a ``_bar``, a ``_window``, a ``_first_fit`` and a ``_refit_every``,
+    as in ``price_bar``, and one that is optional has a switch. The manual's page of settings lists them all.
 
     >>> config = Config(tick_size=0.01, symbols={"ES": {"tick_size": 0.25, "price_bar": "5s"}})
     >>> config.for_symbol("ES").tick_size, config.for_symbol("IBM").tick_size
@@ -47,9 +73,7 @@ class Config:
     clock: Literal["bar", "tick"] = "bar"
     """Step the price filter at each bar's close, or on every trade (or change of the mid)."""
     price_model: PriceModelName | None = None
-    """The price filter: ``zipf``, ``skellam`` or ``dynamic-skellam``. By default zipf, or as in `params`."""
-    extremes: bool = False
-    """Also publish the log-Laplace outlook for a three-sigma move."""
+    """The price filter's model. By default that of a saved fit in `params`, or else the first choice."""
     params: Sequence[Any] = ()
     """Saved fits to start from, at most one for each filter. In Python, also fits or models."""
     levels: Sequence[float] = (0.99, 0.999)
@@ -83,45 +107,10 @@ class Config:
     fit_timeout: Duration = "60s"
     """Wall-clock time after which a worker's fit is given up."""
 
-    price_bar: Duration = "10s"
-    """The length of a price bar."""
-    price_window: int = 8_640
-    """How many moves a fit sees."""
-    price_first_fit: int = 360
-    """How many moves the first fit needs."""
-    price_refit_every: int = 1_080
-    """Moves between fits, once the sample is that long."""
-
-    activity_bar: Duration = "1m"
-    """The length of the bar in which price changes are counted."""
-    activity_window: int = 10_080
-    """How many counts a fit sees."""
-    activity_first_fit: int = 240
-    """How many counts the first fit needs."""
-    activity_refit_every: int = 720
-    """Counts between fits, once the sample is that long."""
     activity_lags: int = 1_000
     """How many past counts the intensity depends on."""
     activity_seasonal: bool = True
     """Learn a time-of-day profile of the counts. It needs a bar that divides the day."""
-
-    spread_bar: Duration = "5s"
-    """The time between readings of the spread."""
-    spread_window: int = 4_320
-    """How many readings a fit sees."""
-    spread_first_fit: int = 720
-    """How many readings the first fit needs."""
-    spread_refit_every: int = 2_160
-    """Readings between fits, once the sample is that long."""
-
-    extreme_bar: Duration = "1m"
-    """The length of the move that may be extreme."""
-    extreme_window: int = 10_080
-    """How many moves a fit sees, and their standard deviation is taken from."""
-    extreme_first_fit: int = 240
-    """How many moves the first fit needs."""
-    extreme_refit_every: int = 720
-    """Moves between fits, once the sample is that long."""
 
     symbols: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """Settings that differ for single symbols."""
@@ -131,8 +120,10 @@ class Config:
             object.__setattr__(self, name, converted(name, getattr(self, name), expected))
         object.__setattr__(self, "horizons", tuple(self.horizons))
         object.__setattr__(self, "levels", tuple(sorted(set(self.levels))))
-        object.__setattr__(self, "params", as_presets(self.params))
-        object.__setattr__(self, "symbols", {name: _with_presets(own) for name, own in self.symbols.items()})
+        object.__setattr__(self, "params", as_saved_fits(self.params))
+        object.__setattr__(
+            self, "symbols", {name: _with_saved_fits(own) for name, own in self.symbols.items()}
+        )
         check_values(self)
 
     @classmethod
@@ -168,6 +159,10 @@ class Config:
         bar, *counts = (getattr(self, f"{filter_name}_{setting}") for setting in Schedule._fields)
         return Schedule(nanoseconds(bar, f"{filter_name}_bar"), *counts)
 
+    def is_on(self, filter_name: str) -> bool:
+        switch = FILTERS[filter_name].switch
+        return not switch or getattr(self, switch[0])
+
     def bar_s(self, filter_name: str) -> float | None:
         """None for the price on the tick clock."""
         is_by_tick = filter_name == "price" and self.clock == "tick"
@@ -176,8 +171,8 @@ class Config:
     @property
     def family(self) -> PriceModelName:
         """The price filter's model."""
-        fitted = [PRICE_MODELS[each["model"]] for each in self.params if each["model"] in PRICE_MODELS]
-        return fitted[0] if fitted else self.price_model or "zipf"
+        fitted = (name for name in map(model_of, self.params) if name in PRICE_MODELS)
+        return next(fitted, self.price_model or DEFAULT_PRICE_MODEL)
 
     @property
     def day(self) -> int:
@@ -197,7 +192,7 @@ class Config:
 _TYPES = get_type_hints(Config)
 
 
-def _with_presets(own: Mapping[str, Any]) -> Mapping[str, Any]:
+def _with_saved_fits(own: Mapping[str, Any]) -> Mapping[str, Any]:
     """One symbol's settings, with its saved fits read now and only once."""
     is_list = isinstance(own.get("params"), list | tuple)
-    return {**own, "params": as_presets(own["params"])} if is_list else own
+    return {**own, "params": as_saved_fits(own["params"])} if is_list else own

@@ -1,1 +1,1 @@
-"""Ticks to signals: clocks, per-instrument state and the refit schedule. No sockets, no files."""
+"""The engine turns ticks into signals. It knows only event time, and has no sockets and no files."""

@@ -1,4 +1,4 @@
-"""The engine: the kernel, and all that it stops to ask Python for."""
+"""The `Engine`, which runs the compiled kernel over ticks and does whatever the kernel stops to ask for."""
 
 from __future__ import annotations
 
@@ -14,18 +14,19 @@ from numpy.typing import NDArray
 from streamtick.config import Config
 from streamtick.engine import snapshot
 from streamtick.engine.holding import Held
-from streamtick.engine.kernel import layout
 from streamtick.engine.kernel.walk import walk
-from streamtick.engine.leaps import accept_leap
-from streamtick.engine.memory import Memory, assign
+from streamtick.engine.memory import Memory
 from streamtick.engine.output.batch import SignalBatch
 from streamtick.engine.output.outbox import Chunk, Outbox, alert_signal
 from streamtick.engine.refits import FinishedFit, InlineExecutor, Refits
+from streamtick.engine.state import layout
+from streamtick.engine.state.layout import assign
 from streamtick.engine.views import DROPS, InstrumentView
 from streamtick.errors import InputError
 from streamtick.jit.compiled import needs_compiling
 from streamtick.market.grid import infer_tick_size
 from streamtick.market.hours import TradingHours
+from streamtick.registry import FILTERS
 from streamtick.signals import AlertSignal, RefitSignal
 from streamtick.ticks import (
     CLOCK,
@@ -47,6 +48,9 @@ from streamtick.ticks import (
 log = logging.getLogger(__name__)
 
 _hours = functools.cache(TradingHours.parse)
+
+_FILTER_NAMES = tuple(FILTERS)
+_COUNTERS = ("instrument.late", "instrument.invalid", "instrument.inferred", ".alert_seq", ".schedule.seq")
 
 
 class Engine:
@@ -100,7 +104,7 @@ class Engine:
                 self._nudge(self._memory.slots[fit.symbol], CLOCK)
         if len(records):
             if not self._has_seen_time:
-                self._doubt_unit(int(records["ts"].max()))
+                self._check_unit(int(records["ts"].max()))
             # Any other layout of array would have the kernel compiled again.
             self._walk(records if records.flags.carray else records.copy(), self._slots)
         if fits is None:
@@ -150,12 +154,9 @@ class Engine:
     def restore(self, saved: snapshot.Snapshot, origin: Engine | None = None) -> None:
         """Carry on with exported instruments, asking again for their fits. Others are left as they are.
 
-        Args:
-            saved: What `export` gave.
-            origin: The engine that exported them, if its settings are not ours. The caller must know
-                that the difference does not change what their state means.
+        The caller must know that no difference in the settings changes what their state means.
         """
-        snapshot.restore(self._memory, self._refits, self._held, saved, (origin or self)._memory)
+        snapshot.restore(self._memory, self._refits, self._held, saved)
 
     @property
     def ticks(self) -> int:
@@ -197,7 +198,7 @@ class Engine:
             raise InputError(f"ts must be an integer of nanoseconds since the epoch, got {message.ts!r}")
         return self.process(TickBatch.from_messages([message]))
 
-    def _doubt_unit(self, ts: int) -> None:
+    def _check_unit(self, ts: int) -> None:
         """Only a warning, since a simulation may well begin in 1970."""
         self._has_seen_time = ts > 0
         if unit := coarser_unit(ts):
@@ -211,17 +212,17 @@ class Engine:
                 case layout.FLUSH:
                     self._flush()
                 case layout.ASK_FIT:
-                    self._refits.ask(slot, int(control["lane"]))
+                    self._refits.ask(slot, _FILTER_NAMES[control["filter"]])
                 case layout.SWAP_FIT:
                     self._flush()
-                    self._parts.append(self._refits.swap(slot, int(control["lane"])))
+                    self._parts.append(self._refits.swap(slot, _FILTER_NAMES[control["filter"]]))
                 case layout.NEXT_SESSION:
                     session = _hours(self._memory.configs[slot].session).session_at(int(control["ts"]))
                     assign(self._memory.instrument(slot), **session._asdict())
                 case layout.CHECK_GRID:
                     self._check_grid(slot)
-                case layout.TAKE_LEAP:
-                    self._walk(accept_leap(self._memory, slot), np.array([slot]))
+                case layout.TAKE_JUMP:
+                    self._walk(self._accept_jump(slot), np.array([slot]))
                 case layout.DECLARE:
                     self._declare(slot, float(records[index]["price"]))
                     index, slot = index + 1, 0
@@ -241,6 +242,17 @@ class Engine:
         now = max(int(self._memory.instrument(slot)["now"]), 0)
         self._walk(np.array([(now, 0, kind, *[math.nan] * 4)], RECORD), np.array([slot]))
 
+    def _accept_jump(self, slot: int) -> Records:
+        """The tick that was held for its time, as symbol 0. If it is behind the first, that one was wrong."""
+        instrument = self._memory.instrument(slot)
+        ts = int(instrument["jump_ts"])
+        records = np.array([(ts, 0, instrument["jump_kind"], *instrument["jump_numbers"])], RECORD)
+        if ts < instrument["now"]:
+            snapshot.start_over(self._memory, slot, keeping=_COUNTERS)
+            instrument["invalid"] += 1
+        assign(instrument, has_jump=False, believed_ts=ts)
+        return records
+
     def _hold(self, slot: int, record: np.void) -> None:
         symbol = self._memory.symbols[slot]
         if slot not in self._held:
@@ -259,12 +271,12 @@ class Engine:
             return
         known = self._memory.tick_size(slot)
         if known is not None and math.isclose(known, tick_size, rel_tol=1e-9):
-            assign(self._memory.instrument(slot), inferred=False, doubt=0)
+            assign(self._memory.instrument(slot), inferred=False, off_grid=0)
         else:
             self._set_tick_size(slot, tick_size, inferred=False)
 
     def _check_grid(self, slot: int) -> None:
-        self._memory.instrument(slot)["doubt"] = 0
+        self._memory.instrument(slot)["off_grid"] = 0
         tick_size = infer_tick_size(
             *(prices[~np.isnan(prices)] for prices in self._memory.state.recent[slot])
         )
@@ -275,7 +287,7 @@ class Engine:
         if (known := self._memory.tick_size(slot)) is not None:
             symbol = self._memory.symbols[slot]
             log.warning("%s: the tick size is now %g, not %g: warming up again", symbol, tick_size, known)
-            self._memory.instrument(slot)["doubt"] = 0
+            self._memory.instrument(slot)["off_grid"] = 0
             self._nudge(slot, GAP)
             self._refits.abandon(slot)
         self._memory.warm_afresh(slot, tick_size, inferred=inferred)

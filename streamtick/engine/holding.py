@@ -1,4 +1,4 @@
-"""The first records of an instrument whose tick size nobody has stated."""
+"""Hold the first records of an instrument whose tick size nobody has stated, until it can be inferred."""
 
 import math
 

@@ -1,9 +1,10 @@
-"""Allocate and set up the kernel's state, one slot per instrument."""
+"""Allocate the kernel's arrays, and set up a slot in them for each instrument."""
 
 from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -11,29 +12,48 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtick.config import Config, nanoseconds
-from streamtick.engine import positions, priors
-from streamtick.engine.kernel import layout
-from streamtick.engine.kernel.alerts import NO_FENCE
-from streamtick.engine.kernel.layout import ACTIVITY, EXTREME, NEVER, NOT_BEGUN, NOW, PRICE, Row, State
-from streamtick.engine.presets import fitted_tick_sizes, preset_fields
-from streamtick.models.log_laplace.kernels import GAUSSIAN
-from streamtick.models.log_laplace.prior import LAGS
-from streamtick.registry import FILTERS, PRICE_MODELS
+from streamtick.config.saved_fits import filter_of
+from streamtick.engine.filters.base import Fields, FilterState
+from streamtick.engine.filters.loaded import FILTER_CODE, PER_INSTRUMENT, SIGNAL, Arrays
+from streamtick.engine.state import layout
+from streamtick.engine.state.layout import MID, NEVER, NO_BOUND, NOT_BEGUN, NOW, Row, Rows, State, assign
+from streamtick.errors import InputError
+from streamtick.models.estimation.saving import model_from
 from streamtick.spelling import is_spelling_of, plain
-from streamtick.ticks import SECOND, check_symbol
+from streamtick.ticks import check_symbol
 
 log = logging.getLogger(__name__)
 
-_DAY = 86_400 * SECOND
 _SIGNALS_PER_FLUSH = 1024  # few enough to leave the instruments in the cache
-_MOST_BARS_IN_A_PROFILE = 86_400
-_BARS_A_FIT_IS_WORTH = 10
 _SOURCES = {"auto": layout.MIDS_UNTIL_TRADE, "trade": layout.TRADES, "mid": layout.MIDS}
-_SIDES = {"long": layout.LONG, "short": layout.SHORT, None: layout.UPPER}
+
+
+class _Needs:
+    """What the filters need under one instrument's settings, worked out once."""
+
+    def __init__(self, config: Config) -> None:
+        self.capacities = {
+            name: code.capacity(config, name) if config.is_on(name) else 0
+            for name, code in FILTER_CODE.items()
+        }
+        self.calibrators = {name: code.calibrators(config) for name, code in FILTER_CODE.items()}
+        self.schedules = {name: config.schedule(name) for name in FILTER_CODE}
+        self.saved_fits: dict[str, tuple[Fields, float | None]] = {}
+        for fit in config.params:
+            code = FILTER_CODE[filter_of(fit)]
+            try:
+                fields = code.from_model(model_from(fit["model"], fit["arguments"]), config)
+            except (TypeError, ValueError) as error:
+                raise InputError(f"the engine cannot start from this {fit['model']}: {error}") from None
+            tick_size = fit["sampling"]["tick_size"] if "sampling" in fit and code.in_ticks else None
+            self.saved_fits[filter_of(fit)] = fields, tick_size
 
 
 class Memory:
-    """The state of all instruments. Its arrays are replaced when they grow, so keep no view of them."""
+    """The state of all instruments. Its arrays are replaced when they grow, so keep no view of them.
+
+    A row is as wide as any symbol's settings need, and an instrument uses the start of each part of it.
+    """
 
     def __init__(self, config: Config) -> None:
         self.slots: dict[str, int] = {}
@@ -41,41 +61,38 @@ class Memory:
         self.configs: list[Config] = []
         self.config = config
         self._named = {plain(symbol): symbol for symbol in config.symbols}
-        self._priors: dict[int, tuple[layout.Rows, ...]] = {}
         variants = config.variants()
-        for each in variants:
-            preset_fields(each)  # so that one that cannot be used is refused now
-        levels = max(len(each.levels) for each in variants)
-        lags = max(each.activity_lags for each in variants)
-        tracks = max(map(priors.track_count, variants))
-        forecasters = max(len(priors.forecaster_steps(each)) for each in variants)
-        most_tails = tracks * levels
-        self.state = State(
-            instruments=np.zeros(0, layout.INSTRUMENT),
-            lanes=np.zeros((0, len(FILTERS)), layout.LANE),
-            prices=np.zeros(0, layout.PRICE_FILTER),
-            activities=np.zeros(0, layout.ACTIVITY_FILTER),
-            spreads=np.zeros(0, layout.SPREAD_FILTER),
-            extremes=np.zeros(0, layout.EXTREME_FILTER),
-            paths=np.zeros((0, 2), layout.PATH),
-            histories=np.zeros((0, 2, 2), layout.HISTORY),
-            forecasters=np.zeros((0, 2, forecasters), layout.FORECASTER),
-            calibrators=np.zeros((0, 2, tracks, levels), layout.CALIBRATOR),
-            gauges=np.zeros((0, 2, len(priors.gauges())), layout.GAUGE),
-            alerts=np.zeros((0, layout.REASON_COUNT), layout.ALERT_STATE),
-            windows=np.zeros((0, max(_rings(each)[1] for each in variants)), np.int32),
-            psi=np.zeros((0, lags)),
-            history=np.zeros((0, lags)),
-            profiles=np.zeros((0, max(map(_period, variants)))),
-            recent=np.zeros((0, 2, layout.RECENT_PRICES)),
-            control=np.zeros(1, layout.CONTROL),
-            signals=np.zeros(_SIGNALS_PER_FLUSH, layout.SIGNAL),
-            tails=np.zeros(_SIGNALS_PER_FLUSH * most_tails // 2, layout.TAIL),
-            pmfs=np.zeros(16 * layout.MOST_CELLS),
-            room=np.zeros((3, layout.MOST_CELLS)),
+        self._variants = dict(zip(("", *config.symbols), variants, strict=True))
+        self._needs = {id(each): _Needs(each) for each in variants}
+        needs = self._needs.values()
+        self._rings = _end_to_end({name: max(n.capacities[name] for n in needs) for name in FILTER_CODE})
+        self._tracks = _end_to_end(
+            {name: max(len(n.calibrators[name]) for n in needs) for name in FILTER_CODE}
         )
+        cells, tracks = (max(part.stop for part in parts.values()) for parts in (self._rings, self._tracks))
+        levels = max(len(each.levels) for each in variants)
+        arrays: dict[str, NDArray[Any]] = {
+            "instruments": np.zeros(0, layout.INSTRUMENT),
+            "schedules": np.zeros((0, layout.FILTER_COUNT), layout.SCHEDULE),
+            "paths": np.zeros((0, 2), layout.PATH),
+            "calibrators": np.zeros((0, 2, tracks, levels), layout.CALIBRATOR),
+            "gauges": np.zeros((0, 2, MID + 1), layout.GAUGE),
+            "alerts": np.zeros((0, layout.REASON_COUNT), layout.ALERT_STATE),
+            "windows": np.zeros((0, cells), np.int32),
+            "recent": np.zeros((0, 2, layout.RECENT_PRICES)),
+            "control": np.zeros(1, layout.CONTROL),
+            "signals": np.zeros(_SIGNALS_PER_FLUSH, SIGNAL),
+            "tails": np.zeros(_SIGNALS_PER_FLUSH * tracks * levels // 2, layout.TAIL),
+            "pmfs": np.zeros(16 * layout.MOST_CELLS),
+            "scratch": np.zeros((3, layout.MOST_CELLS)),
+        }
+        for name, code in FILTER_CODE.items():
+            arrays[name] = np.zeros(0, code.record)
+            for key, (dtype, shape) in code.arrays.items():
+                arrays[f"{name}_{key}"] = np.zeros((0, *np.max(list(map(shape, variants)), axis=0)), dtype)
+        self.state: State = Arrays(**arrays)
         self.control: Row = self.state.control[0]
-        self.control["tail_margin"] = most_tails
+        self.control["tail_margin"] = tracks * levels
 
     def slot_of(self, symbol: str) -> int:
         """The symbol's slot, which is made on first sight."""
@@ -85,35 +102,56 @@ class Memory:
     def instrument(self, slot: int) -> Row:
         return self.state.instruments[slot]
 
-    def lane(self, slot: int, which: int) -> Row:
-        return self.state.lanes[slot, which]
-
-    def filter(self, slot: int, which: int) -> Row:
-        state = self.state
-        return (state.prices, state.activities, state.spreads, state.extremes)[which][slot]
+    def filter(self, slot: int, name: str) -> FilterState:
+        return FilterState(self.state, slot, name, self.configs[slot])
 
     def tick_size(self, slot: int) -> float | None:
         instrument = self.instrument(slot)
-        return (
-            float(instrument["tick_numerator"] / instrument["tick_denominator"])
-            if not instrument["holding"]
-            else None
-        )
+        if instrument["awaits_tick_size"]:
+            return None
+        return float(instrument["tick_numerator"] / instrument["tick_denominator"])
 
-    def window(self, slot: int, which: int, ring: int = 0) -> NDArray[np.int32]:
-        """A copy of a filter's window, oldest first. The activity's second ring has its bars of the day."""
-        lane = self.lane(slot, which)
-        count, capacity = int(lane["count"]), int(lane["capacity"])
-        if not capacity:  # the filter is off, or the tick size is not known yet
-            return np.empty(0, np.int32)
-        length, start = min(count, int(lane["window"])), lane["offset"] + ring * capacity
-        values, first = self.state.windows[slot, start : start + capacity], (count - length) % capacity
-        return np.concatenate([values[first : first + length], values[: max(first + length - capacity, 0)]])
+    def parts(self, state: State) -> Iterator[tuple[str, NDArray[Any]]]:
+        """Views that between them cover the state of every instrument, each with its name."""
+        yield from {"instrument": state.instruments, "paths": state.paths, "recent": state.recent}.items()
+        yield "mid.gauge", state.gauges[:, :, MID]
+        for reason, index in layout.ALERT_INDEX.items():
+            yield f"alerts.{reason}", state.alerts[:, index]
+        for name in FILTER_CODE:
+            yield from ((f"{name}.{key}", view) for key, view in self._parts_of(state, name).items())
+
+    def configure(self, slot: int) -> None:
+        """Set all that follows from an instrument's settings, and from the order of the filters."""
+        config, tick_size = self.configs[slot], self.tick_size(slot)
+        assign(
+            self.instrument(slot),
+            on_tick_clock=config.clock == "tick",
+            max_late=nanoseconds(config.max_late),
+            stale_after=nanoseconds(config.stale_after),
+            level_count=len(config.levels),
+            calibrated=config.calibration,
+            alerts_per_ns=config.alerts_per_day / config.day,
+        )
+        if tick_size is None:
+            return
+        needs = self._needs[id(config)]
+        for name, code in FILTER_CODE.items():
+            own = self.filter(slot, name)
+            assign(
+                own.schedule,
+                bar=0 if name == "price" and config.clock == "tick" else needs.schedules[name].bar,
+                window=needs.schedules[name].window,
+                offset=self._rings[name].start,
+                capacity=needs.capacities[name],
+                starts_on=code.starts_on if needs.capacities[name] else 0,
+                track=self._tracks[name].start,
+                track_count=len(needs.calibrators[name]),
+            )
+            code.configure(own, tick_size)
 
     def warm_afresh(self, slot: int, tick_size: float, *, inferred: bool) -> None:
         """Set the tick size, and forget all that was measured in ticks. Times, counts and ``seq`` go on."""
-        config, state = self.configs[slot], self.state
-        is_first = bool(self.instrument(slot)["holding"])
+        is_first = self.tick_size(slot) is None
         numerator, denominator = map(float, Fraction(repr(float(tick_size))).as_integer_ratio())
         assign(
             self.instrument(slot),
@@ -121,65 +159,58 @@ class Memory:
             tick_denominator=denominator,
             ticks_per_unit=denominator / numerator,
             inferred=inferred,
-            holding=False,
-            doubt=0,
+            awaits_tick_size=False,
+            off_grid=0,
             next_event=0,
-            most_changes=NO_FENCE,
-            most_spread=NO_FENCE,
-            var_limit=positions.var_limit_in_ticks(config, tick_size),
+            most_changes=NO_BOUND,
+            most_spread=NO_BOUND,
         )
-        for which, (offset, capacity) in enumerate(_rings(config)[0]):
-            schedule, seq = config.schedule(list(FILTERS)[which]), self.lane(slot, which)["seq"]
-            state.lanes[slot, which] = 0
-            assign(
-                self.lane(slot, which),
-                bar=0 if which == PRICE and config.clock == "tick" else schedule.bar,
-                bar_end=NEVER,
-                seq=seq,
-                offset=offset,
-                capacity=capacity,
-                window=schedule.window,
-                first_fit=schedule.first_fit,
-                awaits_first_fit=config.refit,
-                next_fit=schedule.first_fit if config.refit else NEVER,
-                swap_at=NEVER,
-            )
-        state.prices[slot] = 0
-        state.prices[slot]["family"] = list(PRICE_MODELS).index(config.family)
-        assign(state.extremes[slot], lags=LAGS, shape=GAUSSIAN)
-        assign(state.activities[slot], lags=config.activity_lags, period=_period(config))
-        state.profiles[slot] = 1.0
-        assign(state.paths[slot], floor=-NO_FENCE, ceiling=NO_FENCE)
-        state.histories[slot] = 0
-        if id(config) not in self._priors:  # most instruments share one, and `configs` keeps it alive
-            self._priors[id(config)] = priors.gauges(), priors.forecasters(config), priors.calibrators(config)
-        state.gauges[slot, NOW], forecasters, calibrators = self._priors[id(config)]
-        state.forecasters[slot, NOW, : len(forecasters)] = forecasters
-        state.calibrators[slot, NOW, : len(calibrators), : len(config.levels)] = calibrators
-        if is_first:  # a saved fit is in ticks, so it means nothing on another grid
-            self._apply_presets(slot, tick_size)
+        assign(self.state.paths[slot], floor=-NO_BOUND, ceiling=NO_BOUND)
+        if not is_first:  # a new slot is all zeros, and takes no memory until it is written
+            seqs = self.state.schedules[slot]["seq"].copy()
+            for name, view in self.parts(self.state):
+                if name.partition(".")[0] in (*FILTER_CODE, "mid"):
+                    view[slot] = 0
+            self.state.schedules[slot]["seq"] = seqs
+        self.configure(slot)
+        for name in FILTER_CODE:
+            self._begin(self.filter(slot, name), tick_size if is_first else None)
 
-    def _apply_presets(self, slot: int, tick_size: float) -> None:
-        """Such a filter is ready at once, and is not refitted on a sample shorter than the usual interval."""
-        config = self.configs[slot]
-        for which, fields in preset_fields(config).items():
-            fitted = fitted_tick_sizes(config).get(which, tick_size)
-            if not math.isclose(fitted, tick_size):
+    def _begin(self, own: FilterState, first_tick_size: float | None) -> None:
+        config, code, needs = own.config, FILTER_CODE[own.name], self._needs[id(own.config)]
+        _, _, first_fit, refit_every = needs.schedules[own.name]
+        assign(own.schedule, bar_end=NEVER, swap_at=NEVER, first_fit=first_fit, awaits_first_fit=config.refit)
+        tracks: Rows = needs.calibrators[own.name]
+        self.state.calibrators[own.slot, NOW, self._tracks[own.name]][: len(tracks), : len(config.levels)] = (
+            tracks
+        )
+        code.begin(own)
+        if first_tick_size and own.name in needs.saved_fits:  # a saved fit means nothing on a later grid
+            fields, fitted = needs.saved_fits[own.name]
+            if math.isclose(fitted or first_tick_size, first_tick_size):
+                # It is ready at once, and is not refitted on a sample shorter than the usual interval.
+                code.adopt(own, fields, 0)
+                assign(own.schedule, from_saved_fit=True, first_fit=0, awaits_first_fit=False)
+                first_fit = max(first_fit, refit_every)
+            else:
                 what = "%s: its tick size is %g, so it warms up without the %s fit, which is in ticks of %g"
-                log.warning(what, self.symbols[slot], tick_size, list(FILTERS)[which], fitted)
-                continue
-            assign(self.filter(slot, which), **fields)
-            _, _, first_fit, refit_every = config.schedule(list(FILTERS)[which])
-            next_fit = max(first_fit, refit_every) if config.refit else NEVER
-            assign(
-                self.lane(slot, which), preset=True, first_fit=0, awaits_first_fit=False, next_fit=next_fit
-            )
-            if which == PRICE:
-                self.state.histories[slot]["trust"] = _BARS_A_FIT_IS_WORTH
+                log.warning(what, self.symbols[own.slot], first_tick_size, own.name, fitted)
+        own.schedule["next_fit"] = first_fit if config.refit else NEVER
+
+    def _parts_of(self, state: State, name: str) -> dict[str, NDArray[Any]]:
+        index = layout.FILTER_INDEX[name]
+        return {
+            "state": getattr(state, name),
+            "schedule": state.schedules[:, index],
+            "window": state.windows[:, self._rings[name]],
+            "gauge": state.gauges[:, :, index],
+            "calibrators": state.calibrators[:, :, self._tracks[name]],
+            **{key: getattr(state, f"{name}_{key}") for key in FILTER_CODE[name].arrays},
+        }
 
     def _add(self, symbol: str) -> int:
         check_symbol(symbol)
-        config, slot = self.config.for_symbol(symbol), len(self.symbols)
+        config, slot = self._variants.get(symbol, self.config), len(self.symbols)
         named = self._named and symbol not in self.config.symbols and self._named.get(plain(symbol))
         if named and is_spelling_of(named, symbol):
             log.warning("%s does not get the settings of %s: a name must match exactly", symbol, named)
@@ -190,30 +221,23 @@ class Memory:
         self.configs.append(config)
         self.control["slot_count"] = slot + 1
         self.state.recent[slot] = np.nan
+        closes = NEVER if config.session is None else 0
         assign(
             self.instrument(slot),
             now=NOT_BEGUN,
-            holding=True,
+            awaits_tick_size=True,
             source=_SOURCES[config.price],
-            on_tick_clock=config.clock == "tick",
-            max_late=nanoseconds(config.max_late),
-            stale_after=nanoseconds(config.stale_after),
-            closes=NEVER if config.session is None else 0,
-            level_count=len(config.levels),
-            forecaster_count=len(priors.forecaster_steps(config)),
-            has_extremes=config.extremes,
-            calibrated=config.calibration,
-            sharp=priors.is_sharp(config),
-            limited_side=_SIDES[positions.side_of(config)],
-            alerts_per_ns=config.alerts_per_day / config.day,
+            closes=closes,
         )
-        if config.tick_size is not None:
+        if config.tick_size is None:
+            self.configure(slot)
+        else:
             self.warm_afresh(slot, config.tick_size, inferred=False)
         return slot
 
     def _grow(self) -> None:
         grown = {}
-        for name in layout.PER_INSTRUMENT:
+        for name in PER_INSTRUMENT:
             old = getattr(self.state, name)
             # Rows beyond those in use are never touched, so they take address space but no memory.
             grown[name] = np.zeros((max(4 * len(old), 4), *old.shape[1:]), old.dtype)
@@ -221,24 +245,6 @@ class Memory:
         self.state = self.state._replace(**grown)
 
 
-def assign(row: Row, **fields: Any) -> None:
-    for name, value in fields.items():
-        row[name] = value
-
-
-def _rings(config: Config) -> tuple[list[tuple[int, int]], int]:
-    """The offset and capacity of each filter's ring, and their length in all."""
-    rings, offset = [], 0
-    for which, name in enumerate(FILTERS):
-        bar, window, _, _ = config.schedule(name)
-        needed = max(window, config.activity_lags) if which == ACTIVITY else window
-        capacity = needed + nanoseconds(config.stale_after) // bar + 2
-        capacity = capacity if which != EXTREME or config.extremes else 0
-        rings.append((offset, capacity))
-        offset += 2 * capacity if which == ACTIVITY else capacity
-    return rings, offset
-
-
-def _period(config: Config) -> int:
-    bars, remainder = divmod(_DAY, config.schedule("activity").bar)
-    return bars if config.activity_seasonal and not remainder and bars <= _MOST_BARS_IN_A_PROFILE else 1
+def _end_to_end(lengths: dict[str, int]) -> dict[str, slice]:
+    ends = np.cumsum(list(lengths.values())).tolist()
+    return {name: slice(end - length, end) for (name, length), end in zip(lengths.items(), ends, strict=True)}

@@ -1,10 +1,13 @@
-"""Some instruments' whole state as plain data, which any engine with the same settings can carry on from.
+"""The whole state of some instruments as plain data, from which another engine can carry on.
 
-Every array in `layout.PER_INSTRUMENT` is taken, and every field goes by its name, such as ``lanes.seq``.
+Everything goes by name, such as ``spread.schedule.seq`` or ``alerts.stale.active``. So a filter, a price
+model, an alert reason or a field may be added: what a snapshot lacks starts as it does in a new instrument. A
+name that changes or goes needs a step in `migrations.py`.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,20 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtick.config import Config
+from streamtick.engine import migrations
+from streamtick.engine.filters.loaded import FILTER_CODE, PER_INSTRUMENT
 from streamtick.engine.holding import Held
-from streamtick.engine.kernel import layout
 from streamtick.engine.memory import Memory
 from streamtick.engine.refits import Refits
+from streamtick.engine.state.layout import FIRST_QUOTE, OF_MID, OF_PRICE, State, assign
 from streamtick.errors import InputError
 from streamtick.ticks import RECORD
 
 Columns = dict[str, NDArray[Any]]
-
-# A snapshot whose fields differ from the layout's is refused, unless the difference is declared here.
-ADDED: frozenset[str] = frozenset()
-"""Fields that an older snapshot may lack. They start as a new instrument's do."""
-RETIRED: frozenset[str] = frozenset()
-"""Fields that an older snapshot may have, and that nothing needs."""
 
 
 @dataclass(frozen=True)
@@ -40,40 +39,45 @@ class Snapshot:
     """For each symbol, the ``seq`` of its refits and those that are under way."""
     held: Sequence[Sequence[Sequence[float]]]
     """For each symbol, the records that wait for a tick size."""
+    version: int = 1
+    """Of its names. The first release did not write one."""
 
 
 def bytes_per_instrument(config: Config) -> int:
     state = Memory(config).state
-    arrays = (getattr(state, name) for name in layout.PER_INSTRUMENT)
-    return sum(array.itemsize * int(np.prod(array.shape[1:])) for array in arrays)
+    return sum(array.itemsize * math.prod(array.shape[1:]) for array in state[: len(PER_INSTRUMENT)])
 
 
 def take(memory: Memory, refits: Refits, held: dict[int, Held], symbols: Sequence[str]) -> Snapshot:
     slots = [memory.slots[symbol] for symbol in symbols]
     rows = np.array(slots, np.intp)
+    copies = {name: getattr(memory.state, name).take(rows, axis=0) for name in PER_INSTRUMENT}
     return Snapshot(
         list(symbols),
-        {name: column[rows] for name, column in _columns(memory).items()},
+        _columns(memory, memory.state._replace(**copies)),
         [refits.export(slot) for slot in slots],
         [held[slot].records().tolist() if slot in held else [] for slot in slots],
+        migrations.VERSION,
     )
 
 
-def restore(
-    memory: Memory, refits: Refits, held: dict[int, Held], snapshot: Snapshot, origin: Memory
-) -> None:
-    """`origin` has the settings under which the snapshot was taken. It may be `memory` itself."""
-    lacks_fields = _check_layout(snapshot.columns, origin)
+def restore(memory: Memory, refits: Refits, held: dict[int, Held], snapshot: Snapshot) -> None:
     slots = [memory.slot_of(symbol) for symbol in snapshot.symbols]
-    _overlay(memory, slots, snapshot.columns)
-    if lacks_fields:
+    configs = [memory.configs[slot] for slot in slots]
+    saved, saved_refits = migrations.upgrade(snapshot.version, snapshot.columns, snapshot.refits, configs)
+    columns = _columns(memory, memory.state)
+    _check_names(saved, columns)
+    _overlay(columns, slots, saved)
+    if columns.keys() - saved.keys():
         for slot in slots:
             if tick_size := memory.tick_size(slot):
                 memory.warm_afresh(slot, tick_size, inferred=False)
-        _overlay(memory, slots, snapshot.columns)
-    if origin.config is not memory.config:
-        _follow_settings(memory, slots, origin.config)
-    for slot, own_refits, rows in zip(slots, snapshot.refits, snapshot.held, strict=True):
+        _overlay(columns, slots, saved)
+    new_filters = [name for name in FILTER_CODE if f"{name}.schedule.live" not in saved]
+    for slot, own_refits, rows in zip(slots, saved_refits, snapshot.held, strict=True):
+        memory.configure(slot)
+        for name in new_filters:
+            _start_late(memory, slot, name)
         refits.restore(slot, own_refits)
         held.pop(slot, None)
         for record in np.array(list(map(tuple, rows)), RECORD):
@@ -81,13 +85,20 @@ def restore(
 
 
 def start_over(memory: Memory, slot: int, keeping: Sequence[str]) -> None:
-    """Make an instrument as it was before its first tick, but for these fields."""
-    blank = _new_instrument(memory.configs[slot], memory.symbols[slot], memory.tick_size(slot))
-    _overlay(memory, [slot], {name: column for name, column in blank.items() if name not in keeping})
+    """Make an instrument as it was before its first tick, but for the fields whose names end so."""
+    blank = Memory(replace(memory.configs[slot], symbols={}, tick_size=memory.tick_size(slot)))
+    blank.slot_of(memory.symbols[slot])
+    fresh = {
+        name: each[:1]
+        for name, each in _columns(blank, blank.state).items()
+        if not name.endswith(tuple(keeping))
+    }
+    _overlay(_columns(memory, memory.state), [slot], fresh)
+    memory.configure(slot)
 
 
-def _columns(memory: Memory) -> Columns:
-    """Views of the state."""
+def _columns(memory: Memory, state: State) -> Columns:
+    """A view of each field."""
 
     def split(name: str, array: NDArray[Any]) -> Iterator[tuple[str, NDArray[Any]]]:
         if array.dtype.names is None:
@@ -95,63 +106,32 @@ def _columns(memory: Memory) -> Columns:
         for field in array.dtype.names or ():
             yield from split(f"{name}.{field}", array[field])
 
-    return dict(each for name in layout.PER_INSTRUMENT for each in split(name, getattr(memory.state, name)))
+    return dict(each for name, view in memory.parts(state) for each in split(name, view))
 
 
-def _check_layout(saved: Columns, origin: Memory) -> bool:
-    """Compare with what this release makes of the same settings. True if some fields must start afresh."""
-    expected = _columns(origin)
-    missing = expected.keys() - saved.keys()
-    differences = {
-        "lacks": missing - ADDED,
-        "has the unknown": saved.keys() - expected.keys() - RETIRED,
-        "has another shape or type of": {
-            name
-            for name in expected.keys() & saved.keys()
-            if saved[name].shape[1:] != expected[name].shape[1:]
-            or not np.can_cast(saved[name].dtype, expected[name].dtype)
-        },
-    }
-    for verb, names in differences.items():
-        if names:
-            listed = ", ".join(sorted(names)[:5])
-            raise InputError(f"the saved state {verb} {listed}: it is from another release of streamtick")
-    return bool(missing)
-
-
-def _overlay(memory: Memory, slots: list[int], saved: Columns) -> None:
-    """A row is as wide as any symbol's settings need, and an instrument uses only the start of it."""
-    rows = np.array(slots, np.intp)
-    for name, column in _columns(memory).items():
-        if name in saved:
-            shared: Any = (..., *map(slice, np.minimum(column.shape[1:], saved[name].shape[1:])))
-            column[shared][rows] = saved[name][shared]
-
-
-def _follow_settings(memory: Memory, slots: list[int], then: Config) -> None:
-    """Whatever the new settings would change in a new instrument, change in these."""
-    columns, now = _columns(memory), memory.config
-    known: dict[tuple[str, float | None], list[tuple[str, Any, Any]]] = {}
-    for slot in slots:
-        symbol, tick_size = memory.symbols[slot], memory.tick_size(slot)
-        kind = symbol if symbol in then.symbols or symbol in now.symbols else "", tick_size
-        if kind[0] and then.for_symbol(symbol) == memory.configs[slot]:
+def _check_names(saved: Columns, columns: Columns) -> None:
+    for name, values in saved.items():
+        if name not in columns:
+            problem = "has the unknown"
+        elif values.ndim != columns[name].ndim or not np.can_cast(values.dtype, columns[name].dtype):
+            problem = "has another shape or type of"
+        else:
             continue
-        if kind not in known:
-            old, new = (_new_instrument(each, symbol, tick_size) for each in (then, now))
-            known[kind] = []
-            for name, values in new.items():
-                differs = (values != old[name]) & (values == values)  # NaN differs even from itself
-                if differs.any():
-                    where = np.nonzero(differs)
-                    known[kind].append((name, where[1:], values[where]))
-        for name, where, values in known[kind]:
-            columns[name][np.full(len(values), slot), *where] = values
+        raise InputError(f"the saved state {problem} {name}: it is from another release of streamtick")
 
 
-def _new_instrument(config: Config, symbol: str, tick_size: float | None) -> Columns:
-    memory = Memory(replace(config.for_symbol(symbol), symbols={}))
-    slot = memory.slot_of(symbol)
-    if tick_size:
-        memory.warm_afresh(slot, tick_size, inferred=False)
-    return {name: column[:1] for name, column in _columns(memory).items()}
+def _overlay(columns: Columns, slots: list[int], saved: Columns) -> None:
+    """Widths may differ with the other symbols' settings, but an instrument uses only the start of each."""
+    rows = np.array(slots, np.intp)
+    for name, values in saved.items():
+        shared: Any = (..., *map(slice, map(min, columns[name].shape[1:], values.shape[1:])))
+        columns[name][shared][rows] = values[shared]
+
+
+def _start_late(memory: Memory, slot: int, name: str) -> None:
+    """Start a filter that the snapshot did not have, since the tick that would have done so is past."""
+    schedule, instrument = memory.filter(slot, name).schedule, memory.instrument(slot)
+    path = memory.state.paths[slot, OF_MID if schedule["starts_on"] == FIRST_QUOTE else OF_PRICE]
+    if schedule["starts_on"] and path["begun"]:
+        assign(schedule, live=True, bar_end=(instrument["now"] // schedule["bar"] + 1) * schedule["bar"])
+        instrument["next_event"] = 0

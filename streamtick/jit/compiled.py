@@ -1,4 +1,4 @@
-"""The decorators of compiled code, and a disk cache that cannot go stale.
+"""The decorators that mark code for compiling, and a disk cache of the result that cannot go stale.
 
 numba checks only a kernel's own file before reusing its machine code, so an edit to a helper elsewhere
 would be missed. Here the cache folder is named after every file that the kernel may draw on.
@@ -19,17 +19,14 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from streamtick.jit.linking import HelperCompiler
-from streamtick.jit.loading import load_quickly
+from streamtick.jit.internals import HELPER_OPTIONS, OPTIONS, load_quickly
+from streamtick.jit.uncompiled import IS_UNCOMPILED, as_python
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_MODELS = _PACKAGE / "models"
 
-# Without numba's runtime nothing can be allocated, and passing an array costs no reference count.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
-_HELPER_OPTIONS = {**_OPTIONS, "pipeline_class": HelperCompiler, "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = OPTIONS | HELPER_OPTIONS
 
 
 def helper(function: Function) -> Function:
@@ -54,10 +51,12 @@ def reordering_helper(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile on the first call from Python, and keep the result on disk."""
+    if IS_UNCOMPILED:
+        return cast(Function, as_python(function))
     folder = _cache_folder(Path(inspect.getfile(function)).resolve().parent)
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        compiled = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=folder is not None, nogil=True, **OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = theirs
     load_quickly(compiled)
@@ -66,7 +65,7 @@ def kernel(function: Function) -> Function:
 
 def needs_compiling(function: Any) -> bool:
     """Whether the next call of a kernel will have to run the compiler."""
-    if not hasattr(function, "stats") or function.signatures:  # numba is switched off, or it is loaded
+    if IS_UNCOMPILED or function.signatures:
         return False
     folder = function.stats.cache_path
     return not (folder and any(Path(folder).glob(f"*.{function.__name__}-*.nbc")))
@@ -74,12 +73,10 @@ def needs_compiling(function: Any) -> bool:
 
 @functools.cache
 def _cache_folder(source: Path) -> Path | None:
-    if source.is_relative_to(_MODELS):
-        name, files = "models", sorted(_MODELS.rglob("*.py"))
-    else:
-        name = source.relative_to(_PACKAGE).parts[0]
-        source = _PACKAGE / name
-        files = sorted([*source.rglob("*.py"), *_MODELS.rglob("*.py"), *_PACKAGE.glob("*.py")])
+    name = source.relative_to(_PACKAGE).parts[0]
+    files = sorted(file for folder in {name, "models", "jit"} for file in (_PACKAGE / folder).rglob("*.py"))
+    if name != "models":  # the only folder that uses nothing else of ours
+        files += [_PACKAGE / each for each in ("registry.py", "signals.py", "ticks.py", "market/grid.py")]
     compiler = f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode()
     fingerprint = _digest(compiler, *(file.read_bytes() for file in files))
     for root in _cache_roots():

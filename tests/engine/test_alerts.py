@@ -10,7 +10,7 @@ from tests.helpers import at
 READY = {"price_first_fit": 30, "activity_first_fit": 30, "spread_first_fit": 30}
 
 
-def calm(start=0, seconds=2400, level=100.0):
+def quiet(start=0, seconds=2400, level=100.0):
     """A quote and a trade every two seconds, within a tick or two of one price."""
     rng = np.random.default_rng(start)
     for second in range(start, start + seconds, 2):
@@ -22,7 +22,7 @@ def calm(start=0, seconds=2400, level=100.0):
 @pytest.fixture
 def engine():
     ready = new_engine(**READY)
-    assert feed(ready, calm(), "alert") == []
+    assert feed(ready, quiet(), "alert") == []
     feed(ready, [Clock(at(2400))])
     return ready
 
@@ -46,7 +46,7 @@ def test_an_alert_leaves_on_its_tick_once_and_is_cleared_after_a_quiet_minute(en
     assert abs(alert.value) > alert.threshold > alert.usual > 0
     assert engine.alerts == [alert]
     assert feed(engine, [tick]) == []
-    (cleared,) = feed(engine, calm(2402, 200), "alert")
+    (cleared,) = feed(engine, quiet(2402, 200), "alert")
     assert (cleared.reason, cleared.active, cleared.seq, cleared.value) == (reason, False, 2, alert.value)
     assert at(2461) <= cleared.ts <= at(2480)
     assert engine.alerts == []
@@ -62,24 +62,24 @@ def test_a_burst_is_seen_before_its_bar_ends(engine):
 @pytest.mark.parametrize(("level", "jump"), [(100.05, []), (110.0, [("gap", True), ("gap", False)])])
 def test_a_gap_raises_stale_and_a_large_jump_across_it_raises_its_own(engine, level, jump):
     assert seen(feed(engine, [Gap("A", at(2401)), Clock(at(5000))])) == [("stale", True)]
-    assert seen(feed(engine, calm(6000, 200, level))) == [("stale", False), *jump]
+    assert seen(feed(engine, quiet(6000, 200, level))) == [("stale", False), *jump]
 
 
 def test_the_end_of_the_session_is_no_alarm_and_clears_the_rest():
-    messages = [*calm(seconds=2398), Trade("A", at(2399), 90.0), Clock(at(9000))]
+    messages = [*quiet(seconds=2398), Trade("A", at(2399), 90.0), Clock(at(9000))]
     assert seen(run(messages, **READY, session="00:00-00:40 UTC")) == [("move", True), ("move", False)]
 
 
 @pytest.mark.parametrize("settings", [{}, {**READY, "alerts_per_day": 0}], ids=["warming", "switched off"])
 def test_no_extreme_is_reported_while(settings):
     assert (
-        run([*calm(), Trade("A", at(2401), 90.0), Quote("A", at(2402), 80.0, 99.0)], "alert", **settings)
+        run([*quiet(), Trade("A", at(2401), 90.0), Quote("A", at(2402), 80.0, 99.0)], "alert", **settings)
         == []
     )
 
 
 def test_the_tick_clock_has_alerts_too():
-    alerts = run([*calm(), Trade("A", at(2401), 90.0), *calm(2402, 200, 90.0)], **READY, clock="tick")
+    alerts = run([*quiet(), Trade("A", at(2401), 90.0), *quiet(2402, 200, 90.0)], **READY, clock="tick")
     assert seen(alerts)[0] == ("move", True)
     assert ("move", False) in seen(alerts)
 
@@ -93,8 +93,8 @@ def test_the_tick_clock_has_alerts_too():
     ],
 )
 def test_a_var_above_the_limit(settings, unit, per_tick):
-    wild = [Trade("A", at(2400 + 2 * i), 100.0 + 0.5 * (i % 2)) for i in range(50)]
-    signals = run([*calm(), *wild, *calm(2500, 3000)], **settings)
+    volatile = [Trade("A", at(2400 + 2 * i), 100.0 + 0.5 * (i % 2)) for i in range(50)]
+    signals = run([*quiet(), *volatile, *quiet(2500, 3000)], **settings)
     raised, cleared = [s for s in signals if getattr(s, "reason", "") == "var_limit"]
     cause = signals[signals.index(raised) - 1]
     var = max(tail.var for tail in cause.tails[:2]) if unit == "ticks" else cause.tail(side="short").var
@@ -108,7 +108,7 @@ def test_a_var_above_the_limit(settings, unit, per_tick):
 
 
 def test_a_first_guess_at_the_var_passes_no_limit():
-    signals = run(calm(seconds=600, level=100_000.0), var_limit_ticks=50)
+    signals = run(quiet(seconds=600, level=100_000.0), var_limit_ticks=50)
     assert next(s for s in signals if s.kind == "price").tail().var > 50
     assert seen(signals) == []
 

@@ -105,7 +105,7 @@ def test_which_price_is_followed(choice, prices, moves):
     ]
 
 
-def test_unsound_quotes_are_counted_and_kept_from_the_spread():
+def test_invalid_quotes_are_counted_and_kept_from_the_spread():
     engine = new_engine()
     ticks = quotes((1, 1.00, 1.03), (6, 1.02, 1.02), (11, 1.05, 1.01), (16, None, 1.5), (17, None, None))
     assert [s.spread for s in feed(engine, [*ticks, Clock(at(20))], "spread")] == [3, 3, 3, 3]

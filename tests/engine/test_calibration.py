@@ -5,10 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from streamtick import Config, InputError, TickBatch
-from streamtick.engine import priors
-from streamtick.engine.kernel import calibration
-from streamtick.engine.kernel.layout import GREEN, RED
+from streamtick import InputError, TickBatch
+from streamtick.engine.risk import calibration
+from streamtick.engine.state.layout import GAUGE, GREEN, RED
 from streamtick.ticks import QUOTE, RECORD, SECOND, TRADE, Clock, Gap, Quote, Trade
 from tests.engine.tools import feed, new_engine, run
 from tests.helpers import at, market
@@ -93,13 +92,13 @@ def test_the_light_stays_green_on_an_ordinary_market_and_turns_red_on_a_cluster(
 
 @pytest.mark.parametrize(("shift", "light"), [(3.9, GREEN), (4.1, RED), (-4.1, RED)])
 def test_the_light_turns_red_when_the_correction_is_at_its_limit(shift, light):
-    track = priors.calibrators(Config(levels=[0.99])).view(np.recarray)[0]
-    gauge = priors.gauges().view(np.recarray)[0]
+    track = calibration.new_tracks([0.99], calibration.MODEL_WEIGHTS).view(np.recarray)[0]
+    gauge = np.zeros(1, GAUGE).view(np.recarray)[0]
     track[0].weights[0], gauge.conditions[0] = shift, 1.0
-    calibration.set_chances(track, gauge, True)
-    chance = track[0].chance
-    assert np.log(0.01 / 0.99 * (1 - chance) / chance) == pytest.approx(np.clip(shift, -4, 4))
-    calibration.adopt(track, 0, gauge, (10.0, chance, chance), True)
+    calibration.set_targets(track, gauge, True)
+    target = track[0].target_prob
+    assert np.log(0.01 / 0.99 * (1 - target) / target) == pytest.approx(np.clip(shift, -4, 4))
+    calibration.adopt(track, 0, gauge, (10.0, target, target), True)
     calibration.score(track, 0.0, 1, True, np.zeros(10))
     assert (track[0].light, track[0].expected) == (light, pytest.approx(0.01))
 

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from streamtick import Config, Engine, TickBatch
-from streamtick.engine.kernel import layout
-from streamtick.engine.memory import Memory, assign
+from streamtick.engine.filters.loaded import SIGNAL
+from streamtick.engine.memory import Memory
 from streamtick.engine.output.outbox import Chunk, Outbox
+from streamtick.engine.state.layout import FILTER_INDEX, NULL, assign
 from streamtick.registry import decode
 from streamtick.ticks import SECOND, Gap, Quote, Trade
 
@@ -45,8 +46,9 @@ def test_messages_are_what_msgspec_makes_of_the_signals(symbol, settings):
 def test_every_size_of_integer_and_what_is_absent():
     memory = Memory(Config(tick_size=0.01))
     memory.slot_of("A")
-    rows = np.zeros(len(EDGES) + 1, layout.SIGNAL)
-    assign(rows, lane=layout.ACTIVITY, observed=[*EDGES, layout.NULL], log_score=math.nan, expected=-1.5)
+    rows = np.zeros(len(EDGES) + 1, SIGNAL)
+    assign(rows, kind=FILTER_INDEX["activity"], log_score=math.nan, bar_s=math.nan)
+    assign(rows["activity"], count=[*EDGES, NULL], intensity=-1.5)
     frames = [frame for _, frame in Outbox(memory).messages(Chunk(rows.tobytes(), len(rows), 0))]
     signals = list(map(decode, frames))
     assert [signal.count for signal in signals] == [*EDGES, None]

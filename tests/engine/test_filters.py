@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from streamtick import TickBatch
-from streamtick.engine.seasons import learn_profile
+from streamtick.engine.filters.activity.seasons import learn_profile
 from streamtick.ticks import Clock, Quote, Trade
 from tests.engine.tools import feed, new_engine, run
 from tests.helpers import QUICK_FITS, at, market
@@ -67,8 +67,8 @@ def test_a_wide_spread_gets_a_floor_and_a_unit():
 def test_a_constant_spread_is_accepted_and_may_still_move():
     signals = run(spreads([3] * 1000 + [1, 9, 3]), refit=True)
     assert [s.accepted for s in signals if s.kind == "refit" and s.filter == "spread"] == [True]
-    calm, below, above = [s for s in signals if s.kind == "spread"][-3:]
-    assert (calm.tail(0.99).var, calm.mean) == (3, pytest.approx(3, abs=0.01))
+    quiet, below, above = [s for s in signals if s.kind == "spread"][-3:]
+    assert (quiet.tail(0.99).var, quiet.mean) == (3, pytest.approx(3, abs=0.01))
     assert (below.pmf_start, below.spread) == (1, 1)
     assert -30 < above.log_score < -5
 

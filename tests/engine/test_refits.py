@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from streamtick.engine import fitting
-from streamtick.engine.kernel.layout import ZIPF
 from streamtick.models import ZipfScale
 from streamtick.models.estimation.fit import Estimate
 from streamtick.models.zipf import estimation
@@ -115,6 +114,6 @@ def test_a_bad_estimate_is_refused(monkeypatch, found, reason):
     running = ZipfScale(0.02, 0.98, 0.1, 7, 0.05)
     estimate = Estimate(dict(zip(running.params, found, strict=True)), True)
     monkeypatch.setattr(estimation, "estimate", lambda *_: estimate)
-    record = running.params | {"family": ZIPF}
-    job = fitting.Job("price", running.simulate(500, seed=1).astype(np.int32), record, 10, None, None)
+    record = running.params | {"family": "zipf"}
+    job = fitting.Job("price", running.simulate(500, seed=1).astype(np.int32), record, 10)
     assert reason in fitting.refit(job).reason

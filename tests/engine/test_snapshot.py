@@ -3,7 +3,6 @@ from dataclasses import replace
 import pytest
 
 from streamtick import Config, InputError, TickBatch
-from streamtick.engine import snapshot
 from streamtick.engine.refits import FinishedFit, IdleExecutor, InlineExecutor
 from streamtick.ticks import Trade
 from tests.engine.tools import feed, new_engine
@@ -22,7 +21,7 @@ def test_instruments_carry_on_apart_in_other_engines(cut):
     assert any(signal.kind == "refit" for signal in expected)
     for part in parts:
         other = new_engine(**SETTINGS, symbols={"WIDER": {"price_window": 5000, "horizons": ["1m", "2m"]}})
-        other.restore(part, engine)
+        other.restore(part)
         got = feed(other, [message for message in MESSAGES[cut:] if message.symbol in part.symbols])
         assert got == [signal for signal in expected if signal.symbol in part.symbols]
 
@@ -45,7 +44,7 @@ def test_a_restored_instrument_takes_up_new_limits():
     engine = new_engine(**QUICK_FITS)
     feed(engine, MESSAGES)
     other = new_engine(**QUICK_FITS, max_late="20s", symbols={"A": {"position": 100, "var_limit": 0.01}})
-    other.restore(engine.export(), engine)
+    other.restore(engine.export())
     later = [Trade(symbol, at(seconds), 100.0) for symbol in "AB" for seconds in (1520, 1510)]
     assert [s.symbol for s in feed(other, later, "alert") if s.reason == "var_limit"] == ["A"]
     assert other.drops["late"] == 0
@@ -59,7 +58,7 @@ def test_restoring_one_instrument_reads_the_settings_of_no_other(monkeypatch):
     asked, for_symbol = set(), Config.for_symbol
     monkeypatch.setattr(Config, "for_symbol", lambda self, name: asked.add(name) or for_symbol(self, name))
     same.restore(engine.export(["B"]))
-    changed.restore(engine.export(["B"]), engine)
+    changed.restore(engine.export(["B"]))
     assert asked == {"B"}
 
 
@@ -70,24 +69,37 @@ def saved():
     return engine.export()
 
 
-def test_another_layout_is_refused_by_name(saved):
-    seqs = saved.columns["lanes.seq"]
-    without = {name: column for name, column in saved.columns.items() if name != "lanes.seq"}
-    for columns, says in [
-        (without, "lacks lanes.seq"),
-        ({**saved.columns, "lanes.novel": seqs}, "has the unknown lanes.novel"),
-        ({**saved.columns, "lanes.seq": seqs[:, :2]}, "another shape or type of lanes.seq"),
-        ({**saved.columns, "lanes.seq": seqs / 2}, "another shape or type of lanes.seq"),
+def test_state_that_this_release_does_not_know_is_refused_by_name(saved):
+    seqs = saved.columns["price.schedule.seq"]
+    for more, says in [
+        ({"novel.schedule.seq": seqs}, "has the unknown novel.schedule.seq"),
+        ({"price.schedule.seq": seqs[:, None]}, "another shape or type of price.schedule.seq"),
+        ({"price.schedule.seq": seqs / 2}, "another shape or type of price.schedule.seq"),
     ]:
         with pytest.raises(InputError, match=says):
-            new_engine(tick_size=None).restore(replace(saved, columns=columns))
+            new_engine(tick_size=None).restore(replace(saved, columns=saved.columns | more))
+    with pytest.raises(InputError, match="from a newer streamtick"):
+        new_engine(tick_size=None).restore(replace(saved, version=saved.version + 1))
 
 
-def test_a_declared_change_of_layout_is_migrated(saved, monkeypatch):
-    monkeypatch.setattr(snapshot, "ADDED", {"lanes.window"})
-    monkeypatch.setattr(snapshot, "RETIRED", {"lanes.former"})
-    older = {name.replace("lanes.window", "lanes.former"): each for name, each in saved.columns.items()}
+def test_a_field_that_is_missing_starts_as_in_a_new_instrument(saved):
+    older = {name: each for name, each in saved.columns.items() if name != "price.schedule.first_fit"}
     engine = new_engine(tick_size=None)
     engine.restore(replace(saved, columns=older))
     for name, column in engine.export().columns.items():
         assert column.tobytes() == saved.columns[name].tobytes(), name
+
+
+def test_a_filter_or_an_alert_that_is_missing_starts_afresh_and_the_rest_carry_on():
+    engine, later = (new_engine(**QUICK_FITS, extremes=True) for _ in range(2))
+    feed(engine, MESSAGES[:2500])
+    saved = engine.export()
+    older = {
+        name: each for name, each in saved.columns.items() if not name.startswith(("extreme.", "alerts.gap."))
+    }
+    later.restore(replace(saved, columns=older))
+    got, expected = feed(later, MESSAGES[2500:]), feed(engine, MESSAGES[2500:])
+    assert [s for s in got if s.kind != "extreme"] == [s for s in expected if s.kind != "extreme"]
+    new, old = ([s for s in each if s.kind == "extreme" and s.symbol == "A"] for each in (got, expected))
+    assert [s.seq for s in new] == list(range(1, len(old) + 1))
+    assert [(s.ts, s.move) for s in new] == [(old[0].ts, None), *((s.ts, s.move) for s in old[1:])]

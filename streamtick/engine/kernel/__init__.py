@@ -1,1 +1,1 @@
-"""The compiled part of the engine. Start at `walk`; `layout` describes the state that it works on."""
+"""The compiled loop over ticks, and the bar clock. It names no model, and finds the filters in a table."""

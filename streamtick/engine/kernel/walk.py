@@ -1,30 +1,37 @@
-"""The hot loop: one batch of records, one tick at a time."""
+"""The hot loop, which applies a batch of records to the state, one tick at a time."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtick.engine.kernel import alerts, clock, lanes, leaps, market, output, price
-from streamtick.engine.kernel.layout import (
-    ACTIVITY,
+from streamtick.engine.filters.price import bar as price_bar
+from streamtick.engine.filters.price import limits
+from streamtick.engine.kernel import clock, dispatch, jumps, ticks
+from streamtick.engine.risk import alerts
+from streamtick.engine.state import rows, schedules
+from streamtick.engine.state.layout import (
     BAD_RECORD,
     CHECK_GRID,
     DECLARE,
     DONE,
-    EXTREME,
+    FILTER_COUNT,
+    FIRST_PRICE,
+    FIRST_QUOTE,
     FLUSH,
     HOLD,
+    NEW_PRICE,
     NOT_BEGUN,
     OF_MID,
     OF_PRICE,
+    PASSED_BOUND,
     PRICE,
-    SPREAD,
-    TAKE_LEAP,
+    PRICE_STEP,
+    TAKE_JUMP,
     Row,
     Rows,
     State,
 )
 from streamtick.jit.compiled import helper, kernel
-from streamtick.jit.reference import by_reference
+from streamtick.jit.internals import by_reference
 from streamtick.ticks import CLOCK, EVERY_SYMBOL, GAP, INSTRUMENT, MAX_TS, QUOTE, TRADE
 
 _SKIP = -1
@@ -56,13 +63,13 @@ def walk(arrays: State, records: Rows, slots: NDArray[np.int64], start: int, sta
                     return need
             path: Row = arrays.paths[slot, OF_PRICE]
             if record.kind == TRADE:
-                calls = market.take_trade(instrument, path, record.price)
+                events = ticks.take_trade(instrument, path, record.price)
             else:
-                calls = market.take_quote(instrument, path, arrays.paths[slot, OF_MID], record)
+                events = ticks.take_quote(instrument, path, arrays.paths[slot, OF_MID], record)
             if instrument.inferred:
-                market.watch_grid(instrument, state.recent[slot], record.kind, record.price)
-                market.watch_grid(instrument, state.recent[slot], record.kind, record.ask)
-            if calls and not _follow_up(state, slot, calls):
+                ticks.watch_grid(instrument, state.recent[slot], record.kind, record.price)
+                ticks.watch_grid(instrument, state.recent[slot], record.kind, record.ask)
+            if events and not _follow_up(state, slot, events):
                 control.record, control.slot = index + 1, 0
                 return FLUSH
             continue
@@ -92,23 +99,23 @@ def _prepare(state: State, slot: int, record: Row) -> int:
     if not 0 <= record.ts <= MAX_TS:
         instrument.invalid += 1
         return _SKIP
-    if instrument.holding:
+    if instrument.awaits_tick_size:
         return HOLD
     if instrument.now == NOT_BEGUN and not is_tick:
         return _SKIP
-    if instrument.has_leap and leaps.settle(instrument, record):
-        return TAKE_LEAP
-    if is_tick and leaps.hold_if_wild(instrument, record):
+    if instrument.has_jump and jumps.settle(instrument, record):
+        return TAKE_JUMP
+    if is_tick and jumps.hold_if_far(instrument, record):
         return _SKIP
     if is_tick and instrument.now - record.ts > instrument.max_late:
         instrument.late += 1
         return _SKIP
-    if instrument.doubt >= market.DOUBT_LIMIT:
+    if instrument.off_grid >= ticks.OFF_GRID_LIMIT:
         return CHECK_GRID
     need = clock.advance(state, slot, max(record.ts, instrument.now))
     if need != DONE:
         return need
-    leaps.keep_watch(instrument)
+    jumps.keep_watch(instrument)
     if record.kind == GAP:
         clock.go_stale(state, slot, instrument.now, False)
     if is_tick and instrument.now < instrument.opens:
@@ -118,24 +125,24 @@ def _prepare(state: State, slot: int, record: Row) -> int:
 
 
 @helper
-def _follow_up(state: State, slot: int, calls: int) -> bool:
-    """Do what a tick called for. False if the output has no room for another event."""
+def _follow_up(state: State, slot: int, events: int) -> bool:
+    """Do what a tick has set off. False if the output has no capacity for another event."""
     instrument: Row = state.instruments[slot]
-    price_lane: Row = state.lanes[slot, PRICE]
-    if calls & (market.FIRST_PRICE | market.FIRST_SPREAD):
-        alerts.resume(state, slot)
-    if calls & market.FIRST_PRICE:
-        if not price_lane.live:
-            lanes.start(state.lanes[slot, ACTIVITY], instrument.now)
-        lanes.start(price_lane, instrument.now)
-        if instrument.has_extremes:
-            lanes.start(state.lanes[slot, EXTREME], instrument.now)
-    if calls & market.FIRST_SPREAD:
-        lanes.start(state.lanes[slot, SPREAD], instrument.now)
-    if calls & market.ALARM:
-        alerts.check_fences(state, slot)
-    if calls & market.PRICE_STEP:
-        price.close(state, slot, instrument.now)
-    if calls != market.PRICE_STEP or price_lane.wants_fit:
+    price_schedule: Row = state.schedules[slot, PRICE]
+    if events & (NEW_PRICE | FIRST_QUOTE):
+        alerts.clear(state, slot, clock.GONE_STALE, instrument.now)
+        if events & NEW_PRICE and not price_schedule.live:
+            events |= FIRST_PRICE
+            limits.check_gap(state, slot)
+        for which in range(FILTER_COUNT):
+            schedule: Row = state.schedules[slot, which]
+            if events & schedule.starts_on:
+                schedules.start(schedule, instrument.now)
+    if events & PASSED_BOUND:
+        for which in range(FILTER_COUNT):
+            dispatch.check_bounds(which, state, slot)
+    if events & PRICE_STEP:
+        price_bar.close(state, slot, instrument.now)
+    if events != PRICE_STEP or price_schedule.wants_fit:
         instrument.next_event = 0
-    return output.has_room(state)
+    return rows.has_capacity(state)

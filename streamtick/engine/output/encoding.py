@@ -1,4 +1,4 @@
-"""The kernel's output rows as MessagePack, byte for byte as msgspec would encode their signals.
+"""Write the kernel's output rows as MessagePack, byte for byte as msgspec would encode their signals.
 
 Making an object of each signal, only to encode it, would cost more than computing it.
 """
@@ -8,9 +8,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtick.engine.kernel.layout import ALERT, NULL, SIGNAL, TAIL, Row
-from streamtick.engine.output import plans as recipes
+from streamtick.engine.filters.loaded import SIGNAL
+from streamtick.engine.output import plans
 from streamtick.engine.output.plans import FIRST_STEPS, STEPS, TEXT
+from streamtick.engine.state.layout import ALERT, NULL, TAIL, Row
 from streamtick.jit.compiled import helper, inlined_helper, kernel
 
 Words = NDArray[np.int64]
@@ -20,12 +21,12 @@ TOPICS_PER_SLOT = ALERT + 1
 
 _NIL, _FLOAT64, _UINT8, _INT8, _FIXARRAY, _ARRAY16 = 0xC0, 0xCB, 0xCC, 0xD0, 0x90, 0xDC
 _SIGNAL_BYTES, _TAIL_BYTES = SIGNAL.itemsize, TAIL.itemsize
-_SLOT, _LANE = ((SIGNAL[name].itemsize, SIGNAL.fields[name][1]) for name in ("slot", "lane"))  # type: ignore[index]
+_SLOT, _KIND = ((SIGNAL[name].itemsize, SIGNAL.fields[name][1]) for name in ("slot", "kind"))  # type: ignore[index]
 
 
 @kernel
 def encode(rows: Words, tail_count: int, out: Bytes, index: Words) -> None:
-    """Write each signal's fields after its `recipes.opening`. An alert gets none.
+    """Write each signal's fields after its `plans.opening`. An alert gets none.
 
     `rows` has the signals, then their tails, then their pmfs. Each row of `index` gets a signal's topic
     number, and where it ends in `out`.
@@ -34,22 +35,22 @@ def encode(rows: Words, tail_count: int, out: Bytes, index: Words) -> None:
     cell = (tail + tail_count * _TAIL_BYTES) // 8
     for number in range(len(index)):
         row = number * _SIGNAL_BYTES
-        lane = _read(rows, row + _LANE[1], _LANE[0])
-        for position in range(len(STEPS) if lane == ALERT else FIRST_STEPS[lane], len(STEPS)):
+        kind = _read(rows, row + _KIND[1], _KIND[0])
+        for position in range(len(STEPS) if kind == ALERT else FIRST_STEPS[kind], len(STEPS)):
             step: Row = STEPS[position]
-            if step.writes == recipes.END:
+            if step.writes == plans.END:
                 break
             at = _follow(out, at, step, rows, row)
             length = _read(rows, row + step.offset, step.size)
-            if step.writes == recipes.TAILS:
+            if step.writes == plans.TAILS:
                 for _ in range(length):
                     at = _write_tail(out, at, step.detail, rows, tail)
                     tail += _TAIL_BYTES
-            elif step.writes == recipes.PMF:
+            elif step.writes == plans.PMF:
                 for _ in range(length):
                     at = _write_number(out, at, _FLOAT64, rows[cell], 8)
                     cell += 1
-        index[number, 0] = _read(rows, row + _SLOT[1], _SLOT[0]) * TOPICS_PER_SLOT + lane
+        index[number, 0] = _read(rows, row + _SLOT[1], _SLOT[0]) * TOPICS_PER_SLOT + kind
         index[number, 1] = at
 
 
@@ -57,7 +58,7 @@ def encode(rows: Words, tail_count: int, out: Bytes, index: Words) -> None:
 def _write_tail(out: Bytes, at: int, first_step: int, rows: Words, row: int) -> int:
     for position in range(first_step, len(STEPS)):
         step: Row = STEPS[position]
-        if step.writes == recipes.END:
+        if step.writes == plans.END:
             break
         at = _follow(out, at, step, rows, row)
     return at
@@ -68,25 +69,21 @@ def _follow(out: Bytes, at: int, step: Row, rows: Words, row: int) -> int:
     """Of a list, this writes only the header."""
     at = _write_text(out, at, step)
     value = _read(rows, row + step.offset, step.size)
-    if step.writes == recipes.NOTHING:
+    if step.writes == plans.NOTHING:
         return at
-    if step.writes == recipes.CHOICE:
+    if step.writes == plans.CHOICE:
         return _write_text(out, at, STEPS[step.detail + value])
-    if step.writes >= recipes.TAILS:
+    if step.writes >= plans.TAILS:
         if value < 16:
             return _write_number(out, at, _FIXARRAY + value, 0, 0)
         return _write_number(out, at, _ARRAY16, value, 2)
-    if step.writes == recipes.INTEGER:
-        absent = value == NULL
-    elif step.writes == recipes.FRACTION:
-        absent, value = value == 0, int(np.float64(value / step.detail).view(np.int64))
-    else:
-        absent = not math.isfinite(np.int64(value).view(np.float64))
+    number = np.int64(value).view(np.float64)
+    absent = value == NULL if step.writes == plans.INTEGER else not math.isfinite(number)
     if absent and step.nullable:
         return _write_number(out, at, _NIL, 0, 0)
-    if step.writes == recipes.INTEGER:
-        return _write_integer(out, at, value)
-    return _write_number(out, at, _FLOAT64, value, 8)
+    if step.writes == plans.REAL:
+        return _write_number(out, at, _FLOAT64, value, 8)
+    return _write_integer(out, at, value if step.writes == plans.INTEGER else int(number))
 
 
 @inlined_helper
@@ -118,7 +115,7 @@ def _write_integer(out: Bytes, at: int, value: int) -> int:
 
 @inlined_helper
 def _write_number(out: Bytes, at: int, marker: int, value: int, size: int) -> int:
-    out[at] = marker
+    out[at] = marker & 0xFF
     for byte in range(size):
-        out[at + size - byte] = value >> 8 * byte
+        out[at + size - byte] = value >> 8 * byte & 0xFF
     return at + 1 + size

@@ -1,9 +1,9 @@
-"""The kernel's output: taken as a copy of its rows, and made into messages only when someone asks."""
+"""Take the kernel's output as a copy of its rows, and make messages of them only when someone asks."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from struct import Struct
 from typing import NamedTuple
 
@@ -11,22 +11,19 @@ import msgspec
 import numpy as np
 
 from streamtick.config import Config
-from streamtick.engine import positions
-from streamtick.engine.kernel.layout import ALERT, CONTROL, PRICE, SIGNAL, TAIL
+from streamtick.engine.filters.loaded import FILTER_CODE, SIGNAL
 from streamtick.engine.memory import Memory
-from streamtick.engine.output import encoding
-from streamtick.engine.output import plans as recipes
+from streamtick.engine.output import encoding, plans
+from streamtick.engine.risk import positions
+from streamtick.engine.state.layout import ALERT, CONTROL, TAIL
 from streamtick.registry import ALERTS
-from streamtick.signals import AlertSignal, Message, PriceSignal, topic_of
+from streamtick.signals import AlertSignal, Message, topic_of
 
-_UNITS = {"activity": "changes", "stale": "seconds"} | {
-    reason: "breaches" for reason in ALERTS if reason.endswith("_light")
-}
+_KINDS, _REASONS = (*FILTER_CODE, AlertSignal.kind), tuple(ALERTS)
 _COUNTS, _COUNTS_AT = Struct("=3q"), CONTROL.fields["signal_count"][1]  # type: ignore[index]
 _SIGNAL_BYTES, _TAIL_BYTES = SIGNAL.itemsize, TAIL.itemsize
 
 _encode = msgspec.msgpack.Encoder().encode
-_decode_price = msgspec.msgpack.Decoder(PriceSignal).decode
 
 
 class Chunk(NamedTuple):
@@ -64,41 +61,34 @@ class Outbox:
 class _Messages:
     def __init__(self, symbols: Sequence[str], configs: Sequence[Config]) -> None:
         self._symbols, self._configs = symbols, configs
-        self._openings: dict[int, tuple[bytes, bytes, bool]] = {}
+        self._openings: dict[int, tuple[bytes, bytes | None, Callable[[bytes], bytes] | None]] = {}
 
     def __call__(self, chunk: Chunk) -> Iterator[Message]:
         words, index = np.frombuffer(chunk.rows, np.int64), np.empty((chunk.signal_count, 2), np.int64)
-        out = np.empty(len(words) * recipes.BYTES_PER_WORD, np.uint8)
+        out = np.empty(len(words) * plans.BYTES_PER_WORD, np.uint8)
         encoding.encode(words, chunk.tail_count, out, index)
         fields, openings, start = out.data, self._openings, 0
         for row, (number, end) in enumerate(index.tolist()):
-            topic, opening, is_whole = openings.get(number) or self._open(number)
-            frame = opening + fields[start:end]
-            yield topic, frame if is_whole else self._finish(number, frame, chunk, row)
+            topic, opening, finish = openings.get(number) or self._open(number)
+            frame = self._alert(chunk, row) if opening is None else opening + fields[start:end]
+            yield topic, finish(frame) if finish else frame
             start = end
 
-    def _open(self, number: int) -> tuple[bytes, bytes, bool]:
-        slot, lane = divmod(number, encoding.TOPICS_PER_SLOT)
-        symbol = self._symbols[slot]
-        if lane == ALERT:
-            found = topic_of(AlertSignal.kind, symbol), b"", False
-        else:
-            is_whole = lane != PRICE or not self._configs[slot].position
-            found = topic_of(recipes.FORECASTS[lane].kind, symbol), recipes.opening(lane, symbol), is_whole
-        self._openings[number] = found
-        return found
+    def _open(self, number: int) -> tuple[bytes, bytes | None, Callable[[bytes], bytes] | None]:
+        """A topic, the start of its signals, and what Python must do to each."""
+        slot, index = divmod(number, encoding.TOPICS_PER_SLOT)
+        kind, symbol = _KINDS[index], self._symbols[slot]
+        opening = None if index == ALERT else plans.opening(kind, symbol)
+        finish = None if index == ALERT else FILTER_CODE[kind].finisher(self._configs[slot])
+        return self._openings.setdefault(number, (topic_of(kind, symbol), opening, finish))
 
-    def _finish(self, number: int, frame: bytes, chunk: Chunk, row: int) -> bytes:
-        """What depends on an instrument's settings is added in Python."""
-        slot, lane = divmod(number, encoding.TOPICS_PER_SLOT)
-        config = self._configs[slot]
-        if lane == PRICE:
-            price = _decode_price(frame)
-            risk = positions.position_risk(config, price.tick_size, price.tails, price.liquidity_tails)
-            return _encode(msgspec.structs.replace(price, position=risk))
-        own = np.frombuffer(chunk.rows, SIGNAL, 1, row * _SIGNAL_BYTES)
-        names = ["tick_size", "observed", "state", "ts", "seq", "value", "threshold", "expected"]
-        return _encode(alert_signal(self._symbols[slot], config, *own[names].item()))
+    def _alert(self, chunk: Chunk, row: int) -> bytes:
+        """Alerts are few, and their units depend on the settings, so Python encodes them."""
+        signal = np.frombuffer(chunk.rows, SIGNAL, 1, row * _SIGNAL_BYTES)[0]
+        slot, active, ts, seq = (int(signal[name]) for name in ("slot", "state", "ts", "seq"))
+        reason, *numbers, tick_size = signal["alert"].item()
+        own = self._symbols[slot], self._configs[slot], tick_size
+        return _encode(alert_signal(*own, reason, active, ts, seq, *numbers))
 
 
 def alert_signal(
@@ -113,15 +103,15 @@ def alert_signal(
 ) -> AlertSignal:
     """`numbers` are its value, its threshold and what is usual."""
     value, threshold, usual = numbers
-    unit = _UNITS.get(list(ALERTS)[reason], "ticks")
-    if list(ALERTS)[reason] == "var_limit" and threshold != config.var_limit_ticks and config.position:
+    unit = ALERTS[_REASONS[reason]].unit
+    if _REASONS[reason] == "var_limit" and threshold != config.var_limit_ticks and config.position:
         value, threshold = (positions.in_currency(ticks, config, tick_size) for ticks in (value, threshold))
         unit = "currency"
     return AlertSignal(
         symbol=symbol,
         ts=ts,
         seq=seq,
-        reason=list(ALERTS)[reason],
+        reason=_REASONS[reason],
         active=bool(active),
         value=value,
         threshold=threshold if math.isfinite(threshold) else None,

@@ -1,94 +1,39 @@
-"""Which field of the kernel's output gives each field of a signal, as steps for `encoding` to follow.
+"""The encoding plan of each kind of signal: the steps by which `encoding.py` writes it from a row of output.
 
-The names, their order and what may be null are read from the classes in `streamtick.signals`.
+A plan is derived from the signal's class. Each field is read from the field of the same name in the filter's
+`outputs`, or else in the part of the row that all signals share. One that is in neither is always null.
 """
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple, get_args
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, get_args, get_origin
 
 import msgspec
 import numpy as np
 
-from streamtick.engine.kernel.layout import SIGNAL, TAIL
-from streamtick.registry import PRICE_MODELS
-from streamtick.signals import (
-    ActivitySignal,
-    ExtremeSignal,
-    Law,
-    Light,
-    LiquidityTail,
-    PriceSignal,
-    Side,
-    SpreadSignal,
-    State,
-    Tail,
-)
-from streamtick.ticks import SECOND
+from streamtick.engine.filters.loaded import FILTER_CODE, SIGNAL
+from streamtick.engine.state.layout import TAIL
+from streamtick.jit.uncompiled import as_records
+from streamtick.registry import SIGNAL_TYPES
 
-END, NOTHING, INTEGER, REAL, FRACTION, CHOICE, TAILS, PMF = range(8)
-"""What a step writes after its text. A FRACTION is an integer over the step's `detail`, and null if zero."""
+END, NOTHING, INTEGER, ROUNDED, REAL, CHOICE, TAILS, PMF = range(8)
+"""What a step writes after its text. ROUNDED is an integer that the row holds as a float."""
 
 STEP = np.dtype(
     [(name, "i8") for name in ("text_start", "text_end", "writes", "offset", "size", "nullable", "detail")]
 )
 
-FORECASTS = (PriceSignal, ActivitySignal, SpreadSignal, ExtremeSignal)
-"""In the order of their lanes."""
-
-
-class _From(NamedTuple):
-    field: str
-    writes: int | None = None
-    """By default the number as it is."""
-    detail: Any = 0
-
-
-_OF_TAIL = {"side": _From("side", CHOICE, get_args(Side)), "light": _From("light", CHOICE, get_args(Light))}
-_OF_FORECAST = {
-    "state": _From("state", CHOICE, get_args(State)),
-    "bar_s": _From("bar", FRACTION, SECOND),
-    "tails": _From("tail_count", TAILS, Tail),
-    "light": _OF_TAIL["light"],
-}
-_SOURCES: dict[type, dict[str, _From | None]] = {
-    # A field that is not here has the same name in the output. None is always null.
-    Tail: {**_OF_TAIL},
-    LiquidityTail: {**_OF_TAIL, "var": _From("var", FRACTION, 2)},
-    Law: {"family": _From("family", CHOICE, tuple(PRICE_MODELS))},
-    PriceSignal: {
-        **_OF_FORECAST,
-        "price_age_s": _From("price_age", FRACTION, SECOND),
-        "move": _From("observed"),
-        "vol": _From("expected"),
-        "liquidity_tails": _From("liquidity_count", TAILS, LiquidityTail),
-        "position": None,
-    },
-    ActivitySignal: {**_OF_FORECAST, "count": _From("observed"), "intensity": _From("expected")},
-    SpreadSignal: {
-        **_OF_FORECAST,
-        "spread": _From("observed"),
-        "mean": _From("expected"),
-        "pmf": _From("pmf_length", PMF),
-    },
-    ExtremeSignal: {
-        **_OF_FORECAST,
-        "move": _From("observed"),
-        "sigma": _From("expected"),
-        "probability": _From("value"),
-        "flag": _From("light", CHOICE, (False, True)),
-    },
-}
+_Places = Mapping[str, Any]
+"""The type and the offset of each field of a row."""
 
 _encode = msgspec.msgpack.encode
-_LONGEST_VALUE = max(len(_encode(each)) for each in (0.5, *PRICE_MODELS))
 
 
-def opening(lane: int, symbol: str) -> bytes:
-    """The start of a signal's map, up to the fields that its recipe writes."""
-    kind = FORECASTS[lane]
-    return _map_header(2 + len(_fields(kind))) + b"".join(map(_encode, ("kind", kind.kind, "symbol", symbol)))
+def opening(kind: str, symbol: str) -> bytes:
+    """The start of a signal's map, up to the fields that its plan writes."""
+    header = _map_header(2 + len(_fields(SIGNAL_TYPES[kind])))
+    return header + b"".join(map(_encode, ("kind", kind, "symbol", symbol)))
 
 
 @functools.cache
@@ -100,43 +45,58 @@ def _map_header(length: int) -> bytes:
     return _encode(dict.fromkeys(range(length)))[: -2 * length]
 
 
-class _Book:
+class _Planner:
+    """Collects the steps of all plans in one array, and their fixed text in another."""
+
     def __init__(self) -> None:
         self.text = b""
         self.steps: list[tuple[int, ...]] = []
-        self.bytes_per_word = _LONGEST_VALUE
+        self.bytes_per_word = self._longest_value = len(_encode(0.5))
+        self._choices: Mapping[str, Sequence[str]] = {}
 
-    def recipe(self, struct: Any, record: Any, before: bytes = b"") -> int:
+    def plan_of(self, kind: str) -> int:
         """Returns the number of its first step."""
-        steps = [*self._steps(struct, record, before), self._step(b"", END)]
-        longest = sum(end - start + _LONGEST_VALUE for start, end, *_ in steps)
-        self.bytes_per_word = max(self.bytes_per_word, math.ceil(8 * longest / record.itemsize))
+        code, places = FILTER_CODE[kind], dict(SIGNAL.fields or {})
+        start = places[kind][1]
+        places = {name: place for name, place in places.items() if place[0].names is None}
+        places |= {name: (place[0], start + place[1]) for name, place in (code.outputs.fields or {}).items()}
+        self._choices = code.choices
+        return self._plan(SIGNAL_TYPES[kind], places, SIGNAL.itemsize, b"")
+
+    def _plan(self, struct: Any, places: _Places, row_bytes: int, before: bytes) -> int:
+        steps = [*self._steps(struct, places, before), self._step(b"", END)]
+        longest = sum(end - start + self._longest_value for start, end, *_ in steps)
+        self.bytes_per_word = max(self.bytes_per_word, math.ceil(8 * longest / row_bytes))
         return self._append(steps)
 
-    def _steps(self, struct: Any, record: Any, before: bytes) -> list[tuple[int, ...]]:
+    def _steps(self, struct: Any, places: _Places, before: bytes) -> list[tuple[int, ...]]:
         steps = []
         for field in _fields(struct):
             text, before = before + _encode(field.name), b""
-            source = _SOURCES[struct].get(field.name, _From(field.name))
-            if source is None:
-                steps.append(self._step(text + _encode(None), NOTHING))
-            elif field.type is Law:
-                steps += self._steps(Law, record, text + _map_header(len(_fields(Law))))
-            else:
-                number, offset = record.fields[source.field]
-                writes = source.writes or (REAL if number.kind == "f" else INTEGER)
-                nullable = type(None) in get_args(field.type)
-                steps.append(
-                    self._step(text, writes, offset, number.itemsize, nullable, self._detail(source))
+            nullable = type(None) in get_args(field.type)
+            if field.name in places:
+                number, offset = places[field.name]
+                writes, detail = self._how(
+                    field.name, get_args(field.type)[0] if nullable else field.type, number
                 )
+                steps.append(self._step(text, writes, offset, number.itemsize, nullable, detail))
+            elif nullable:
+                steps.append(self._step(text + _encode(None), NOTHING))
+            else:  # a nested map, whose fields are in the same row
+                steps += self._steps(field.type, places, text + _map_header(len(_fields(field.type))))
         return steps
 
-    def _detail(self, source: _From) -> int:
-        if source.writes == CHOICE:
-            return self._append([self._step(_encode(choice), NOTHING) for choice in source.detail])
-        if source.writes == TAILS:
-            return self.recipe(source.detail, TAIL, _map_header(len(_fields(source.detail))))
-        return int(source.detail)
+    def _how(self, name: str, wanted: Any, number: np.dtype[Any]) -> tuple[int, int]:
+        """What to write for a field of this type, and where its choices or its items' plan begin."""
+        choices = self._choices.get(name) or (wanted is bool and (False, True))
+        if choices := get_args(wanted) if get_origin(wanted) is Literal else choices:
+            self._longest_value = max(self._longest_value, *(len(_encode(each)) for each in choices))
+            return CHOICE, self._append([self._step(_encode(each), NOTHING) for each in choices])
+        if get_origin(wanted) is not tuple:
+            return (REAL if wanted is float else ROUNDED if number.kind == "f" else INTEGER), 0
+        if (item := get_args(wanted)[0]) is float:
+            return PMF, 0
+        return TAILS, self._plan(item, TAIL.fields or {}, TAIL.itemsize, _map_header(len(_fields(item))))
 
     def _step(self, text: bytes, writes: int, *rest: int) -> tuple[int, ...]:
         self.text += text
@@ -147,9 +107,9 @@ class _Book:
         return len(self.steps) - len(steps)
 
 
-_book = _Book()
-FIRST_STEPS = np.array([_book.recipe(kind, SIGNAL) for kind in FORECASTS])
-STEPS = np.array(_book.steps, STEP)
-TEXT = np.frombuffer(_book.text, np.uint8).copy()
-BYTES_PER_WORD = _book.bytes_per_word
+_planner = _Planner()
+FIRST_STEPS = np.array(list(map(_planner.plan_of, FILTER_CODE)))
+STEPS = as_records(np.array(_planner.steps, STEP))
+TEXT = np.frombuffer(_planner.text, np.uint8).copy()
+BYTES_PER_WORD = _planner.bytes_per_word
 """The most that eight bytes of the output can become."""

@@ -1,0 +1,1 @@
+"""The price signal: the distribution and the tails of the next move, in ticks."""

@@ -1,0 +1,118 @@
+"""The state of the price filter and its priors. Refits and saved fits are passed on to its price model."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import msgspec
+
+from streamtick.config import Config
+from streamtick.engine.filters.base import Array, Fields, Filter, FilterState, Job, Outcome, Steps, fields_of
+from streamtick.engine.filters.price import bar, limits
+from streamtick.engine.filters.price.covariates import HISTORY
+from streamtick.engine.filters.price.forecaster import FORECASTER, new_forecasters
+from streamtick.engine.filters.price.scale import MODEL_CODE, MODEL_FIELDS, refresh
+from streamtick.engine.risk import calibration, positions, thresholds
+from streamtick.engine.state.layout import LONG, MID, NOW, SHORT, UPPER, Row, Rows, assign, record_of
+from streamtick.registry import DEFAULT_PRICE_MODEL
+from streamtick.signals import PriceSignal
+
+# The priors of the calibrators, in the order that `calibration.new_tracks` gives.
+_LIQUIDITY_WEIGHTS = (-0.9, 0.2, 1.0, 0.55, 0.3)
+_NEXT_MOVE_WEIGHTS = (-0.55, 0.3, 1.0, 0.55, 0.3)
+_LONGER_MOVE_WEIGHTS = (-0.7, 0.2, 1.0, 0.3, 0.0)
+
+_BARS_A_FIT_IS_WORTH = 10
+_SIDES = {"long": LONG, "short": SHORT, None: UPPER}
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(PriceSignal).decode
+
+
+def _horizons(config: Config) -> tuple[int, ...]:
+    """Of each forecaster, in bars: the mid's, and then the price's. The tick clock has none."""
+    return () if config.clock == "tick" else (1, *config.steps)
+
+
+def _uses_forecaster(config: Config) -> bool:
+    return config.calibration and config.clock == "bar" and MODEL_CODE[config.family].uses_forecaster
+
+
+def _model_record(own: FilterState) -> Row:
+    return own.record[MODEL_FIELDS[own.config.family]]
+
+
+class Price(Filter):
+    record = record_of(
+        family="i8",  # the number of its price model
+        forecaster_count="i8",
+        known_count="i8",  # the place in the window of the model's known state
+        close="i8",
+        close_ts="i8",
+        bid="i8",  # at that close, or NULL
+        ask="i8",
+        var_limit="f8",
+        limited_side="i8",  # UPPER for both
+        uses_forecaster="?",  # for the next move, in place of the price model's own distribution
+        after_gap="?",
+        **{MODEL_FIELDS[name]: model.record for name, model in MODEL_CODE.items()},
+    )
+    arrays: ClassVar = {
+        "histories": Array(HISTORY, lambda config: (2, 2)),  # [NOW | KEPT, OF_MID | OF_PRICE]
+        "forecasters": Array(FORECASTER, lambda config: (2, len(_horizons(config)))),  # [NOW | KEPT, number]
+    }
+    outputs = record_of(
+        **dict.fromkeys(("move", "gap_move", "family"), "i8"),
+        **dict.fromkeys(("tick_size", "price", "price_age_s", "vol", "mean", "bid", "ask"), "f8"),
+        **dict.fromkeys(("location", "scale", "shape", "inflation"), "f8"),
+    )
+    choices: ClassVar = {"family": tuple(MODEL_CODE)}
+    steps = Steps(bar.close, bar.publish, refresh, limits.check_bounds, bar.copy_learned)
+    rehearsal: ClassVar = {"family": DEFAULT_PRICE_MODEL, **(MODEL_CODE[DEFAULT_PRICE_MODEL].rehearsal or {})}
+
+    def configure(self, own: FilterState, tick_size: float) -> None:
+        config = own.config
+        assign(
+            own.record,
+            family=list(MODEL_CODE).index(config.family),
+            forecaster_count=len(_horizons(config)),
+            uses_forecaster=_uses_forecaster(config),
+            var_limit=positions.var_limit_in_ticks(config, tick_size),
+            limited_side=_SIDES[positions.side_of(config)],
+        )
+
+    def begin(self, own: FilterState) -> None:
+        forecasters = new_forecasters(_horizons(own.config))
+        own.array("forecasters")[NOW, : len(forecasters)] = forecasters
+        thresholds.start(own.gauge, 1.7, 0.25)
+        thresholds.start(own.state.gauges[own.slot, NOW, MID], 1.6, 0.25)
+
+    def calibrators(self, config: Config) -> Rows:
+        next_move = _NEXT_MOVE_WEIGHTS if _uses_forecaster(config) else calibration.MODEL_WEIGHTS
+        weights = [_LIQUIDITY_WEIGHTS, next_move, *[_LONGER_MOVE_WEIGHTS] * (len(config.steps) - 1)]
+        return calibration.new_tracks(config.levels, *(each for each in weights for _ in (LONG, SHORT)))
+
+    def running(self, own: FilterState) -> Fields:
+        return {"family": own.config.family, **fields_of(_model_record(own))}
+
+    def refit(self, job: Job) -> Outcome:
+        return MODEL_CODE[job.running["family"]].refit(job)
+
+    def adopt(self, own: FilterState, fields: Fields, count: int) -> None:
+        assign(_model_record(own), **fields)
+        own.record["known_count"] = count
+        if not count:
+            own.array("histories")["trust"] = _BARS_A_FIT_IS_WORTH
+
+    def from_model(self, model: Any, config: Config) -> Fields:
+        return MODEL_CODE[config.family].from_model(model)
+
+    def to_model(self, own: FilterState) -> Any:
+        return MODEL_CODE[own.config.family].to_model(_model_record(own))
+
+    def finisher(self, config: Config) -> Callable[[bytes], bytes] | None:
+        def add_position(frame: bytes) -> bytes:
+            price = _decode(frame)
+            risk = positions.position_risk(config, price.tick_size, price.tails, price.liquidity_tails)
+            return _encode(msgspec.structs.replace(price, position=risk))
+
+        return add_position if config.position else None

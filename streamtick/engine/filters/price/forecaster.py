@@ -1,0 +1,139 @@
+"""Forecast the move over some bars by three regressions on the covariates, which learn from their scores.
+
+They give a shifted Zipf-Mandelbrot distribution its log scale, its log odds of an extra zero and its
+location.
+"""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from streamtick.engine.filters.price import covariates
+from streamtick.engine.filters.price.covariates import LOCATION_TERMS, SCALE_TERMS, TERM_COUNT, ZERO_TERMS
+from streamtick.engine.risk import learning
+from streamtick.engine.state.layout import SHORT, Floats, Row, Rows, record_of
+from streamtick.jit.compiled import helper, inlined_helper
+from streamtick.models.linear import dot
+from streamtick.models.zipf import shifted
+
+_BLOCKS = list(itertools.pairwise((SCALE_TERMS, ZERO_TERMS, LOCATION_TERMS, TERM_COUNT)))
+
+FORECASTER = record_of(
+    steps="i8",
+    # It learns from forecasts that do not overlap. This is the one under test.
+    age="i8",
+    moved="f8",
+    tested_theta="f8",
+    tested_pi="f8",
+    tested_location="f8",
+    tested_covariates=f"{TERM_COUNT}f8",
+    weights=f"{TERM_COUNT}f8",
+    covariance=f"{sum((end - first) ** 2 for first, end in _BLOCKS)}f8",
+)
+
+NU = 16.0
+"""With the scale this well known, little of the moves' heavy tail is left to the distribution."""
+
+_DEVIATIONS = covariates.PRIORS[:, 1].copy()
+_FORGOTTEN_PER_BAR = 2e-5
+_LEAST_THETA, _MOST_THETA = -3.0, 30.0
+_LARGEST_LOG_ODDS = 7.0
+_LARGEST_SCORE = 8.0
+_RARE_ZEROS = -3.7  # the log odds of an extra zero in a move over several bars
+
+# Where each regression's matrix begins in the covariance.
+_ZERO_MATRIX = (ZERO_TERMS - SCALE_TERMS) ** 2
+_LOCATION_MATRIX = _ZERO_MATRIX + (LOCATION_TERMS - ZERO_TERMS) ** 2
+
+
+@functools.cache
+def new_forecasters(horizons: tuple[int, ...]) -> Rows:
+    """One for each horizon, in bars, with the prior's weights."""
+    found = np.zeros(len(horizons), FORECASTER)
+    means, deviations, memories = covariates.PRIORS.T
+    blocks = [np.diag(deviations[first:end] ** 2).ravel() for first, end in _BLOCKS]
+    for row, steps in zip(found, horizons, strict=True):
+        row["steps"], row["covariance"] = steps, np.concatenate(blocks)
+        row["weights"] = means / (1 + (steps - 1) / memories)  # what passes soon counts for less
+        if steps > 1:
+            row["weights"][ZERO_TERMS] = _RARE_ZEROS
+    return found
+
+
+@helper
+def forecast(forecaster: Row, history: Row) -> shifted.Shifted:
+    """The distribution of the move from now. It will be scored, unless an earlier one is waiting to be."""
+    weights, x = forecaster.weights, history.covariates
+    theta = covariates.log_range(history, forecaster.steps)
+    theta += dot(weights[:ZERO_TERMS], x[:ZERO_TERMS])
+    theta = min(max(theta, _LEAST_THETA), _MOST_THETA)
+    log_odds = dot(weights[ZERO_TERMS:LOCATION_TERMS], x[ZERO_TERMS:LOCATION_TERMS])
+    pi = 1.0 / (1.0 + math.exp(-learning.clipped(log_odds, _LARGEST_LOG_ODDS)))
+    location = dot(weights[LOCATION_TERMS:], x[LOCATION_TERMS:])
+    if forecaster.age == 0:
+        forecaster.tested_theta, forecaster.tested_pi, forecaster.tested_location = theta, pi, location
+        for i in range(TERM_COUNT):
+            forecaster.tested_covariates[i] = x[i]
+    return shifted.law_at(theta, NU, pi, location)
+
+
+@inlined_helper
+def quantile(move: shifted.Shifted, side: int, target: float) -> tuple[float, float, float]:
+    """Of a side's loss, with the probability of passing it and the expected excess."""
+    return shifted.quantile(move if side == SHORT else shifted.mirrored(move), target)
+
+
+@helper
+def describe(move: shifted.Shifted, out: Row) -> None:
+    out.location, out.scale, out.shape, out.inflation = move.location, move.plain.scale, NU, move.pi
+    out.mean, variance = shifted.moments(move)
+    out.vol = math.sqrt(variance)
+
+
+@helper
+def restart(forecaster: Row) -> None:
+    forecaster.age, forecaster.moved = 0, 0.0
+
+
+@helper
+def is_due(forecaster: Row, move: float) -> bool:
+    """Take one bar's move. True if that completes the move under test."""
+    forecaster.age += 1
+    forecaster.moved += move
+    return bool(forecaster.age == forecaster.steps)
+
+
+@helper
+def learn(forecaster: Row, scratch: Floats) -> float:
+    """Score the completed move, and return its log score."""
+    y, theta, pi = forecaster.moved, forecaster.tested_theta, forecaster.tested_pi
+    tested = shifted.law_at(theta, NU, pi, forecaster.tested_location)
+    log_score, drawn, score = shifted.observe(tested, y)
+
+    if theta > _LEAST_THETA or score > 0.0:
+        information = (1.0 - pi) * tested.plain.nonzero * tested.plain.slope**2
+        _regress(forecaster, SCALE_TERMS, ZERO_TERMS, 0, min(score, _LARGEST_SCORE), information, scratch)
+
+    zero = math.exp(shifted.observe(tested, 0.0)[0])
+    information = pi * pi * (1.0 - zero) / zero
+    _regress(forecaster, ZERO_TERMS, LOCATION_TERMS, _ZERO_MATRIX, 1.0 - drawn - pi, information, scratch)
+
+    # The distribution's own score for its location is a step function, so this takes Huber's.
+    variance = tested.plain_variance + 0.25
+    score = drawn * learning.clipped(y - tested.location, 2.0 * math.sqrt(variance)) / variance
+    _regress(forecaster, LOCATION_TERMS, TERM_COUNT, _LOCATION_MATRIX, score, (1.0 - pi) / variance, scratch)
+
+    restart(forecaster)
+    return log_score
+
+
+@helper
+def _regress(
+    forecaster: Row, first: int, end: int, matrix: int, score: float, information: float, scratch: Floats
+) -> None:
+    covariance = forecaster.covariance[matrix : matrix + (end - first) ** 2]
+    x = forecaster.tested_covariates[first:end]
+    learning.learn(forecaster.weights[first:end], covariance, x, score, information, scratch)
+    learning.forget(covariance, _DEVIATIONS[first:end], 1.0, _FORGOTTEN_PER_BAR * forecaster.steps)

@@ -1,0 +1,94 @@
+"""The alerts of the price filter: a move of the price or the mid, a jump across a gap, and a VaR limit."""
+
+import math
+
+from streamtick.engine.risk import alerts, thresholds
+from streamtick.engine.state import schedules
+from streamtick.engine.state.layout import (
+    ALERT_INDEX,
+    MID,
+    NO_BOUND,
+    NOW,
+    OF_MID,
+    OF_PRICE,
+    PRICE,
+    UPPER,
+    Row,
+    State,
+)
+from streamtick.jit.compiled import helper
+from streamtick.ticks import SECOND
+
+_MOVE, _MID_MOVE, _GAP, _VAR_LIMIT = (ALERT_INDEX[each] for each in ("move", "mid_move", "gap", "var_limit"))
+
+# A VaR hovers about a limit for a long time, and its first few values are little more than a guess.
+_LIMIT_QUIET, _CLEARED_BELOW = 5 * alerts.QUIET, 0.8
+_GUESSWORK = 30  # moves
+
+# A gap may move the price like this share of as many open bars. A night moves it like an hour's worth.
+_GAP_SHARE, _LONGEST_GAP = 1 / 9, 3_600 * SECOND
+
+
+@helper
+def gauge_of(state: State, slot: int, of: int) -> Row:
+    return state.gauges[slot, NOW, MID if of == OF_MID else PRICE]
+
+
+@helper
+def set_bounds(state: State, slot: int, of: int, vol: float, ts: int) -> None:
+    """At a bar's close, learn from how far the price or the mid went in it, and bound the next bar."""
+    path: Row = state.paths[slot, of]
+    peak = float(max(path.high - path.open, path.open - path.low)) if path.scoring else math.nan
+    schedule, gauge = state.schedules[slot, PRICE], gauge_of(state, slot, of)
+    bound = alerts.next_bound(state, slot, schedule, gauge, peak, vol, thresholds.reach_of(0.0, vol), ts)
+    if of == OF_MID and not alerts.watches_mid(state.instruments[slot], path):
+        bound = NO_BOUND
+    path.floor, path.ceiling = path.last - bound, path.last + bound
+
+
+@helper
+def check_bounds(state: State, slot: int) -> None:
+    price: Row = state.price[slot]
+    for of in (OF_PRICE, OF_MID):
+        path: Row = state.paths[slot, of]
+        if not path.begun or path.floor <= path.last <= path.ceiling:
+            continue
+        schedule, gauge = state.schedules[slot, PRICE], gauge_of(state, slot, of)
+        bound = (path.ceiling - path.floor) // 2
+        if path.scoring:
+            reason = _MID_MOVE if of == OF_MID else _MOVE
+            alerts.passed(state, slot, reason, schedule, gauge, path.last - path.open, bound)
+        elif of == OF_PRICE and price.after_gap:
+            alerts.passed(state, slot, _GAP, schedule, gauge, path.last - price.close, bound)
+        path.floor, path.ceiling = -NO_BOUND, NO_BOUND
+
+
+@helper
+def check_gap(state: State, slot: int) -> None:
+    """At the first price after a gap, bound the rest of the bar about the last close."""
+    instrument: Row = state.instruments[slot]
+    price: Row = state.price[slot]
+    schedule: Row = state.schedules[slot, PRICE]
+    path: Row = state.paths[slot, OF_PRICE]
+    path.floor, path.ceiling = -NO_BOUND, NO_BOUND
+    if price.after_gap and instrument.alerts_per_ns > 0.0 and not schedules.is_warming(schedule):
+        gauge: Row = state.gauges[slot, NOW, PRICE]
+        bars = min(instrument.now - price.close_ts, _LONGEST_GAP) / (schedule.bar if schedule.bar else SECOND)
+        reach = max(gauge.reach, 3.0 * gauge.usual_size + 1.0) * math.sqrt(max(_GAP_SHARE * bars, 1.0))
+        bound = int(min(gauge.multiple * reach, NO_BOUND))
+        path.floor, path.ceiling = price.close - bound, price.close + bound
+        check_bounds(state, slot)
+
+
+@helper
+def check_limit(state: State, slot: int, ts: int, long_var: float, short_var: float) -> None:
+    price: Row = state.price[slot]
+    schedule: Row = state.schedules[slot, PRICE]
+    alert: Row = state.alerts[slot, _VAR_LIMIT]
+    side = price.limited_side
+    var = max(long_var, short_var) if side == UPPER else short_var if side else long_var
+    if schedule.count < _GUESSWORK and not schedule.from_saved_fit:
+        return
+    if var > price.var_limit * (_CLEARED_BELOW if alert.active else 1.0):
+        until = ts + max(_LIMIT_QUIET, 2 * schedule.bar)
+        alerts.keep_raised(state, slot, _VAR_LIMIT, ts, until, (var, price.var_limit, math.nan))

@@ -1,0 +1,1 @@
+"""One module for each choice of ``--price-model``. `base.py` has the interface that they share."""

@@ -1,0 +1,174 @@
+"""The compiled steps of the spread filter, which reads the spread at the end of each bar.
+
+A trawl process counts from zero in steps of one, and a spread may run from 250 to 1,000 ticks. So spreads
+are put in *cells* of `unit` ticks above a `floor`, both chosen from the window.
+"""
+
+import math
+
+from streamtick.engine.risk import alerts, calibration, conditions
+from streamtick.engine.risk.learning import averaged
+from streamtick.engine.state import rows, schedules
+from streamtick.engine.state.layout import (
+    ALERT_INDEX,
+    FILTER_INDEX,
+    NO_BOUND,
+    NOW,
+    NULL,
+    UPPER,
+    Floats,
+    Row,
+    State,
+)
+from streamtick.jit.compiled import helper
+from streamtick.models.distributions import counts
+from streamtick.models.distributions.integer import as_quantile
+from streamtick.models.trawl import kernels as trawl
+from streamtick.models.trawl.grid import choose_grid
+from streamtick.models.trawl.prior import prior
+
+SPREAD, _WIDENING = FILTER_INDEX["spread"], ALERT_INDEX["spread"]
+
+HIGHEST_CELL = 128
+"""A wider spread is forecast on a coarser grid, and counts as this in a fit."""
+
+_RECENT_READINGS = 12
+_USUAL_PEAKS = 60  # bars
+_NEGLIGIBLE = 1e-13
+_UNPUBLISHED = 1e-6  # the mass beyond the published pmf, which joins its last cell
+
+
+@helper
+def close(state: State, slot: int, ts: int) -> None:
+    """Read the spread at the end of a bar."""
+    instrument: Row = state.instruments[slot]
+    schedule: Row = state.schedules[slot, SPREAD]
+    spread: Row = state.spread[slot]
+    gauge: Row = state.gauges[slot, NOW, SPREAD]
+    log_score = peak = math.nan
+    if schedule.scoring:
+        peak = float(instrument.widest)
+        track = state.calibrators[slot, NOW, schedule.track, : instrument.level_count]
+        calibration.score(track, float(instrument.spread), 1, instrument.calibrated, state.scratch[0])
+        change = instrument.spread - schedules.observation(state, slot, schedule, schedule.count - 1)
+        conditions.observe(gauge, abs(float(change)), change == 0)
+        cell = trawl.cell_of(instrument.spread, spread.floor_now, spread.unit_now)
+        process = spread.mean_now, spread.size_now, spread.rho
+        log_score = trawl.log_transition(float(spread.cell_now), float(cell), *process)
+    else:
+        conditions.restart(gauge)
+    schedules.append(state, slot, schedule, instrument.spread)
+    schedule.scoring = True
+    if schedules.confirm(instrument, schedule) and not schedule.from_saved_fit:
+        _scale_prior(state, slot)
+    refresh(state, slot)
+    signal = publish(state, slot, ts)
+    signal.spread.spread, signal.log_score = instrument.spread, log_score
+    usual = averaged(gauge.usual, float(instrument.widest), gauge.since_gap + 1, _USUAL_PEAKS)
+    instrument.most_spread = alerts.next_bound(state, slot, schedule, gauge, peak, usual, usual + 1.0, ts)
+    alerts.check_light(state, slot, SPREAD, signal)
+    instrument.widest = instrument.spread
+    check_bounds(state, slot)
+
+
+@helper
+def check_bounds(state: State, slot: int) -> None:
+    instrument: Row = state.instruments[slot]
+    if instrument.widest > instrument.most_spread:
+        schedule, gauge = state.schedules[slot, SPREAD], state.gauges[slot, NOW, SPREAD]
+        alerts.passed(state, slot, _WIDENING, schedule, gauge, instrument.widest, instrument.most_spread)
+        instrument.most_spread = NO_BOUND
+
+
+@helper
+def publish(state: State, slot: int, ts: int) -> Row:
+    instrument: Row = state.instruments[slot]
+    schedule: Row = state.schedules[slot, SPREAD]
+    control: Row = state.control[0]
+    spread: Row = state.spread[slot]
+    signal = rows.new_signal(state, slot, SPREAD, ts)
+    now, floor, unit = spread.cell_now, spread.floor_now, spread.unit_now
+    length = trawl.fill_forecast(
+        now, spread.mean_now, spread.size_now, spread.rho, _NEGLIGIBLE, state.scratch
+    )
+    pmf = state.scratch[0, :length]
+    out: Row = signal.spread
+    out.spread, out.mean = NULL, floor + unit * trawl.forecast_mean(float(now), spread.mean_now, spread.rho)
+    gauge: Row = state.gauges[slot, NOW, SPREAD]
+    track = state.calibrators[slot, NOW, schedule.track, : instrument.level_count]
+    calibration.set_targets(track, gauge, instrument.calibrated)
+    unpublished = _UNPUBLISHED
+    for index in range(instrument.level_count):
+        target = track[index]["target_prob"]
+        cell, probability, excess = as_quantile(trawl.table_tail(pmf, 1.0 - target), target)
+        calibrator = calibration.adopt(
+            track, index, gauge, (floor + unit * cell, probability, unit * excess), True
+        )
+        rows.add_tail(control, state.tails, signal, calibrator, 1, UPPER)
+        unpublished = min(unpublished, target)
+
+    while length > 1 and pmf[length - 1] <= unpublished:
+        length -= 1
+        pmf[length - 1] += pmf[length]
+    for k in range(length):
+        state.pmfs[control.pmf_count + k] = pmf[k]
+    control.pmf_count += length
+    signal.pmf, out.pmf_start, out.pmf_step = length, floor, unit
+    return signal
+
+
+@helper
+def fill_ahead(spread: Row, now: int, bars: float, scratch: Floats) -> tuple[int, int, int]:
+    """Write the pmf so many `bars` after a spread of `now` to ``scratch[0]``. Returns its length and grid."""
+    floor, unit = _grid_for(now, spread.floor_now, spread.unit_now)
+    rho = (1.0 + bars * math.expm1(min(-math.log(spread.rho) / spread.H, 500.0))) ** -spread.H
+    cell = trawl.cell_of(now, floor, unit)
+    return trawl.fill_forecast(cell, spread.mean_now, spread.size_now, rho, _NEGLIGIBLE, scratch), floor, unit
+
+
+@helper
+def _grid_for(latest: int, floor: int, unit: int) -> tuple[int, int]:
+    floor = min(floor, latest)
+    return floor, max(unit, trawl.cell_of(latest, floor, HIGHEST_CELL))
+
+
+@helper
+def refresh(state: State, slot: int) -> None:
+    """Set the grid and the process for the next forecast. Both give way to spreads that the fit never saw.
+
+    The fitted process falls back to its mean within a minute. After a weekend a currency's spread stays
+    twenty times that for hours, and every forecast would be below the spread on the screen.
+    """
+    schedule: Row = state.schedules[slot, SPREAD]
+    spread: Row = state.spread[slot]
+    latest = schedules.observation(state, slot, schedule, schedule.count - 1)
+    floor, unit = _grid_for(latest, spread.floor, spread.unit)
+    spread.cell_now, spread.floor_now, spread.unit_now = trawl.cell_of(latest, floor, unit), floor, unit
+    readings, total = min(schedule.count, _RECENT_READINGS), 0
+    for index in range(schedule.count - readings, schedule.count):
+        total += min(
+            trawl.cell_of(schedules.observation(state, slot, schedule, index), floor, unit), HIGHEST_CELL
+        )
+    spread.mean_now = max(
+        spread.mean, total / readings - math.sqrt(counts.variance(spread.mean, spread.size))
+    )
+    spread.size_now = spread.size * (spread.mean_now / spread.mean)
+
+
+@helper
+def _scale_prior(state: State, slot: int) -> None:
+    schedule: Row = state.schedules[slot, SPREAD]
+    spread: Row = state.spread[slot]
+    first = schedules.window_start(schedule)
+    ring = state.windows[slot, schedule.offset : schedule.offset + schedule.capacity]
+    spread.floor, spread.unit = choose_grid(ring, first, schedule.count)
+    total = squares = squared_steps = previous = 0.0
+    for index in range(first, schedule.count):
+        value = schedules.observation(state, slot, schedule, index)
+        cell = float(min(trawl.cell_of(value, spread.floor, spread.unit), HIGHEST_CELL))
+        total += cell
+        squares += cell * cell
+        squared_steps += (cell - previous) ** 2 if index > first else 0.0
+        previous = cell
+    spread.mean, spread.size, spread.rho = prior(float(schedule.count - first), total, squares, squared_steps)
+    spread.H = 1.0

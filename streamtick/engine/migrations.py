@@ -1,0 +1,128 @@
+"""Bring what earlier releases saved of the engine up to this release's names.
+
+Version 1 had one array of each sort, and found a filter or an alert in it by position. The orders here are
+that version's, and never change.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtick.config import Config
+from streamtick.engine.filters.price.scale import MODEL_CODE, MODEL_FIELDS
+from streamtick.errors import InputError
+
+Columns = dict[str, NDArray[Any]]
+Plain = dict[str, Any]
+
+VERSION = 2
+
+_FILTERS = ("price", "activity", "spread", "extreme")
+_ALERTS = (
+    "move",
+    "activity",
+    "spread",
+    "mid_move",
+    "gap",
+    "var_limit",
+    "stale",
+    "price_light",
+    "activity_light",
+    "spread_light",
+)
+_SPLIT: dict[str, dict[str, Any]] = {
+    "lanes": {f"{name}.schedule": np.s_[:, index] for index, name in enumerate(_FILTERS)},
+    "alerts": {f"alerts.{reason}": np.s_[:, index] for index, reason in enumerate(_ALERTS)},
+    "gauges": {f"{name}.gauge": np.s_[:, :, index] for index, name in enumerate((*_FILTERS[:3], "mid"))},
+    "calibrators": {
+        "activity.calibrators": np.s_[:, :, :1],
+        "spread.calibrators": np.s_[:, :, 1:2],
+        "price.calibrators": np.s_[:, :, 2:],
+    },
+}
+_ARRAYS = {
+    "instruments": "instrument",
+    "prices": "price.state",
+    "activities": "activity.state",
+    "spreads": "spread.state",
+    "extremes": "extreme.state",
+    "histories": "price.histories",
+    "forecasters": "price.forecasters",
+    "psi": "activity.weights",
+    "history": "activity.history",
+    "profiles": "activity.profile",
+}
+_FIELDS = {
+    "instruments.holding": "awaits_tick_size",
+    "instruments.doubt": "off_grid",
+    **{
+        f"instruments.{name}": name.replace("leap", "jump")
+        for name in ("has_leap", "leap_ts", "leap_kind", "leap_numbers")
+    },
+    "lanes.preset": "from_saved_fit",
+    "prices.law": "distribution",
+    "calibrators.chance": "target_prob",
+    "calibrators.heat": "recent_breaches",
+}
+_FROM_SETTINGS = {
+    f"instruments.{name}"
+    for name in ("forecaster_count", "has_extremes", "sharp", "var_limit", "limited_side")
+}
+
+
+def upgrade(
+    version: int, columns: Columns, refits: Sequence[Plain], configs: Sequence[Config]
+) -> tuple[Columns, Sequence[Plain]]:
+    """A snapshot's columns and refits. `configs` has the settings of each of its instruments."""
+    if version > VERSION:
+        raise InputError(f"the saved state is of version {version}, from a newer streamtick")
+    if version == 1:
+        columns = dict(_named(columns)) | dict(_rings(columns))
+        refits = [
+            {**own, "under_way": [_under_way(each, config) for each in own["under_way"]]}
+            for own, config in zip(refits, configs, strict=True)
+        ]
+    return columns, refits
+
+
+def finished_fit(plain: Plain) -> Plain:
+    """A refit's result, as a journal has it."""
+    if "lane" not in plain:
+        return plain
+    outcome = dict(plain["outcome"])
+    if (profile := outcome.pop("profile")) is not None:
+        outcome["fields"] = {**outcome["fields"], "profile": profile}
+    return {"symbol": plain["symbol"], "filter": _FILTERS[plain["lane"]], "outcome": outcome}
+
+
+def _named(columns: Columns) -> Iterator[tuple[str, NDArray[Any]]]:
+    for name, values in columns.items():
+        array, dot, field = name.partition(".")
+        field = _FIELDS.get(name, field)
+        models = [model for model, code in MODEL_CODE.items() if field in (code.record.names or ())]
+        if array in _SPLIT:
+            yield from ((f"{part}.{field}", values[where]) for part, where in _SPLIT[array].items())
+        elif array == "prices" and models:  # all the price models shared one record
+            yield from ((f"price.state.{MODEL_FIELDS[model]}.{field}", values) for model in models)
+        elif name != "windows" and name not in _FROM_SETTINGS:
+            yield _ARRAYS.get(array, array) + dot + field, values
+
+
+def _rings(columns: Columns) -> Iterator[tuple[str, NDArray[Any]]]:
+    """They were end to end in one row, at places that differed from one instrument to the next."""
+    windows = columns["windows"]
+    rings = [(f"{name}.window", index, 0) for index, name in enumerate(_FILTERS)]
+    for name, index, after in (*rings, ("activity.phases", 1, 1)):
+        offsets, capacities = (columns[f"lanes.{field}"][:, index] for field in ("offset", "capacity"))
+        found = np.zeros((len(windows), capacities.max(initial=0)), windows.dtype)
+        for row, (start, capacity) in enumerate(zip(offsets + after * capacities, capacities, strict=True)):
+            found[row, :capacity] = windows[row, start : start + capacity]
+        yield name, found
+
+
+def _under_way(request: Plain, config: Config) -> Plain:
+    job = dict(request["job"])
+    more = {"phases": job.pop("phases"), "profile": job.pop("profile"), "family": config.family}
+    return {"count": request["count"], "job": {**job, "running": job["running"] | more}}

@@ -1,0 +1,122 @@
+"""Raise and clear alerts.
+
+At each bar's close a gauge's threshold becomes a *bound*: a whole number that every tick is compared with. So
+an alert leaves on the tick that causes it, and an ordinary tick pays one comparison.
+"""
+
+import math
+
+import numpy as np
+
+from streamtick.engine.risk import thresholds
+from streamtick.engine.state import rows, schedules
+from streamtick.engine.state.layout import ALERT, ALERT_INDEX, NO_BOUND, OF_MID, RED, TRADES, Row, State
+from streamtick.jit.compiled import helper
+from streamtick.registry import ALERTS, FILTERS
+from streamtick.ticks import SECOND
+
+QUIET = 60 * SECOND
+"""An alert is cleared when its cause has been absent this long."""
+
+_LIGHT_QUIET = 15 * QUIET
+_LIGHT_REASONS = np.array([ALERT_INDEX.get(f"{name}_light", -1) for name in FILTERS])
+_OUTLASTS_GAPS = np.array([entry.outlasts_gaps for entry in ALERTS.values()])
+
+
+@helper
+def next_bound(
+    state: State, slot: int, schedule: Row, gauge: Row, peak: float, usual: float, reach: float, ts: int
+) -> int:
+    """Learn from a bar's `peak`, which is NaN if the bar was not scored, and give the next bar's bound.
+
+    `usual` is the next bar's typical value, and `reach` a large but ordinary one.
+    """
+    instrument: Row = state.instruments[slot]
+    mid_path: Row = state.paths[slot, OF_MID]
+    # The wanted rate is shared by the moves and the activity, and with quotes by the spread and the mid.
+    rate = instrument.alerts_per_ns / (2 + mid_path.begun + watches_mid(instrument, mid_path))
+    if math.isnan(peak):
+        thresholds.extrapolate(gauge, schedule.bar, rate)
+    else:
+        thresholds.observe(gauge, peak, ts, schedule.bar, rate)
+    gauge.usual, gauge.reach = usual, reach
+    if rate > 0.0 and not schedules.is_warming(schedule):
+        return int(min(gauge.multiple * reach, NO_BOUND))
+    return NO_BOUND
+
+
+@helper
+def watches_mid(instrument: Row, mid_path: Row) -> bool:
+    """The mid has an alert of its own only while it is not the price."""
+    return bool(mid_path.begun and instrument.source == TRADES)
+
+
+@helper
+def passed(state: State, slot: int, reason: int, schedule: Row, gauge: Row, value: int, bound: int) -> None:
+    """Raise the alert of a bound that the latest tick has passed."""
+    instrument: Row = state.instruments[slot]
+    until = instrument.now + QUIET + schedule.bar  # the bound is lifted for the rest of the bar
+    keep_raised(state, slot, reason, instrument.now, until, (float(value), float(bound), gauge.usual))
+
+
+@helper
+def check_light(state: State, slot: int, which: int, signal: Row) -> None:
+    """Raise a filter's alert if a tail of the signal just written has a red light."""
+    schedule: Row = state.schedules[slot, which]
+    if signal.light != RED or schedules.is_warming(schedule):
+        return
+    control: Row = state.control[0]
+    for index in range(control.tail_count - signal.tails - signal.liquidity_tails, control.tail_count):
+        tail: Row = state.tails[index]
+        if tail.light == RED:
+            until = signal.ts + max(_LIGHT_QUIET, 2 * schedule.bar)
+            numbers = (float(tail.breaches), math.nan, tail.expected)
+            keep_raised(state, slot, _LIGHT_REASONS[which], signal.ts, until, numbers)
+            return
+
+
+@helper
+def keep_raised(
+    state: State, slot: int, reason: int, ts: int, until: int, numbers: tuple[float, float, float]
+) -> None:
+    """Raise an alert with its value, threshold and usual value, or prolong it."""
+    alert: Row = state.alerts[slot, reason]
+    alert.until = until
+    if not alert.active:
+        alert.value, alert.threshold, alert.usual = numbers
+        _publish(state, slot, reason, ts, True)
+
+
+@helper
+def clear(state: State, slot: int, reason: int, ts: int) -> None:
+    alert: Row = state.alerts[slot, reason]
+    if alert.active:
+        _publish(state, slot, reason, ts, False)
+
+
+@helper
+def clear_expired(state: State, slot: int, ts: int) -> None:
+    for reason in range(len(_OUTLASTS_GAPS)):
+        alert: Row = state.alerts[slot, reason]
+        if alert.active and alert.until <= ts:
+            _publish(state, slot, reason, ts, False)
+
+
+@helper
+def clear_at_gap(state: State, slot: int, ts: int) -> None:
+    for reason in range(len(_OUTLASTS_GAPS)):
+        if not _OUTLASTS_GAPS[reason]:
+            clear(state, slot, reason, ts)
+
+
+@helper
+def _publish(state: State, slot: int, reason: int, ts: int, active: bool) -> None:
+    instrument: Row = state.instruments[slot]
+    alert: Row = state.alerts[slot, reason]
+    instrument.alert_seq += 1
+    alert.active, alert.ts, alert.seq = active, ts, instrument.alert_seq
+    signal = rows.new_row(state, slot, ALERT, ts, instrument.alert_seq)
+    out: Row = signal.alert
+    signal.state, out.reason = active, reason
+    out.value, out.threshold, out.usual = alert.value, alert.threshold, alert.usual
+    out.tick_size = instrument.tick_numerator / instrument.tick_denominator

@@ -1,0 +1,264 @@
+"""The records that every filter shares, and the codes that the kernel uses.
+
+An instrument is a row, its *slot*, in each array of the state. Times are nanoseconds and prices are ticks.
+"""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtick.registry import ALERTS, FILTERS
+
+Row: TypeAlias = Any
+"""One record of a structured array. Compiled code reads its fields as attributes."""
+
+State: TypeAlias = Any
+"""A named tuple of all the arrays. `engine/filters/loaded.py` lists them."""
+
+Rows = NDArray[np.void]
+Floats = NDArray[np.float64]
+
+NEVER = 2**63 - 1
+NOT_BEGUN = -1
+NULL = -(2**63)
+"""An integer that does not exist. A float that does not is NaN."""
+
+FILTER_INDEX = {name: index for index, name in enumerate(FILTERS)}
+ALERT_INDEX = {reason: index for index, reason in enumerate(ALERTS)}
+FILTER_COUNT, REASON_COUNT = len(FILTERS), len(ALERTS)
+
+PRICE = FILTER_INDEX["price"]
+MID = FILTER_COUNT
+"""Each filter has the gauge at its own index, and the mid's comes after those."""
+ALERT = FILTER_COUNT
+"""In the output, in place of a filter's index."""
+
+OF_MID, OF_PRICE = range(2)
+NOW, KEPT = range(2)
+"""What has been learned online, and a copy from before the current silence."""
+
+WARMING, READY, STALE = range(3)
+LONG, SHORT, UPPER = range(3)
+GREEN, AMBER, RED = range(3)
+MIDS_UNTIL_TRADE, TRADES, MIDS = range(3)
+
+# What a tick can set off, as bits. A price is NEW also when it turns from the mid to the trades.
+FIRST_PRICE, NEW_PRICE, FIRST_QUOTE, PRICE_STEP, PASSED_BOUND = 1, 2, 4, 8, 16
+
+# What the kernel can stop for. It carries on from the same record once Python has seen to it.
+DONE, FLUSH, HOLD, DECLARE, CHECK_GRID, NEXT_SESSION, ASK_FIT, SWAP_FIT, TAKE_JUMP, BAD_RECORD = range(10)
+
+NO_BOUND = 2**62
+CONDITION_COUNT = 5
+"""A calibrator's covariates: its gauge's conditions, and its own recent breaches."""
+RECENT_PRICES = 64
+MOST_CELLS = 4096
+"""The longest pmf in a signal."""
+
+
+def record_of(**fields: Any) -> np.dtype[np.void]:
+    """A type of record, from the numpy type of each field."""
+    return np.dtype(list(fields.items()), align=True)
+
+
+def assign(row: Row, **fields: Any) -> None:
+    """Set fields of a record from Python."""
+    for name, value in fields.items():
+        row[name] = value
+
+
+INSTRUMENT = record_of(
+    # What an ordinary tick touches comes first, to share cache lines.
+    now="i8",
+    next_event="i8",  # before this, a tick closes no bar and needs nothing from Python
+    last_tick="i8",
+    ticks_per_unit="f8",
+    changes="i8",
+    most_changes="i8",  # before an alert
+    spread="i8",  # of the last valid quote, as are the sizes
+    widest="i8",  # in this bar
+    most_spread="i8",
+    bid_size="f8",
+    ask_size="f8",
+    ticks="i8",
+    source="i1",
+    on_tick_clock="?",
+    inferred="?",  # the tick size is a guess
+    awaits_tick_size="?",
+    off_grid="i2",  # grows while prices fall off a guessed grid
+    recent_trades="i8",
+    recent_quotes="i8",
+    # The tick size as a ratio of whole numbers, so that 18152 ticks give exactly 181.52.
+    tick_numerator="f8",
+    tick_denominator="f8",
+    max_late="i8",
+    stale_after="i8",
+    opens="i8",
+    closes="i8",
+    utc_offset="i8",
+    level_count="i8",
+    calibrated="?",
+    alerts_per_ns="f8",
+    alert_seq="i8",
+    late="i8",
+    outside_hours="i8",
+    invalid="i8",
+    crossed="i8",
+    locked="i8",
+    one_sided="i8",
+    # A tick whose time is so far off that it waits for the next to confirm it.
+    has_jump="?",
+    jump_ts="i8",
+    jump_kind="i8",
+    jump_numbers="4f8",
+    believed_ts="i8",
+)
+
+PATH = record_of(
+    # The price, or the mid of valid quotes, within the current price bar.
+    last="i8",
+    last_ts="i8",
+    ticks="i8",
+    total="f8",  # of its distances from the open
+    squares="f8",  # of its changes
+    open="i8",
+    high="i8",
+    low="i8",
+    ceiling="i8",  # an alert is raised beyond these
+    floor="i8",
+    begun="?",
+    scoring="?",  # the bar opened at the last one's close
+)
+
+SCHEDULE = record_of(
+    # What every filter has: a bar clock, a window of observations and a refit schedule.
+    bar="i8",  # zero on the tick clock
+    bar_end="i8",
+    live="?",
+    scoring="?",  # the bar in progress began with the filter live, so it will be an observation
+    published="?",  # since it was last stale
+    changed="?",  # the parameters or the window have, so the filter's state is out of date
+    wants_fit="?",
+    awaits_first_fit="?",
+    from_saved_fit="?",  # its parameters began as a saved fit's, and not as a prior
+    seq="i8",
+    count="i8",  # of observations, ever
+    kept="i8",  # the count after the last bar that had a tick
+    offset="i8",  # of its ring in the instrument's row of `windows`
+    capacity="i8",  # of that ring: the window, and space for a silence that may be taken back
+    window="i8",
+    first_fit="i8",
+    next_prior="i8",
+    next_fit="i8",
+    swap_at="i8",
+    starts_on="i8",  # the bit of the tick that starts it; zero if it is switched off
+    track="i8",  # its first row of calibrators
+    track_count="i8",
+)
+
+CALIBRATOR = record_of(
+    # One level of one tail. A *track* is a row of these, from the lowest level up.
+    level="f8",
+    beyond_limit="f8",  # what the shift of the log odds of a breach would be, less what it may be
+    odds="f8",  # the shift's factor
+    target_prob="f8",  # the breach probability at which the model is asked for its quantile
+    var="f8",
+    es="f8",
+    breach_prob="f8",
+    # The forecast under test.
+    testing="?",
+    tested_var="f8",
+    tested_prob="f8",
+    tested_beyond_limit="f8",
+    tested_overshoot="f8",  # the model's mean loss beyond the VaR, given a breach
+    tested_conditions=f"{CONDITION_COUNT}f8",
+    weights=f"{CONDITION_COUNT}f8",
+    covariance=f"{CONDITION_COUNT**2}f8",
+    unlearned="f8",  # the sum of the breach probabilities of forecasts that held since it last learned
+    unlearned_conditions=f"{CONDITION_COUNT}f8",
+    unlearned_bars="i8",
+    overshoot_ratio="f8",
+    recent_breaches="f8",  # a count that fades
+    # Its record.
+    breaches="i8",
+    expected="f8",
+    too_many="f8",  # the evidence for each fault
+    clustered="f8",
+    too_few="f8",
+    light="i8",
+)
+
+GAUGE = record_of(
+    # A gauge watches one series, such as the moves. These are the conditions that its tails' errors depend
+    # on.
+    count="i8",
+    since_gap="i8",
+    recent_size="f8",
+    usual_size="f8",
+    stillness="f8",
+    conditions=f"{CONDITION_COUNT - 1}f8",
+    # The threshold of its alert, which is a multiple of the `reach` of an ordinary bar.
+    usual="f8",
+    reach="f8",
+    multiple="f8",
+    peak="f8",
+    block_end="i8",
+    blocks="i8",
+    exceedances="i8",
+    base="f8",
+    slope="f8",
+    correction="f8",
+)
+
+ALERT_STATE = record_of(active="?", ts="i8", seq="i8", until="i8", value="f8", threshold="f8", usual="f8")
+
+ALERT_OUTPUT = record_of(reason="i8", value="f8", threshold="f8", usual="f8", tick_size="f8")
+
+TAIL = record_of(
+    steps="i4",
+    side="i2",
+    light="i2",
+    level="f8",
+    var="f8",
+    es="f8",
+    breach_prob="f8",
+    breaches="i8",
+    expected="f8",
+)
+
+CONTROL = record_of(
+    slot_count="i8",
+    # Where the kernel stopped.
+    record="i8",
+    slot="i8",
+    filter="i8",
+    ts="i8",
+    # How much output there is, and the most tails that one event can add.
+    signal_count="i8",
+    tail_count="i8",
+    pmf_count="i8",
+    tail_margin="i8",
+)
+
+
+def signal_record(outputs: Mapping[str, np.dtype[np.void]]) -> np.dtype[np.void]:
+    """One row of the kernel's output. The fields of each kind are under its name, and share their space."""
+    common = record_of(
+        slot="i4",
+        kind="i2",
+        state="i2",  # or whether an alert is active
+        ts="i8",
+        seq="i8",
+        bar_s="f8",
+        log_score="f8",
+        light="i4",
+        # The lengths of its lists. Their items are in `state.tails` and `state.pmfs`, after the last
+        # signal's.
+        tails="i4",
+        liquidity_tails="i4",
+        pmf="i4",
+    )
+    fields = {**(common.fields or {}), **{kind: (own, common.itemsize) for kind, own in outputs.items()}}
+    return np.dtype(fields, align=True)  # type: ignore[no-any-return, call-overload]
