@@ -1,4 +1,4 @@
-"""What a shard, a refit and the front door cost, and the sizing that follows: ``make bench-cluster``.
+"""What a shard, a refit and the gateway cost, and the sizing that follows: ``make bench-cluster``.
 
 It runs ``streamtick cluster`` on real Ray nodes, all on this machine, with a simulated market. They share its
 cores, so the costs are processor time and not elapsed time.
@@ -28,6 +28,7 @@ from streamtick.cluster.ray_pool import RayPool
 from streamtick.cluster.ray_session import ray_session
 from streamtick.engine.fitting import Job, refit, rehearse
 from streamtick.registry import DEFAULT_FILTERS
+from streamtick.runtime.checkpointer import Inputs
 from streamtick.service.server import open_server
 from streamtick.store.durability import Durability
 from streamtick.ticks import RECORD, SECOND
@@ -36,7 +37,7 @@ from streamtick.wire.limits import DEFAULT_LIMITS
 from streamtick.wire.protocol import with_own_symbols
 from streamtick.wire.sender import Sender
 from tests.cli.test_monitoring import scrape
-from tests.cluster.nodes import Nodes, front_door
+from tests.cluster.nodes import Nodes, gateway_process
 
 INSTRUMENTS, SHARDS = 4_000, 2
 BATCH = 1_000  # nearly every tick of a batch has its own symbol, as in a wide market
@@ -67,10 +68,10 @@ class Costs(NamedTuple):
 class Trial:
     """A cluster that is taking ticks, with one subscriber to everything."""
 
-    def __init__(self, folder: Path, nodes: Nodes, door: Any, sender: Sender) -> None:
+    def __init__(self, folder: Path, nodes: Nodes, gateway: Any, sender: Sender) -> None:
         self._state, self._nodes, self._sender = folder / "state", nodes, sender
-        self._port = int(door.wait_for(r"metrics on http://127.0.0.1:(\d+)/")[1])
-        self.door, self._elapsed = psutil.Process(door.process.pid), 0
+        self._port = int(gateway.wait_for(r"metrics on http://127.0.0.1:(\d+)/")[1])
+        self.gateway, self._elapsed = psutil.Process(gateway.process.pid), 0
 
     def shards(self) -> list[psutil.Process]:
         return [self._nodes.shard(self._state, number)[1] for number in range(SHARDS)]
@@ -89,12 +90,12 @@ class Trial:
         self._sender.flush()
 
     def spend(self, market: list[TickBatch]) -> tuple[int, float, np.ndarray]:
-        """Signals, elapsed seconds, and processor seconds: of the door's busiest thread, door and shards."""
+        """Signals, seconds, and CPU seconds: of the gateway's busiest thread, all of it, and shards."""
         shards, signals = self.shards(), scrape(self._port)["signals_total",]
-        threads, before = _threads(self.door), [_processor_s([self.door]), _processor_s(shards)]
+        threads, before = _threads(self.gateway), [_processor_s([self.gateway]), _processor_s(shards)]
         elapsed = seconds(lambda: self.send(market) if market else time.sleep(3))
-        busiest = max(spent - threads.get(thread, 0) for thread, spent in _threads(self.door).items())
-        spent = [busiest, _processor_s([self.door]) - before[0], _processor_s(shards) - before[1]]
+        busiest = max(spent - threads.get(thread, 0) for thread, spent in _threads(self.gateway).items())
+        spent = [busiest, _processor_s([self.gateway]) - before[0], _processor_s(shards) - before[1]]
         return scrape(self._port)["signals_total",] - signals, elapsed, np.array(spent)
 
     def fail_over(self, fate: str) -> float:
@@ -140,12 +141,12 @@ def subscribed(address: str) -> Iterator[None]:
 def trial_in(folder: Path, nodes: Nodes) -> Iterator[Trial]:
     flags = "--address", nodes.address, "--no-refit", "--tick-size", "0.01", "--metrics", ":*"
     with (
-        front_door(folder, SHARDS, *flags) as door,
+        gateway_process(folder, SHARDS, *flags) as gateway,
         contextlib.closing(Sender(f"ipc://{folder}/ticks", patience_s=60)) as sender,
         subscribed(f"ipc://{folder}/signals"),
     ):
-        yield Trial(folder, nodes, door, sender)
-        door.finish(signal.SIGTERM)
+        yield Trial(folder, nodes, gateway, sender)
+        gateway.finish(signal.SIGTERM)
 
 
 def fill(state: Path, executor: KeepingJobs) -> None:
@@ -155,7 +156,7 @@ def fill(state: Path, executor: KeepingJobs) -> None:
     config = Config(tick_size=0.01, refit=False)
     with open_server(config, ANY_LOCAL_PORT, ANY_LOCAL_PORT, durability=Durability(state)) as server:
         server.engine.restore(saved)
-        server.warm_up(TickBatch(symbols, np.empty(0, RECORD)))
+        server.pipeline.step(lambda: Inputs(TickBatch(symbols, np.empty(0, RECORD)), (), {}, True), any)
 
 
 def refit_cores(nodes: Nodes, jobs: dict[str, Job]) -> float:
@@ -188,9 +189,7 @@ def flow_costs(trial: Trial) -> list[Costs]:
         spent.append(own)
     costs = [Costs(*column) for column in np.linalg.solve(counts, spent).T]
     print(f"\nIn batches of {BATCH:,}{'ns a tick':>40}{'µs a signal':>14}")
-    for name, each in zip(
-        ("the front door's one thread", "the whole front door", "a shard"), costs, strict=True
-    ):
+    for name, each in zip(("the gateway's one thread", "the whole gateway", "a shard"), costs, strict=True):
         print(f"  {name:38}{1e9 * each.tick:20.0f}{1e6 * each.signal:14.1f}")
     for size, ticks in [(65_536, 8_000_000), (100, 300_000), (1, 10_000)]:
         _, _, (thread, _, shards) = trial.spend(trial.market(ticks, 50, size))
@@ -214,7 +213,7 @@ def size_up(costs: list[Costs], refits: float, shard_mb: float, instrument_mb: f
             f"  {count:>9,}: {shards} shards with {gigabytes:.0f} GB and "
             f"{shard.cores(count):.1f} cores, refits {refits * count:.1f} cores, journals "
             f"{count * TICKS_PER_SECOND * RECORD.itemsize / 1e6:.0f} MB/s, "
-            f"the front door's thread {thread.cores(count):.0%}"
+            f"the gateway's thread {thread.cores(count):.0%}"
         )
     print(f"  That thread is full at {1 / thread.cores(1):,.0f} instruments")
 

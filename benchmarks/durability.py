@@ -23,6 +23,7 @@ import psutil
 
 from streamtick import Config, Engine, TickBatch
 from streamtick.engine.refits import IdleExecutor
+from streamtick.runtime.checkpointer import Inputs
 from streamtick.service.server import open_server
 from streamtick.store.durability import Durability
 from streamtick.ticks import QUOTE, RECORD, SECOND, TRADE
@@ -95,7 +96,7 @@ def fill(state: Path, instruments: int) -> Market:
     with open_server(config, *sockets, durability=Durability(state), executor=IdleExecutor()) as server:
         for first in range(0, instruments, len(saved.symbols)):
             server.engine.restore(replace(saved, symbols=market.symbols[first : first + len(saved.symbols)]))
-        server.warm_up(market.batch(1))
+        server.pipeline.step(lambda: Inputs(market.batch(1), (), {}, warm_up=True), any)
     return market
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from streamtick.engine.engine import Engine
     from streamtick.engine.output.batch import SignalBatch
     from streamtick.errors import InputError
-    from streamtick.feeding import Live
+    from streamtick.ingest.streams import Live
     from streamtick.readers import read_ticks
     from streamtick.ticks import TickBatch
     from streamtick.wire.subscriber import LostSignals, Subscription, subscribe
@@ -33,9 +33,9 @@ _HOMES = {
     "Config": "config",
     "Engine": "engine.engine",
     "InputError": "errors",
-    "Live": "feeding",
+    "Live": "ingest.streams",
     "LostSignals": "wire.subscriber",
-    "SignalBatch": "engine.batch",
+    "SignalBatch": "engine.output.batch",
     "Subscription": "wire.subscriber",
     "TickBatch": "ticks",
     "read_ticks": "readers",

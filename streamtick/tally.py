@@ -1,4 +1,4 @@
-"""Count something that goes wrong, and report it without flooding the log."""
+"""A `Tally` counts a recurring problem, and logs it at a limited rate so as not to flood the log."""
 
 import logging
 import math

@@ -1,10 +1,10 @@
-"""Ticks in their two forms: messages at the edges, and batches of fixed-width records inside."""
+"""A tick has two forms: a message at the edges of the system, and a fixed-width record in a batch inside."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -20,7 +20,7 @@ SECOND = 10**9
 """Every time is an integer of nanoseconds since the epoch, UTC."""
 
 MAX_TS = 2**62
-"""The year 2116. Leaves room to add any duration without overflow."""
+"""The year 2116. Any duration can be added to it without overflow."""
 
 MIN_TICK_SIZE, MAX_TICK_SIZE = 1e-18, 1e12
 
@@ -69,7 +69,7 @@ def check_tick_size(tick_size: float) -> None:
 
 
 def coarser_unit(ts: int) -> str | None:
-    """The unit in which a time would be from 2001 to 2049, unless it is whole seconds in nanoseconds.
+    """Guess the unit of a timestamp that is too small for nanoseconds: the one that puts it in 2001-2049.
 
     >>> [coarser_unit(ts) for ts in (1710000000, 1710000000123, 1710000000 * SECOND, 2 * SECOND)]
     ['seconds', 'milliseconds', None, None]
@@ -102,7 +102,7 @@ class Instrument(_Message, frozen=True):
 
 
 class Trade(_Message, frozen=True):
-    """A print."""
+    """One executed trade."""
 
     symbol: str
     ts: Timestamp
@@ -231,3 +231,21 @@ class TickBatch:
                 yield Gap(symbol, ts)
             else:
                 yield Instrument(symbol, numbers[0])
+
+
+def without_symbols(batch: TickBatch, symbols: Collection[str]) -> TickBatch:
+    """Drop the records of these symbols. Clock marks that apply to every symbol are kept."""
+    if not symbols:
+        return batch
+    is_wanted = np.array([*(symbol not in symbols for symbol in batch.symbols), True])
+    return batch[is_wanted[batch.records["symbol"]]]
+
+
+def packed(batch: TickBatch) -> memoryview:
+    """The bytes of a batch's records, as they are sent and journalled."""
+    return np.ascontiguousarray(batch.records).view(np.uint8).data
+
+
+def unpacked(symbols: tuple[str, ...], records: memoryview) -> TickBatch:
+    """The inverse of `packed`. It copies the records, so that they are aligned."""
+    return TickBatch(symbols, np.frombuffer(records, np.uint8).copy().view(RECORD))

@@ -1,4 +1,4 @@
-"""Names and counts, as messages give them."""
+"""These helpers format counts, lists of names and untrusted text for messages that people read."""
 
 from collections.abc import Sequence
 
@@ -14,5 +14,5 @@ def listed(names: Sequence[str], most: int = 10) -> str:
 
 
 def printable(text: str) -> str:
-    """Text from a feed or a file, with whatever could steer a terminal or reorder a line spelled out."""
+    """Escape the characters of untrusted text that could control a terminal or reorder a line."""
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

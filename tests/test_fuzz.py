@@ -70,7 +70,7 @@ def with_odd_records(rng, messages):
 
 
 def frames_of(rng, seq, messages):
-    """A batch with odd values in sound encoding, and then something with broken bytes."""
+    """A batch with odd values in valid encoding, and then something with broken bytes."""
     encode = rng.choice([msgspec.json, msgspec.msgpack]).encode
     if rng.random() < 0.5:
         whole = msgspec.msgpack.encode(Packed.of(f"packed-{seq}", 1, with_odd_records(rng, messages)))
@@ -85,7 +85,7 @@ def frames_of(rng, seq, messages):
 
 
 @pytest.mark.parametrize("seed", range(len(SETTINGS) * ROUNDS))
-def test_whatever_passes_the_ingress_gives_sound_signals(seed):
+def test_whatever_passes_the_ingress_gives_valid_signals(seed):
     rng = random.Random(seed)
     engine, signals = new_engine(**QUICK_FITS, **SETTINGS[seed % len(SETTINGS)]), []
     with (

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from streamtick.config.durations import nanoseconds
 from streamtick.errors import InputError
-from streamtick.feeding import Live
+from streamtick.ingest.streams import Live
 from streamtick.ticks import SECOND
 from streamtick_feeds.connection import Timing
 from streamtick_feeds.supervisor import Supervisor

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from streamtick.pacing import paced
+from streamtick.ingest.pacing import paced
 from streamtick.readers import ReadOptions, TickStream, read_ticks
 from streamtick.ticks import TickBatch
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from streamtick.errors import InputError
-from streamtick.spelling import assets, plain
+from streamtick.market.spelling import assets, plain
 from streamtick_feeds.venue import Listing
 
 

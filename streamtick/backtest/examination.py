@@ -12,7 +12,7 @@ from streamtick.backtest.results import InstrumentResult
 from streamtick.backtest.study import Study
 from streamtick.backtest.walk import walk
 from streamtick.config import Config
-from streamtick.service.pool import WorkerPool, open_pool
+from streamtick.runtime.pool import WorkerPool, open_pool
 from streamtick.ticks import TickBatch
 
 

@@ -10,8 +10,7 @@ from streamtick.backtest.history import History
 from streamtick.config import Config
 from streamtick.config.saved_fits import filter_of
 from streamtick.engine.engine import Engine
-from streamtick.service.engines import total_counts
-from streamtick.service.replay import replay
+from streamtick.runtime.replay import replay, total_counts
 from streamtick.ticks import TickBatch
 
 

@@ -8,9 +8,12 @@ import sys
 
 from cyclopts import CycloptsError, Group
 
+import streamtick
 from streamtick.cli.console import start_logging
+from streamtick.cli.interrupts import cleanups
 from streamtick.cli.parsing import new_app
 from streamtick.errors import InputError
+from streamtick.export.drafts import discard_unfinished
 
 log = logging.getLogger(__name__)
 
@@ -26,9 +29,7 @@ COMMANDS = tuple(name for names in _HEADINGS.values() for name in names)
 
 
 def _version() -> str:
-    from importlib.metadata import version
-
-    return version("streamtick")
+    return str(streamtick.__version__)
 
 
 app = new_app(
@@ -56,6 +57,7 @@ def _with_dashes_as_paths(tokens: list[str]) -> list[str]:
 def run_command() -> int:
     """Run what ``sys.argv`` asks for, and return the exit code."""
     start_logging()
+    cleanups.append(discard_unfinished)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a symbol may be beyond the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

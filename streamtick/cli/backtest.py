@@ -6,10 +6,10 @@ from pathlib import Path
 
 from streamtick.cli.console import print_json, stdout, with_progress
 from streamtick.cli.options import EngineFlags, EngineOptions, Files, ReadingFlags, open_ticks
-from streamtick.cli.output.drafts import draft_of
 from streamtick.cluster.extra import require_ray
 from streamtick.dashboard.viz import check_page
 from streamtick.errors import InputError
+from streamtick.export.drafts import draft_of
 from streamtick.readers import ReadOptions
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ def backtest(
         from streamtick.backtest.pooling import pool
         from streamtick.backtest.study import Study
         from streamtick.backtest.terminal import summary
-        from streamtick.service.engines import log_totals
+        from streamtick.runtime.replay import log_totals
 
         doing = "backtesting" if address is None else "reading"
         with contextlib.closing(with_progress(stream, stream, doing)) as batches:

@@ -1,6 +1,5 @@
 """``streamtick cluster``."""
 
-import contextlib
 from dataclasses import replace
 
 from streamtick.cli.options import EngineFlags, EngineOptions
@@ -41,23 +40,22 @@ def cluster(
     config = (engine or EngineOptions()).to_config(tick_size)
     require_ray("a cluster", address)
 
-    from streamtick.cluster.door import open_door
+    from streamtick.cluster.gateway import open_gateway
     from streamtick.cluster.ray_shards import shards_on_ray
-    from streamtick.service.engines import log_totals
+    from streamtick.runtime.replay import log_totals
 
-    with contextlib.ExitStack() as stack:
-        door = stack.enter_context(
-            open_door(
-                config,
-                ticks,
-                publish,
-                shards=shards,
-                durability=durability,
-                placement=shards_on_ray(address),
-                access=access,
-                limits=replace(limits, instruments=limits.instruments * shards),
-            )
-        )
-        stack.enter_context(in_service(door, service, door.keeper))
-        serve_until_interrupted(door)
-    log_totals(door.keeper.counts, config, door.keeper.symbols)
+    with (
+        open_gateway(
+            config,
+            ticks,
+            publish,
+            shards=shards,
+            durability=durability,
+            placement=shards_on_ray(address),
+            access=access,
+            limits=replace(limits, instruments=limits.instruments * shards),
+        ) as gateway,
+        in_service(gateway, service, gateway.stats),
+    ):
+        serve_until_interrupted(gateway)
+    log_totals(gateway.stats.counts, config, gateway.stats.symbols)

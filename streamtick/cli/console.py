@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.text import Text
 
 from streamtick.dashboard.text import time_text
-from streamtick.feeding import Measured
+from streamtick.ingest.streams import Measured
 from streamtick.wording import printable
 
 Item = TypeVar("Item")

@@ -23,7 +23,7 @@ from streamtick.dashboard.board import Board
 from streamtick.dashboard.summary import summary
 from streamtick.dashboard.terminal import follow
 from streamtick.dashboard.web import page_socket
-from streamtick.pacing import paced
+from streamtick.ingest.pacing import paced
 from streamtick.readers import read_ticks
 from streamtick.ticks import SECOND, TickBatch
 from streamtick.wire.addresses import ANY_LOCAL_PORT
@@ -71,7 +71,7 @@ def demo(*, speed: float | None = None, web: bool = False, port: int | None = No
         log.info("Simulated ticks: calm at 15:00 UTC, a burst at 17:00 and a crash at 19:10.")
         log.info("Follow along with: streamtick watch %s", server.publisher.address)
         begin = threading.Event()
-        thread = threading.Thread(target=_perform, args=(server, batches, begin, stop, outcome), daemon=True)
+        thread = threading.Thread(target=_play, args=(server, batches, begin, stop, outcome), daemon=True)
         subscription = stack.enter_context(subscribe(server.publisher.address))
         thread.start()
         # Last first: a lossless publisher can wait on the subscription until it is closed.
@@ -103,7 +103,7 @@ def _slowing_for_the_crash(batches: Iterable[TickBatch], speeds: Iterable[float]
         yield from paced([day[start:end]], speed)
 
 
-def _perform(
+def _play(
     server: Server,
     batches: Iterable[TickBatch],
     begin: threading.Event,

@@ -5,21 +5,28 @@ from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 
+from streamtick.cli.adapters import (
+    AdapterArgument,
+    AdapterName,
+    DeliveryFlags,
+    DeliveryOptions,
+    start_adapter,
+)
 from streamtick.cli.console import LogFormat, set_log_format, show_times, with_progress
 from streamtick.cli.interrupts import Interrupted
-from streamtick.cli.relay.adapters import AdapterArgument, AdapterName, adapter_command, start_adapter
-from streamtick.cli.relay.delivery import Delivery, DeliveryFlags, DeliveryOptions
-from streamtick.cli.relay.recorder import Recorder
+from streamtick.cli.parsing import adapter_command
 from streamtick.errors import InputError
-from streamtick.feeding import Live, Measured
+from streamtick.ingest.delivery import Delivery
+from streamtick.ingest.recorder import Recorder
+from streamtick.ingest.streams import Live, Measured
 from streamtick.ticks import TickBatch
 from streamtick.wire.addresses import TICKS_ADDRESS
 
 log = logging.getLogger(__name__)
 
-_LAST_WORDS_S = 0.4
+_FINAL_FLUSH_S = 0.4
 
-feed = adapter_command("feed", "FEED [ARGUMENTS] [OPTIONS]")
+feed = adapter_command("feed")
 
 
 @feed.default
@@ -47,7 +54,7 @@ def _feed(
         return
     options = options or DeliveryOptions()
     with (
-        Recorder(options.record) as recorder,
+        closing(Recorder(options.record)) as recorder,
         closing(Delivery(to, name, recorder, options.buffer_for(batches), key)) as delivery,
     ):
         log.info("sending to %s", delivery.sender.address)
@@ -70,7 +77,7 @@ def _send_all(batches: Iterable[TickBatch], delivery: Delivery) -> None:
 
 def _send_until_stopped(batches: Live, delivery: Delivery) -> None:
     show_times()
-    patience_s: float | None = _LAST_WORDS_S
+    patience_s: float | None = _FINAL_FLUSH_S
     try:
         for batch in batches:
             delivery.send(batch)

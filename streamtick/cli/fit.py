@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter
 
 from streamtick.cli.options import EngineOptions, Files, ReadingFlags
-from streamtick.cli.output.drafts import draft_of
 from streamtick.cli.parsing import flag_of
 from streamtick.cli.series.catalogue import (
     CATALOGUE,
@@ -27,6 +26,7 @@ from streamtick.cli.series.catalogue import (
 )
 from streamtick.dashboard.viz import check_page
 from streamtick.errors import InputError
+from streamtick.export.drafts import draft_of
 from streamtick.readers import ReadOptions
 
 if TYPE_CHECKING:

@@ -64,10 +64,7 @@ def _contents(instrument: Survey) -> Iterator[tuple[str, str]]:
     yield "rows", _counts({"trades": instrument.trade_rows, "quotes": instrument.quote_rows})
     yield "replayed", _counts({"trades": instrument.trades, "quotes": instrument.quotes})
     if instrument.tick_size is not None:
-        yield (
-            "tick size",
-            _plain(instrument.tick_size) + (" (inferred)" if instrument.tick_size_inferred else ""),
-        )
+        yield "tick size", _plain(instrument.tick_size) + " (inferred)" * instrument.tick_size_inferred
     if instrument.min_price is not None and instrument.max_price is not None:
         yield "prices", f"{_plain(instrument.min_price)} to {_plain(instrument.max_price)}"
     if instrument.median_spread is not None:
@@ -77,21 +74,17 @@ def _contents(instrument: Survey) -> Iterator[tuple[str, str]]:
 
 
 def _faults(instrument: Survey) -> Iterator[tuple[str, str]]:
-    yield (
-        "gaps",
-        f"{instrument.gaps:,} of over 5 min; the longest silence is {instrument.longest_gap_s:,.1f} s",
-    )
-    yield (
-        "off the grid",
-        _counts({"trades": instrument.off_grid_trades, "quotes": instrument.off_grid_quotes}),
-    )
+    longest = f"the longest silence is {instrument.longest_gap_s:,.1f} s"
+    yield "gaps", f"{instrument.gaps:,} of over 5 min; {longest}"
+    off_grid = {"trades": instrument.off_grid_trades, "quotes": instrument.off_grid_quotes}
+    yield "off the grid", _counts(off_grid)
     if instrument.quotes:
-        unsound = {
+        invalid = {
             "crossed": instrument.crossed,
             "locked": instrument.locked,
             "one-sided": instrument.one_sided,
         }
-        yield "unsound quotes", _counts(unsound)
+        yield "invalid quotes", _counts(invalid)
     yield "reordered", _counts({"rows": instrument.reordered})
     bad_rows = {"bad in its files": sum(file.bad_rows for file in instrument.files)}
     yield "dropped", _counts(instrument.dropped | bad_rows)

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 GRACE_S = 1.2
 """How long a command has to unwind, before the process ends without it."""
 
-last_rites: list[Callable[[], object]] = []
+cleanups: list[Callable[[], object]] = []
 """What must be done even then, such as removing a half-written file."""
 
 _extra_grace_s = [0.0]
@@ -37,11 +37,11 @@ def exit_with(command: Callable[[], int]) -> NoReturn:
     """Run a command under the signal handlers, and exit with its code."""
     # Python runs handlers between bytecodes only, and a compiler or a parser can stay in C for seconds.
     # The wake-up pipe is written at once, so a thread on its other end can enforce the deadline.
-    alarm, bell = os.pipe()
-    os.set_blocking(bell, False)
-    signal.set_wakeup_fd(bell, warn_on_full_buffer=False)
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
     signal.signal(_NUDGE, _ignore)
-    watched = alarm, threading.get_ident()
+    watched = reader, threading.get_ident()
     threading.Thread(target=_enforce_deadline, args=watched, name="streamtick-deadline", daemon=True).start()
     try:
         _handle_signals(_interrupt)
@@ -79,8 +79,8 @@ def _raise_at_the_next_nudge(swallowed: Any) -> None:
         signal.signal(_NUDGE, lambda _, frame: _interrupt(interruption.signal_number, frame))
 
 
-def _enforce_deadline(alarm: int, main_thread: int) -> None:
-    while (number := os.read(alarm, 1)[0]) not in _SIGNALS:
+def _enforce_deadline(reader: int, main_thread: int) -> None:
+    while (number := os.read(reader, 1)[0]) not in _SIGNALS:
         pass
     # With polars loaded, a wait resumes after SIGINT without running the handler. Another signal ends it.
     deadline = time.monotonic() + GRACE_S
@@ -89,7 +89,7 @@ def _enforce_deadline(alarm: int, main_thread: int) -> None:
             signal.pthread_kill(main_thread, _NUDGE)
         time.sleep(_BETWEEN_NUDGES_S)
     try:
-        for rite in last_rites:
-            rite()
+        for cleanup in cleanups:
+            cleanup()
     finally:
         os._exit(128 + number)

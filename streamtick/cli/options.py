@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, make_dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,14 +11,15 @@ from streamtick.cli.parsing import flag_of
 from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions, TickStream, read_ticks
-from streamtick.registry import PriceModelName
+from streamtick.registry import DEFAULT_PRICE_MODEL, FILTERS, PriceModelName
 
 _BY_SYMBOL = ("position", "multiplier", "var_limit", "var_limit_ticks")
+_PRICE_MODEL_HELP = f"The price filter. By default {DEFAULT_PRICE_MODEL}."
 
 
 @dataclass(frozen=True, kw_only=True)
-class EngineOptions:
-    """The settings that have flags."""
+class _PriceOptions:
+    """The flags that ``--help`` lists before the filters' switches."""
 
     session: str | None = None
     """Trading hours, such as "09:30-16:00 America/New_York". Ticks outside them are ignored."""
@@ -32,11 +33,21 @@ class EngineOptions:
     bar: str | None = None
     """The length of a price bar, and so the horizon of its tails, such as 1m. By default 10s."""
 
-    price_model: PriceModelName | None = None
-    """The price filter. By default zipf."""
+    price_model: Annotated[PriceModelName | None, Parameter(help=_PRICE_MODEL_HELP)] = None
 
-    extremes: bool = False
-    """Also publish the log-Laplace chance of a three-sigma move in the next minute."""
+
+_SWITCHES = dict(entry.switch for entry in FILTERS.values() if entry.switch)
+_SwitchOptions: Any = make_dataclass(
+    "_SwitchOptions",
+    [(name, Annotated[bool, Parameter(help=text)], False) for name, text in _SWITCHES.items()],
+    frozen=True,
+    kw_only=True,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EngineOptions(_SwitchOptions, _PriceOptions):  # type: ignore[misc]
+    """The settings that have flags. Each optional filter in the registry adds its own switch."""
 
     params: list[str] | None = None
     """Start from a fit that "fit --save" wrote: FILE, or IBM=FILE for one symbol."""
@@ -79,7 +90,7 @@ class EngineOptions:
             "clock": self.clock,
             "price_bar": self.bar,
             "price_model": self.price_model,
-            "extremes": self.extremes or None,
+            **{name: getattr(self, name) or None for name in _SWITCHES},
             "levels": self.level,
             "horizons": self.horizon,
             "alerts_per_day": self.alerts_per_day,

@@ -22,6 +22,12 @@ def new_app(name: str, **settings: Any) -> App:
     )
 
 
+def adapter_command(name: str) -> App:
+    """A command that runs an adapter. It has no help flags, so that ``NAME --help`` reaches the adapter."""
+    usage = f"Usage: streamtick {name} FEED [ARGUMENTS] [OPTIONS]"
+    return new_app(name, usage=usage, help_flags=(), version_flags=())
+
+
 def flag_of(name: str) -> str:
     """How the parser spells a parameter."""
     return f"--{name.replace('_', '-')}"

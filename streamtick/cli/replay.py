@@ -1,19 +1,25 @@
 """``streamtick replay``."""
 
 import contextlib
+import logging
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
+from streamtick.cli.console import stdout, with_progress
 from streamtick.cli.options import EngineFlags, EngineOptions, Files, ReadingFlags, open_ticks
-from streamtick.cli.output.playback import Playback
 from streamtick.cli.serving import AccessFlags, AccessOptions
+from streamtick.dashboard.board import Board
 from streamtick.errors import InputError
-from streamtick.pacing import paced
+from streamtick.export.signal_files import open_output
+from streamtick.ingest.pacing import paced
+from streamtick.ingest.streams import Measured
 from streamtick.readers import ReadOptions
-from streamtick.service.pool import WorkerPool, open_pool
-from streamtick.store.directory import StateDirectory, is_state_directory
+from streamtick.runtime.pool import WorkerPool, open_pool
+from streamtick.store.directory import is_state_directory
+
+log = logging.getLogger(__name__)
 
 
 def replay(
@@ -37,36 +43,50 @@ def replay(
     reading, access = reading or ReadOptions(), access or AccessOptions()
     if not publish and access != AccessOptions():
         raise InputError("--keys and --insecure say who may subscribe, so they need --publish")
-    playback = Playback(out, publish, access)
-    if any(map(is_state_directory, files)):
-        if len(files) > 1 or reading != ReadOptions() or engine not in (None, EngineOptions()):
-            raise InputError("a state directory is replayed alone, and with the settings that it holds")
-        _replay_state(files[0], speed, playback)
-        return
-    config = (engine or EngineOptions()).to_config(reading.tick_size)
+    is_state = any(map(is_state_directory, files))
+    if is_state and (len(files) > 1 or reading != ReadOptions() or engine not in (None, EngineOptions())):
+        raise InputError("a state directory is replayed alone, and with the settings that it holds")
+    board, count = Board(), 0
     with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(open_pool(config, WorkerPool))  # first, since its start is the longest
-        stream = open_ticks(files, reading, config)
-        batches = paced(stream, speed)
-        playback.open(stack, config, stream.paths)
+        source: Measured
+        if is_state:
+            from streamtick.cluster.audit import open_trail
+            from streamtick.runtime.audit import widest_config
+
+            source = trail = open_trail(files[0])
+            config, inputs = widest_config(trail.starts()), []
+        else:
+            config = (engine or EngineOptions()).to_config(reading.tick_size)
+            pool = stack.enter_context(open_pool(config, WorkerPool))  # first, since its start is the longest
+            source = stream = open_ticks(files, reading, config)
+            batches, inputs = paced(stream, speed), list(stream.paths)
+        # The outputs are opened before the engine loads, so that a bad path or address is reported at once.
+        write = stack.enter_context(open_output(out, config, inputs)) if out else board.add
+        if publish:
+            from streamtick.wire.publisher import Publisher
+
+            publisher = stack.enter_context(Publisher(publish, lossless=True, access=access.to_access()))
 
         from streamtick.engine.engine import Engine
-        from streamtick.service import replay as service
-        from streamtick.service.engines import log_counts
+        from streamtick.runtime import replay as runtime
 
-        running = Engine(config, pool)
-        playback.play(service.replay(running, batches), stream, running)
-    log_counts(running)
-    playback.report()
+        running = None if is_state else Engine(config, pool)
+        turns = trail.signals(speed) if running is None else runtime.replay(running, batches)
+        turns = stack.enter_context(contextlib.closing(with_progress(turns, source, "replaying")))
+        if publish:
+            from streamtick.service.heartbeat import broadcast, totals_of
 
+            turns = broadcast(
+                turns, publisher, lambda: totals_of(*trail.engines) if running is None else totals_of(running)
+            )
+        for signals in turns:
+            count += len(signals)
+            write(signals)
+    if running is not None:
+        runtime.log_counts(running)
+    if out:
+        log.info("wrote %s signals to %s", f"{count:,}", out)
+    else:
+        from streamtick.dashboard.summary import summary
 
-def _replay_state(folder: Path, speed: float | None, playback: Playback) -> None:
-    from streamtick.cluster.audit import ClusterTrail
-    from streamtick.service.audit import AuditTrail
-
-    directory = StateDirectory(folder)
-    trail = AuditTrail(directory) if directory.read_marker().cluster is None else ClusterTrail(folder)
-    with contextlib.ExitStack() as stack:
-        playback.open(stack, trail.widest_config(), ())
-        playback.play(trail.signals(speed), trail, trail)
-    playback.report()
+        stdout.print(summary(board))

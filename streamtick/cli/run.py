@@ -24,7 +24,7 @@ def run(
     access = service.begin(publish, ticks)
     config = (engine or EngineOptions()).to_config(tick_size)
 
-    from streamtick.service.engines import log_counts
+    from streamtick.runtime.replay import log_counts
 
     with serving(config, ticks, publish, service, access) as server:
         serve_until_interrupted(server)

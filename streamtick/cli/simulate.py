@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter, validators
 
-from streamtick.cli.output.drafts import STANDARD_OUTPUT, draft_of
 from streamtick.cli.series.catalogue import CATALOGUE, OBSERVED, Entry, arguments_of, users_mistakes
 from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
+from streamtick.export.drafts import STANDARD_OUTPUT, draft_of
 from streamtick.ticks import check_symbol, check_tick_size
 
 if TYPE_CHECKING:

@@ -5,15 +5,21 @@ import logging
 import sys
 import time
 from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
 
 from streamtick.cli.console import print_json
 from streamtick.cli.interrupts import Interrupted
 from streamtick.dashboard.pulse import SILENCE_S
 from streamtick.dashboard.text import signal_line
+from streamtick.registry import KINDS
 from streamtick.wire import subscriber
 from streamtick.wire.addresses import SIGNALS_ADDRESS
 
 log = logging.getLogger(__name__)
+
+_KIND_HELP = f"Only this kind: {', '.join(KINDS[:-1])} or {KINDS[-1]}. Repeat it for more."
 
 
 def subscribe(
@@ -21,7 +27,7 @@ def subscribe(
     /,
     *,
     symbol: list[str] | None = None,
-    kind: list[str] | None = None,
+    kind: Annotated[list[str] | None, Parameter(help=_KIND_HELP)] = None,
     key: Path | None = None,
     json: bool = False,
 ) -> None:
@@ -30,7 +36,6 @@ def subscribe(
     Args:
         address: Where the engine publishes.
         symbol: Only this instrument; repeat it for more.
-        kind: Only this kind: price, activity, spread, extreme, alert, refit or status. Repeat it for more.
         key: This subscriber's file from "streamtick keys", for an engine that runs with --keys.
         json: Print JSON lines at a terminal too.
     """

@@ -52,11 +52,11 @@ def watch(
         elif stdout.is_terminal and not stdout.is_dumb_terminal:
             follow(subscription, board, table_console())
         else:
-            _take_stock(subscription, board)
+            _read_snapshots(subscription, board)
         stdout.print(summary(board) if subscription.finished else Screen(board))
 
 
-def _take_stock(subscription: Subscription, board: Board) -> None:
+def _read_snapshots(subscription: Subscription, board: Board) -> None:
     """Listen until a fresh heartbeat has come in behind the snapshots."""
     listener, started, beats = Listener(subscription, board), time.monotonic(), set[int]()
     while len(beats) < 2 and not subscription.finished:

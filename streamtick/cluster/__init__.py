@@ -1,1 +1,1 @@
-"""Instruments shared among shards, behind one front door. Only the modules named ``ray_*`` import Ray."""
+"""Instruments shared among shards, behind one gateway. Only the modules named ``ray_*`` import Ray."""

@@ -1,7 +1,7 @@
 """All that a cluster's directory still holds, as the signals that were published."""
 
 import heapq
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -9,11 +9,12 @@ import numpy as np
 
 from streamtick.cluster.fencing import current_state
 from streamtick.cluster.layout import OF_RUN, ClusterDirectory
-from streamtick.config import Config
-from streamtick.pacing import paced
-from streamtick.service.audit import AuditTrail, widest_config
+from streamtick.engine.engine import Engine
+from streamtick.ingest.pacing import paced
+from streamtick.runtime.audit import AuditTrail
 from streamtick.signals import Signal
 from streamtick.store.directory import StateDirectory
+from streamtick.store.entries import Started
 from streamtick.ticks import RECORD, TickBatch
 
 
@@ -38,23 +39,13 @@ class ClusterTrail:
         return min((self._finished + present) / len(self._generations), 1.0)
 
     @property
-    def symbols(self) -> tuple[str, ...]:
-        return tuple(symbol for trail in self._trails for symbol in trail.symbols)
+    def engines(self) -> list[Engine]:
+        return [engine for trail in self._trails for engine in trail.engines]
 
-    @property
-    def ticks(self) -> int:
-        return sum(trail.ticks for trail in self._trails)
-
-    @property
-    def drops(self) -> dict[str, int]:
-        totals: Counter[str] = Counter()
-        for trail in self._trails:
-            totals.update(trail.drops)
-        return dict(totals)
-
-    def widest_config(self) -> Config:
-        states = (state for generation in self._generations for state in generation)
-        return widest_config(started for state in states for started in AuditTrail(state).starts())
+    def starts(self) -> list[Started]:
+        return [
+            each for states in self._generations for state in states for each in AuditTrail(state).starts()
+        ]
 
     def signals(self, speed: float | None = None) -> Iterator[list[Signal]]:
         return self._merged() if speed is None else _paced(self._merged(), speed)
@@ -64,6 +55,12 @@ class ClusterTrail:
             self._finished, self._trails = finished, list(map(AuditTrail, states))
             turns = (filter(None, trail.signals()) for trail in self._trails)
             yield from heapq.merge(*turns, key=lambda signals: signals[0].ts)
+
+
+def open_trail(path: Path) -> AuditTrail | ClusterTrail:
+    """Open the state directory of either ``run`` or a cluster."""
+    directory = StateDirectory(path)
+    return AuditTrail(directory) if directory.read_marker().cluster is None else ClusterTrail(path)
 
 
 def _paced(turns: Iterable[list[Signal]], speed: float) -> Iterator[list[Signal]]:

@@ -22,13 +22,13 @@ _NAME = re.compile(r"term-(\d+)-(\d+)(\.draft|\.fenced)?")
 
 
 class Term(NamedTuple):
-    """Any shard of a later front door outranks every shard of an earlier one."""
+    """Any shard of a later gateway outranks every shard of an earlier one."""
 
-    door: int
+    gateway: int
     attempt: int = 0
 
     def within(self, folder: Path, ending: str = "") -> Path:
-        return folder / f"term-{self.door}-{self.attempt}{ending}"
+        return folder / f"term-{self.gateway}-{self.attempt}{ending}"
 
 
 class Fenced(InputError):
@@ -41,7 +41,7 @@ class Fenced(InputError):
         return f"another process has taken over {self.args[0]}"
 
 
-class Tenure(StateDirectory):
+class TermDirectory(StateDirectory):
     """The directory of one term."""
 
     def check(self) -> None:
@@ -60,9 +60,9 @@ class Tenure(StateDirectory):
             raise
 
 
-def found(folder: Path) -> Tenure:
+def create(folder: Path) -> TermDirectory:
     """Make a folder, with an empty state for its first writer to take over."""
-    first = Tenure(Term(0).within(folder))
+    first = TermDirectory(Term(0).within(folder))
     folder.mkdir(0o700, exist_ok=True)
     first.path.mkdir(0o700)
     first.write_marker()
@@ -81,9 +81,9 @@ def current_state(folder: Path) -> Path:
     raise InputError(f"there is no state in {folder}")
 
 
-def take_over(folder: Path, term: Term) -> Tenure:
+def take_over(folder: Path, term: Term) -> TermDirectory:
     """It may be broken off anywhere, and may race with other terms. The latest gets the whole state."""
-    draft, tenure = term.within(folder, DRAFT), Tenure(term.within(folder))
+    draft, directory = term.within(folder, DRAFT), TermDirectory(term.within(folder))
     draft.mkdir(0o700)  # first, so that an earlier term that is also here deletes nothing
     try:
         source = current_state(folder)
@@ -91,7 +91,7 @@ def take_over(folder: Path, term: Term) -> Tenure:
         if source.suffix != _FENCED:
             source = source.rename(source.with_name(source.name + _FENCED))
         _copy(StateDirectory(source), draft)
-        tenure.path = draft.rename(tenure.path)
+        directory.path = draft.rename(directory.path)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     sync_folder(folder)
@@ -99,7 +99,7 @@ def take_over(folder: Path, term: Term) -> Tenure:
     for earlier, path in _terms(folder):
         if earlier < term:
             shutil.rmtree(path, ignore_errors=True)
-    return tenure
+    return directory
 
 
 def _terms(folder: Path) -> list[tuple[Term, Path]]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import re
 import shutil
-from collections.abc import Iterable
 from pathlib import Path
 
 import msgspec
@@ -73,7 +72,12 @@ class ClusterDirectory(StateDirectory):
         return [self.folder(generation) / f"shard-{shard}" for shard in range(generation.shards)]
 
     def size(self) -> int:
-        return _size(self.path.rglob("*"))
+        total = 0
+        with contextlib.suppress(FileNotFoundError):  # a folder can vanish while a shard is replaced
+            for path in self.path.rglob("*"):
+                with contextlib.suppress(FileNotFoundError):
+                    total += path.stat().st_size
+        return total
 
     def tidy(self, retain_bytes: int) -> None:
         """Delete the oldest generations until the rest fit, and whatever a broken-off change has left."""
@@ -101,12 +105,3 @@ class ClusterDirectory(StateDirectory):
                 shutil.rmtree(path, ignore_errors=True)
             elif path.name.startswith((f"{JOURNAL}-", f"{CHECKPOINT}-")) and OF_RUN not in generations:
                 path.unlink()
-
-
-def _size(paths: Iterable[Path]) -> int:
-    total = 0
-    with contextlib.suppress(FileNotFoundError):  # a folder, while a shard is replaced
-        for path in paths:
-            with contextlib.suppress(FileNotFoundError):
-                total += path.stat().st_size
-    return total

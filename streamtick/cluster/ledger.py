@@ -1,4 +1,4 @@
-"""The front door's own journal: what it has acknowledged, and its heartbeat's ``seq``. It holds no ticks.
+"""The gateway's own journal: what it has acknowledged, and its heartbeat's ``seq``. It holds no ticks.
 
 A shard hears only of the batches that touch it, so the shards cannot say which batches are whole.
 """
@@ -19,10 +19,10 @@ _BYTES_PER_FILE = 2**22
 
 
 class Ledger:
-    """Opening it fences the front door that had it. That one raises `Fenced` at its next entry.
+    """Opening it fences the gateway that had it. That one raises `Fenced` at its next entry.
 
     Attributes:
-        term: This front door's number, which is above that of every one before.
+        term: This gateway's number, which is above that of every one before.
         sources: Each sender's progress, as far as its batches are with all their shards.
         fault: Why it cannot be written, while it cannot.
     """
@@ -32,13 +32,13 @@ class Ledger:
         self.heartbeat = 0
         self.fault: str | None = None
         self._most_sources = most_sources
-        self.term = (fencing.latest_term(folder) or fencing.Term(0)).door + 1
-        self._tenure = tenure = fencing.take_over(folder, fencing.Term(self.term))
-        reader = JournalReader(tenure, min(tenure.positions(JOURNAL), default=0))
+        self.term = (fencing.latest_term(folder) or fencing.Term(0)).gateway + 1
+        self._directory = directory = fencing.take_over(folder, fencing.Term(self.term))
+        reader = JournalReader(directory, min(directory.positions(JOURNAL), default=0))
         for found in reader:
             self._take(found.entry)
         reader.cut()
-        self._journal = Journal(tenure, reader.position, sync_s=0)
+        self._journal = Journal(directory, reader.position, sync_s=0)
         self._compacted_at = -reader.size
 
     def record(self, sources: Sources) -> bool:
@@ -49,7 +49,7 @@ class Ledger:
         return self._append(Published(heartbeat))
 
     def check(self) -> None:
-        self._tenure.check()
+        self._directory.check()
 
     def close(self) -> None:
         with contextlib.suppress(InputError):  # each entry was flushed, or else that was raised
@@ -64,11 +64,11 @@ class Ledger:
 
     def _append(self, entry: Entry) -> bool:
         try:
-            with self._tenure.explaining():
+            with self._directory.explaining():
                 self._journal.append(entry)
                 self._journal.sync()
         except OSError as error:
-            fault = f"cannot write the ledger in {self._tenure.path.parent}: {error.strerror}"
+            fault = f"cannot write the ledger in {self._directory.path.parent}: {error.strerror}"
             if fault != self.fault:
                 log.error("%s. Nothing is acknowledged until that is cured", fault)
             self.fault = fault
@@ -88,7 +88,7 @@ class Ledger:
             journal.roll()
             journal.append(Published(self.heartbeat))
             journal.append(Ticks(sources=self.sources))
-            for position in self._tenure.positions(JOURNAL)[:-1]:
-                self._tenure.file(JOURNAL, position).unlink()
-                self._tenure.sync()  # lest a power cut leave a hole
+            for position in self._directory.positions(JOURNAL)[:-1]:
+                self._directory.file(JOURNAL, position).unlink()
+                self._directory.sync()  # lest a power cut leave a hole
         self._compacted_at = journal.written

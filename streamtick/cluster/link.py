@@ -1,4 +1,4 @@
-"""The front door's hold on one shard: what waits for it, the turn that it has, and replacing it."""
+"""The gateway's hold on one shard: what waits for it, the turn that it has, and replacing it."""
 
 from __future__ import annotations
 
@@ -12,16 +12,15 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import msgspec
-import numpy as np
 import zmq
 
 from streamtick.cluster import logs
 from streamtick.cluster.fencing import Term
-from streamtick.cluster.messages import Charter, Contact, Introduction, Report, Standing, Turn
+from streamtick.cluster.messages import Contact, Introduction, Report, ShardSpec, ShardStats, Turn
 from streamtick.cluster.receipts import Receipt
 from streamtick.errors import InputError
 from streamtick.signals import Message, RefitSignal
-from streamtick.ticks import TickBatch
+from streamtick.ticks import TickBatch, packed
 from streamtick.wire.certificates import ClientKey
 from streamtick.wire.handshake import present
 from streamtick.wire.limits import BATCH_LENGTH
@@ -54,7 +53,7 @@ class Placed:
     """Set to have it ended, if it can be reached. Its successor fences it either way."""
 
 
-Place = Callable[[Charter], Placed]
+Place = Callable[[ShardSpec], Placed]
 
 
 class Part(NamedTuple):
@@ -90,13 +89,13 @@ class Link:
         waiting_bytes: Of the parts that are not yet journalled.
     """
 
-    def __init__(self, number: int, charter: Charter, secret: bytes, place: Place) -> None:
+    def __init__(self, number: int, spec: ShardSpec, secret: bytes, place: Place) -> None:
         self.number, self.restarts, self.waiting_bytes = number, 0, 0
         self.introduction: Introduction | None = None
         self.outage: str | None = "it is starting"
-        self.standing, self.has_stopped = Standing(), False
-        self._charter, self._secret, self._place = charter, secret, place
-        self._earlier = Standing()
+        self.stats, self.has_stopped = ShardStats(), False
+        self._spec, self._secret, self._place = spec, secret, place
+        self._earlier = ShardStats()
         self._position: int | None = None
         self._waiting: deque[Part] = deque()
         self._turn: Turn | None = None
@@ -115,7 +114,7 @@ class Link:
     @property
     def fault(self) -> str | None:
         """Why it cannot journal a turn, while it cannot."""
-        return self.outage or self.standing.fault
+        return self.outage or self.stats.fault
 
     @property
     def waited_s(self) -> float:
@@ -146,9 +145,9 @@ class Link:
         now = time.monotonic()
         if not self._placed:
             if now >= self._due_at:
-                term = Term(self._charter.term.door, self._charter.term.attempt + 1)
-                self._charter = replace(self._charter, term=term, position=self._position)
-                self._placed, self._due_at = self._place(self._charter), now + _SLOW_START_S
+                term = Term(self._spec.term.gateway, self._spec.term.attempt + 1)
+                self._spec = replace(self._spec, term=term, position=self._position)
+                self._placed, self._due_at = self._place(self._spec), now + _SLOW_START_S
         elif not self._socket:
             if self._placed.contact.done():
                 self._connect(self._placed.contact.result())
@@ -171,7 +170,7 @@ class Link:
             self._turn_ticks = ticks = TickBatch.concatenate([part.ticks for part in parts])
             sources = {part.receipt.source: part.receipt.progress for part in parts if part.receipt}
             is_last = stopping and not parts
-            self._turn = Turn((self._charter.term.door, self._turns), ticks.symbols, sources, is_last)
+            self._turn = Turn((self._spec.term.gateway, self._turns), ticks.symbols, sources, is_last)
             self._send_turn()
 
     def close(self) -> None:
@@ -185,15 +184,16 @@ class Link:
 
     def _connect(self, contact: Contact) -> None:
         socket = open_socket(zmq.DEALER, {zmq.HEARTBEAT_IVL: _PING_MS, zmq.HEARTBEAT_TIMEOUT: _SILENCE_MS})
-        present(socket, ClientKey(self._charter.door_key, self._secret, contact.key))
+        present(socket, ClientKey(self._spec.gateway_key, self._secret, contact.key))
         self._monitor = socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
         connect(socket, contact.address)
         self._socket, self._is_connected, self._due_at = socket, False, time.monotonic() + _CONNECTING_S
 
     def _send_turn(self) -> None:
         assert self._socket is not None
-        records = np.ascontiguousarray(self._turn_ticks.records).view(np.uint8).data
-        self._socket.send_multipart([msgspec.msgpack.encode(self._turn), records], copy=False)
+        self._socket.send_multipart(
+            [msgspec.msgpack.encode(self._turn), packed(self._turn_ticks)], copy=False
+        )
         self._sent_at = time.monotonic()
 
     def _read(self) -> Done | None:
@@ -202,8 +202,8 @@ class Link:
         report = _decode_report(head)
         logs.repeat(report.log, f"shard {self.number}: ")
         self._position = report.position
-        if report.standing:
-            self._take_standing(report.standing)
+        if report.stats:
+            self._take_stats(report.stats)
         if self.outage:
             self._welcome(report)
         elif self._turn and report.turn == self._turn.id:
@@ -213,11 +213,11 @@ class Link:
             return Done(parts, [each for frame in frames for each in _decode_messages(frame)], report.refits)
         return None
 
-    def _take_standing(self, standing: Standing) -> None:
-        standing.journal_bytes += self._earlier.journal_bytes
-        standing.checkpoints += self._earlier.checkpoints
-        standing.failed_checkpoints += self._earlier.failed_checkpoints
-        self.standing = standing
+    def _take_stats(self, stats: ShardStats) -> None:
+        stats.journal_bytes += self._earlier.journal_bytes
+        stats.checkpoints += self._earlier.checkpoints
+        stats.failed_checkpoints += self._earlier.failed_checkpoints
+        self.stats = stats
 
     def _welcome(self, report: Report) -> None:
         if report.introduction:
@@ -239,5 +239,5 @@ class Link:
             log.warning("shard %d is down: %s. Starting another", self.number, cause)
         if not self.outage:
             self._down_at = now
-        self.outage, self._earlier = str(cause), self.standing
+        self.outage, self._earlier = str(cause), self.stats
         self._due_at = now + min(0.25 * (2 ** min(self._failures - 1, 8) - 1), _LONGEST_PAUSE_S)

@@ -1,4 +1,4 @@
-"""What passes between the front door and a shard: one turn, then its report, then the next turn."""
+"""What passes between the gateway and a shard: one turn, then its report, then the next turn."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from streamtick.store.entries import Sources, TurnId
 
 
 @dataclass(frozen=True)
-class Charter:
+class ShardSpec:
     """All that a shard is started with. It goes through Ray, so it has no secret."""
 
     term: Term
@@ -23,9 +23,9 @@ class Charter:
     durability: Durability
     """Its path is the shard's folder."""
     most_sources: int
-    door_key: bytes
+    gateway_key: bytes
     position: int | None
-    """How far its journal is known to go. None until the front door has had an introduction."""
+    """How far its journal is known to go. None until the gateway has had an introduction."""
 
 
 class Contact(NamedTuple):
@@ -45,7 +45,7 @@ class Turn(msgspec.Struct):
 
 
 class Introduction(msgspec.Struct):
-    """What a front door that has just started must know."""
+    """What a gateway that has just started must know."""
 
     symbols: tuple[str, ...]
     sources: Sources
@@ -53,7 +53,7 @@ class Introduction(msgspec.Struct):
     unpublished: list[Signal]
 
 
-class Standing(msgspec.Struct):
+class ShardStats(msgspec.Struct):
     """A shard's numbers. The last three count from the start of its term."""
 
     counts: dict[str, int] = {}
@@ -63,13 +63,13 @@ class Standing(msgspec.Struct):
     failed_checkpoints: int = 0
 
 
-class Report(msgspec.Struct):
+class Report(msgspec.Struct, rename={"stats": "standing"}):
     """Further frames have the signals, each a list of topics and maps that are ready to be published."""
 
     turn: TurnId | None
     """That which is now journalled and applied. None when the shard starts, and while its disk is full."""
     position: int
-    standing: Standing | None
+    stats: ShardStats | None
     log: list[Line]
     refits: list[RefitSignal] = []
     introduction: Introduction | None = None

@@ -11,7 +11,7 @@ import ray
 
 from streamtick.backtest.examination import Examination, examine
 from streamtick.cluster import logs
-from streamtick.cluster.ray_session import TASK_CPUS, gist, ray_session
+from streamtick.cluster.ray_session import TASK_CPUS, one_line, ray_session
 from streamtick.cluster.routing import Router
 from streamtick.config import Config
 from streamtick.errors import InputError
@@ -26,7 +26,7 @@ def examine_on_ray(
     """As `examine`. Ray runs a task again if its node is lost."""
     with ray_session(address):
         try:
-            shares = _deal(batches, max(int(ray.cluster_resources().get("CPU", 0)), 1))
+            shares = _distribute(batches, max(int(ray.cluster_resources().get("CPU", 0)), 1))
             task = ray.remote(num_cpus=TASK_CPUS, scheduling_strategy="SPREAD")(_examine)
             alone = replace(config, workers=config.workers or 1)
             running = [task.remote(share, alone, warm_up_bars, keep) for share in shares]
@@ -40,11 +40,11 @@ def examine_on_ray(
                 logs.repeat(lines)
                 found = found.joined(own)
         except ray.exceptions.RayError as error:
-            raise InputError(f"the backtest failed on Ray: {gist(error)}") from None
+            raise InputError(f"the backtest failed on Ray: {one_line(error)}") from None
     return found
 
 
-def _deal(batches: Iterable[TickBatch], most_shares: int) -> list[list[Any]]:
+def _distribute(batches: Iterable[TickBatch], most_shares: int) -> list[list[Any]]:
     """Into Ray's object store, which spills to disk. By turns, since a hash deals few instruments badly."""
     turns = itertools.cycle(range(most_shares))
     router, shares = Router(most_shares, lambda _: next(turns)), dict[int, list[Any]]()

@@ -9,19 +9,13 @@ from typing import Any
 
 import ray
 
-from streamtick.cluster.ray_session import TASK_CPUS, gist
-from streamtick.service.pool import ONE_THREAD, STARTUP_S, WorkerError
-from streamtick.service.priority import give_way
+from streamtick.cluster.ray_session import TASK_CPUS, one_line
+from streamtick.runtime.pool import ONE_THREAD, STARTUP_S, WorkerError
+from streamtick.runtime.worker import lower_priority
 
 
 class RayPool(ThreadPoolExecutor):
-    """As `WorkerPool`. Each of its threads waits for one task.
-
-    Args:
-        workers: How many tasks may be with Ray at once.
-        timeout_s: How long one may run.
-        prepare: Run in each new worker before its first task, and outside that task's time.
-    """
+    """It takes the arguments of `WorkerPool`. Each of its threads waits for one task on Ray."""
 
     def __init__(self, workers: int, timeout_s: float, prepare: Callable[[], object] = tuple) -> None:
         super().__init__(workers, "streamtick-pool")
@@ -49,11 +43,11 @@ class RayPool(ThreadPoolExecutor):
             may_be_late = time.monotonic() - began >= self._timeout_s
             raise WorkerError(f"{late}, or its worker died" if may_be_late else "its worker died") from None
         except ray.exceptions.RayError as error:
-            raise WorkerError(gist(error)) from None
+            raise WorkerError(one_line(error)) from None
 
 
 def _run(call: Callable[[], Any], timeout_s: float, prepare: Callable[[], object]) -> Any:
-    _settle_in(prepare)
+    _prepare_worker(prepare)
     signal.setitimer(signal.ITIMER_REAL, timeout_s)
     try:
         return call()
@@ -62,7 +56,7 @@ def _run(call: Callable[[], Any], timeout_s: float, prepare: Callable[[], object
 
 
 @functools.cache
-def _settle_in(prepare: Callable[[], object]) -> None:
-    give_way()
+def _prepare_worker(prepare: Callable[[], object]) -> None:
+    lower_priority()
     signal.signal(signal.SIGALRM, signal.SIG_DFL)  # which ends the process, even inside compiled code
     prepare()

@@ -43,12 +43,12 @@ def ray_session(address: str | None) -> Iterator[None]:
             ray.init(address or "local", log_to_driver=False, configure_logging=False, **own)
         except Exception as error:
             doing = f"join Ray at {address}" if address else "start Ray"
-            raise InputError(f"cannot {doing}: {gist(error)}") from None
+            raise InputError(f"cannot {doing}: {one_line(error)}") from None
         signal.signal(signal.SIGTERM, handler)  # Ray's would exit without a checkpoint
         yield
 
 
-def gist(error: BaseException) -> str:
+def one_line(error: BaseException) -> str:
     """One line of an error of Ray's, which can hold pages of another process's trace."""
     if cause := getattr(error, "cause", None):
         return str(cause) if isinstance(cause, InputError) else f"{type(cause).__name__}: {cause}"

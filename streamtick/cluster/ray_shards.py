@@ -9,12 +9,12 @@ import ray
 
 from streamtick.cluster.link import Place, Placed
 from streamtick.cluster.logs import collecting
-from streamtick.cluster.messages import Charter, Contact
+from streamtick.cluster.messages import Contact, ShardSpec
 from streamtick.cluster.ray_pool import RayPool
-from streamtick.cluster.ray_session import SHARD_CPUS, gist, ray_session
+from streamtick.cluster.ray_session import SHARD_CPUS, one_line, ray_session
 from streamtick.cluster.shard import Shard
 from streamtick.errors import InputError
-from streamtick.service.pool import open_pool
+from streamtick.runtime.pool import open_pool
 
 _WATCH_S = 0.1
 _ENDING_S = 1.0
@@ -23,8 +23,8 @@ _ENDING_S = 1.0
 class ShardActor:
     """One term of one shard. The next is a new actor, which need not wait for Ray to give this one up."""
 
-    def listen(self, charter: Charter) -> Contact:
-        self._config, self._shard = charter.config, Shard(charter, ray.util.get_node_ip_address())
+    def listen(self, spec: ShardSpec) -> Contact:
+        self._config, self._shard = spec.config, Shard(spec, ray.util.get_node_ip_address())
         return self._shard.contact
 
     def serve(self) -> None:
@@ -39,9 +39,9 @@ def shards_on_ray(address: str | None) -> Iterator[Place]:
         actors = ray.remote(num_cpus=SHARD_CPUS, scheduling_strategy="SPREAD")(ShardActor)
         watchers: list[threading.Thread] = []
 
-        def place(charter: Charter) -> Placed:
+        def place(spec: ShardSpec) -> Placed:
             placed = Placed()
-            watcher = threading.Thread(target=_watch, args=(actors, charter, placed), daemon=True)
+            watcher = threading.Thread(target=_watch, args=(actors, spec, placed), daemon=True)
             watcher.start()
             watchers[:] = [*filter(threading.Thread.is_alive, watchers), watcher]
             return placed
@@ -53,11 +53,11 @@ def shards_on_ray(address: str | None) -> Iterator[Place]:
                 watcher.join(_ENDING_S)
 
 
-def _watch(actors: Any, charter: Charter, placed: Placed) -> None:
+def _watch(actors: Any, spec: ShardSpec, placed: Placed) -> None:
     try:
         actor = actors.remote()
         try:
-            if contact := _result(actor.listen.remote(charter), placed):
+            if contact := _result(actor.listen.remote(spec), placed):
                 placed.contact.set_result(contact)
                 _result(actor.serve.remote(), placed)
         except Exception as error:
@@ -78,6 +78,5 @@ def _result(call: Any, placed: Placed) -> Any:
 
 
 def _as_ours(error: Exception) -> Exception:
-    return (InputError if isinstance(getattr(error, "cause", None), InputError) else RuntimeError)(
-        gist(error)
-    )
+    kind = InputError if isinstance(getattr(error, "cause", None), InputError) else RuntimeError
+    return kind(one_line(error))

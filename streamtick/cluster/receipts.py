@@ -10,7 +10,7 @@ from streamtick.wire.ingress import Peer
 from streamtick.wire.protocol import Ack, Held, Reply
 from streamtick.wire.sources import Progress
 
-_MOST_ASKERS = 16
+_MOST_PEERS = 16
 _OVERDUE_S = 0.25
 
 
@@ -23,7 +23,7 @@ class Receipt:
     is_packed: bool
     shards_left: int
     made_at: float = field(default_factory=time.monotonic)
-    askers: list[Peer] = field(default_factory=list)
+    peers: list[Peer] = field(default_factory=list)
     """Once for each time that it was sent."""
 
     @property
@@ -41,7 +41,7 @@ class Receipts:
     def __init__(self) -> None:
         self._open: dict[str, deque[Receipt]] = {}
         self._complete: list[Receipt] = []
-        self._untold: dict[str, Peer] = {}
+        self._not_notified: dict[str, Peer] = {}
         self._by_seq: dict[tuple[str, int], Receipt] = {}
 
     def __len__(self) -> int:
@@ -63,10 +63,10 @@ class Receipts:
         """False if it can go now, being a repeat of one that has gone."""
         if (receipt := self._by_seq.get((ack.source, ack.seq))) is None:
             return False
-        receipt.askers.append(peer)
-        del receipt.askers[:-_MOST_ASKERS]
+        receipt.peers.append(peer)
+        del receipt.peers[:-_MOST_PEERS]
         if receipt.is_packed:
-            self._untold[ack.source] = peer
+            self._not_notified[ack.source] = peer
         return True
 
     def due(self) -> Sources:
@@ -89,18 +89,18 @@ class Receipts:
             while own and not own[0].shards_left:
                 receipt = own.popleft()
                 self._by_seq.pop((source, receipt.seq), None)
-                yield from ((peer, receipt.ack) for peer in receipt.askers)
+                yield from ((peer, receipt.ack) for peer in receipt.peers)
             if not own:
                 del self._open[source]
-                self._untold.pop(source, None)
+                self._not_notified.pop(source, None)
 
     def overdue(self) -> Iterator[tuple[Peer, Reply]]:
         """Word for our own senders that have waited long, so that they send on for the other shards."""
         long_ago = time.monotonic() - _OVERDUE_S
-        for source in [each for each in self._untold if self._open[each][0].made_at < long_ago]:
-            yield self._untold.pop(source), Held(source, self._open[source][-1].seq)
+        for source in [each for each in self._not_notified if self._open[each][0].made_at < long_ago]:
+            yield self._not_notified.pop(source), Held(source, self._open[source][-1].seq)
 
-    def excuses(self, cause: str) -> Iterator[tuple[Peer, Reply]]:
+    def delay_notices(self, cause: str) -> Iterator[tuple[Peer, Reply]]:
         """For each source's oldest batch."""
         for oldest in (own[0] for own in self._open.values()):
-            yield from ((peer, oldest.ack.delayed(cause)) for peer in oldest.askers[-1:])
+            yield from ((peer, oldest.ack.delayed(cause)) for peer in oldest.peers[-1:])

@@ -10,16 +10,16 @@ import shutil
 from collections.abc import Iterator, Sequence
 
 from streamtick.cluster import fencing
+from streamtick.cluster.deduplication import beyond
 from streamtick.cluster.layout import FORMAT, OF_RUN, ClusterDirectory, Generation, Layout
 from streamtick.cluster.ledger import Ledger
-from streamtick.cluster.repeats import beyond
 from streamtick.cluster.routing import Router
 from streamtick.config import Config
 from streamtick.errors import InputError
-from streamtick.service.keeper import instruments_per_part
-from streamtick.service.recovery import recover
-from streamtick.service.rerun import Rerun, part_content
-from streamtick.service.settings import started_with
+from streamtick.runtime.checkpointer import in_parts
+from streamtick.runtime.recovery import recover
+from streamtick.runtime.rerun import Rerun, part_content
+from streamtick.runtime.settings import started_with
 from streamtick.signals import Signal
 from streamtick.store.checkpoints import CheckpointWriter
 from streamtick.store.directory import CHECKPOINT, JOURNAL, StateDirectory
@@ -40,15 +40,17 @@ def reshard(directory: ClusterDirectory, ledger: Ledger, config: Config, shards:
     is_new = old == OF_RUN and not any(map(directory.positions, (JOURNAL, CHECKPOINT)))
     directory.folder(new).mkdir(0o700)
     try:
-        targets = [fencing.found(folder) for folder in directory.shard_folders(new)]
-        roll, unpublished = ([], []) if is_new else _move(directory, old, targets, ledger, config)
+        targets = [fencing.create(folder) for folder in directory.shard_folders(new)]
+        progress, unpublished = ([], []) if is_new else _move(directory, old, targets, ledger, config)
         directory.sync()
         ledger.check()
     except BaseException:
         shutil.rmtree(directory.folder(new), ignore_errors=True)
         raise
     generations = [new] if is_new else [*layout.generations, new]
-    directory.commit_layout(Layout(FORMAT, generations, beyond([*layout.unsettled, roll], ledger.sources)))
+    directory.commit_layout(
+        Layout(FORMAT, generations, beyond([*layout.unsettled, progress], ledger.sources))
+    )
     return unpublished
 
 
@@ -68,33 +70,31 @@ def _move(
     states: list[StateDirectory] = [StateDirectory(directory.path)]
     if old != OF_RUN:
         states = [fencing.take_over(each, fencing.Term(ledger.term)) for each in directory.shard_folders(old)]
-    roll, unpublished = [], []
+    progress, unpublished = [], []
     with contextlib.ExitStack() as stack:
         writers = [stack.enter_context(_first_checkpoint(target, config)) for target in targets]
         for state in states:
             state.check_format()
             recovered = recover(state, config)
-            _deal(recovered, writers)
-            roll.append(recovered.sources)
+            _distribute(recovered, writers)
+            progress.append(recovered.sources)
             unpublished += recovered.unpublished
             if old == OF_RUN and not (
                 ledger.record(recovered.sources) and ledger.mark_published(recovered.heartbeat)
             ):
                 raise InputError(ledger.fault)
             del recovered
-    return roll, unpublished
+    return progress, unpublished
 
 
-def _deal(recovered: Rerun, writers: Sequence[CheckpointWriter]) -> None:
+def _distribute(recovered: Rerun, writers: Sequence[CheckpointWriter]) -> None:
     engine, latest = recovered.engine, recovered.latest
-    per_part = instruments_per_part(engine.config)
     for shard, symbols in Router(len(writers)).group(engine.symbols).items():
         writer = writers[shard]
-        for first in range(0, len(symbols), per_part):
-            while not writer.has_room:
+        for part in in_parts(symbols, engine.config):
+            while not writer.has_capacity:
                 if writer.has_ended(0.001):
                     _check(writer)
-            part = symbols[first : first + per_part]
             writer.add(_POSITION, part_content(engine, part, latest.of(part)))
 
 

@@ -1,6 +1,4 @@
-"""One shard: the engine, journal, checkpoints and recovery of ``run``, answering to the front door."""
-
-from __future__ import annotations
+"""One shard: the engine, journal, checkpoints and recovery of ``run``, answering to the gateway."""
 
 import contextlib
 import gc
@@ -10,27 +8,28 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 
 import msgspec
-import numpy as np
 import zmq
 
-from streamtick.cluster.fencing import Tenure, take_over
+from streamtick.cluster.fencing import take_over
 from streamtick.cluster.logs import Line
-from streamtick.cluster.messages import Charter, Contact, Introduction, Report, Standing, Turn
+from streamtick.cluster.messages import Contact, Introduction, Report, ShardSpec, ShardStats, Turn
 from streamtick.engine.output.batch import SignalBatch
 from streamtick.errors import InputError
-from streamtick.service.engines import in_slices, log_refusals, total_counts
-from streamtick.service.keeper import Keeper
-from streamtick.service.recovery import recover
-from streamtick.service.settings import release
+from streamtick.runtime.checkpointer import Checkpointer, Inputs
+from streamtick.runtime.pipeline import Pipeline
+from streamtick.runtime.recovery import recover
+from streamtick.runtime.replay import total_counts
+from streamtick.runtime.rerun import Rerun
+from streamtick.runtime.settings import release
 from streamtick.store.entries import Sources, TurnId, advance
-from streamtick.ticks import RECORD, TickBatch
+from streamtick.ticks import TickBatch, unpacked
 from streamtick.wire.access import admit_only
-from streamtick.wire.sockets import Socket, bind, close_socket, open_socket
+from streamtick.wire.sockets import bind, close_socket, open_socket
 
 _IDLE_MS = 100
 _COPYING_MS = 1
 _RETRY_S = 0.2
-_BETWEEN_STANDINGS_S = 0.2
+_BETWEEN_STATS_S = 0.2
 _SIGNALS_PER_FRAME = 4_096  # the link shows that it is alive between frames
 
 _decode_turn = msgspec.msgpack.Decoder(Turn).decode
@@ -38,17 +37,18 @@ _encode = msgspec.msgpack.Encoder().encode
 
 
 class Shard:
-    """It listens from the start, for the front door's key alone. Call `serve` next."""
+    """It listens from the start, for the gateway's key alone. Call `serve` next."""
 
-    def __init__(self, charter: Charter, host: str) -> None:
-        if charter.release != release():
-            raise InputError(f"{host} has streamtick {release()}, and the front door has {charter.release}")
-        self._charter, self._host = charter, host
+    def __init__(self, spec: ShardSpec, host: str) -> None:
+        if spec.release != release():
+            raise InputError(f"{host} has streamtick {release()}, and the gateway has {spec.release}")
+        self._spec, self._host, self._stats_due_at = spec, host, 0.0
+        self._sources: Sources = {}
         public, secret = zmq.curve_keypair()
         self._socket = open_socket(zmq.DEALER, {})
-        admit_only(self._socket, secret, charter.door_key.__eq__, "the front door")
+        admit_only(self._socket, secret, spec.gateway_key.__eq__, "the gateway")
         address = f"tcp://[{host}]:*" if ":" in host else f"tcp://{host}:*"
-        self.contact = Contact(bind(self._socket, address, "the front door"), public)
+        self.contact = Contact(bind(self._socket, address, "the gateway"), public)
 
     def serve(
         self,
@@ -57,115 +57,94 @@ class Shard:
         until: Callable[[], bool] = lambda: False,
     ) -> None:
         """Take the state over, and answer turns up to the last. Raises `Fenced` once it has a successor."""
-        folder = self._charter.durability.path
+        self._log, self._until, folder = log, until, self._spec.durability.path
         try:
             if not folder.is_dir():
                 raise InputError(f"{self._host} has no {folder}: every machine needs the state at one path")
-            tenure = take_over(folder, self._charter.term)
-            with (
-                tenure.explaining(),
-                contextlib.closing(_Work(self._charter, tenure, self._socket, log, until)) as work,
-            ):
-                work.serve(executor)
+            self._directory = take_over(folder, self._spec.term)
+            with self._directory.explaining():
+                recovered = self._recover()
+                with contextlib.closing(self._checkpointer):
+                    self._start(recovered, executor)
+                    self._answer_turns(recovered)
         except OSError as error:
             raise InputError(f"cannot keep the state in {folder}: {error.strerror}") from None
 
     def close(self) -> None:
         close_socket(self._socket)
 
-
-class _Work:
-    def __init__(
-        self,
-        charter: Charter,
-        tenure: Tenure,
-        socket: Socket,
-        log: Callable[[], list[Line]],
-        until: Callable[[], bool],
-    ) -> None:
-        self._charter, self._tenure, self._socket, self._log, self._until = (
-            charter,
-            tenure,
-            socket,
-            log,
-            until,
-        )
-        tenure.check_format()
-        self._recovered = recovered = recover(tenure, charter.config)
-        if recovered.journal.position < (charter.position or 0):
+    def _recover(self) -> Rerun:
+        spec, directory = self._spec, self._directory
+        directory.check_format()
+        recovered = recover(directory, spec.config)
+        if recovered.journal.position < (spec.position or 0):
             raise InputError(
-                f"the journal in {tenure.path} ends at entry {recovered.journal.position}, though entry "
-                f"{charter.position} was flushed: the storage has lost it, or is not shared"
+                f"the journal in {directory.path} ends at entry {recovered.journal.position}, though entry "
+                f"{spec.position} was flushed: the storage has lost it, or is not shared"
             )
-        tenure.prune(charter.durability.retain_bytes)
         self._engine, self._latest = recovered.engine, recovered.latest
-        self._sources: Sources = {}
-        advance(self._sources, recovered.sources, charter.most_sources)
-        self._keeper = Keeper(tenure, charter.durability, recovered, self._sources.copy, self._latest.of)
-        self._standing_due_at = 0.0
+        advance(self._sources, recovered.sources, spec.most_sources)
+        self._checkpointer = Checkpointer(
+            directory, spec.durability, recovered, self._sources.copy, self._latest.of
+        )
+        self._pipeline = Pipeline(self._engine, self._checkpointer)
+        return recovered
 
-    def serve(self, executor: Executor | None) -> None:
-        keeper = self._keeper
-        keeper.journal.sync()
+    def _start(self, recovered: Rerun, executor: Executor | None) -> None:
+        engine, introduction = self._engine, None
+        self._checkpointer.journal.sync()
         if executor:
-            self._engine.ask_again(executor)
+            engine.ask_again(executor)
         gc.freeze()  # or a full collection stops the ticks, to visit all that the compiler has made
-        self._report(None, introduction=self._introduce() if self._charter.position is None else None)
-        # No checkpoint may pass a turn whose report the front door may lack: it could not be made again.
-        is_owing, spare_s = True, 0.0
+        if self._spec.position is None:
+            latest = [*self._latest, *engine.alerts]
+            introduction = Introduction(engine.symbols, self._sources, latest, recovered.unpublished)
+        self._report(None, introduction=introduction)
+
+    def _answer_turns(self, recovered: Rerun) -> None:
+        # A checkpoint must not pass a turn whose report the gateway may lack, since that report could not
+        # be made again. The next turn confirms that it arrived.
+        checkpointer, is_confirmed, spare_s = self._checkpointer, False, 0.0
         while not self._until():
-            has_turn = self._socket.poll(_COPYING_MS if keeper.is_copying and not is_owing else _IDLE_MS)
-            self._tenure.check()
+            has_turn = self._socket.poll(
+                _COPYING_MS if checkpointer.is_copying and is_confirmed else _IDLE_MS
+            )
+            self._directory.check()
             if not has_turn:
-                if not is_owing:
-                    keeper.step()
+                if is_confirmed:
+                    checkpointer.step()
                 continue
             head, body = self._socket.recv_multipart(copy=False)
             turn = _decode_turn(head.buffer)
-            if turn.id == self._recovered.last_turn:
-                self._report(turn.id, self._recovered.last_signals)
+            if turn.id == recovered.last_turn:
+                self._report(turn.id, recovered.last_signals)
             elif turn.is_last:
-                keeper.checkpoint()
-                self._send(
-                    Report(
-                        turn.id,
-                        keeper.journal.position,
-                        self._standing(total_counts(self._engine)),
-                        self._log(),
-                    )
-                )
+                self._pipeline.checkpoint()
+                stats = self._stats(total_counts(self._engine))
+                self._send(Report(turn.id, checkpointer.journal.position, stats, self._log()))
                 return
             else:
-                keeper.step(spare_s)
-                began = time.perf_counter()
-                records = np.frombuffer(body.buffer, np.uint8).copy().view(RECORD)  # the copy aligns them
-                is_owing = self._take(turn, TickBatch(turn.symbols, records))
+                checkpointer.step(spare_s)
+                began, position = time.perf_counter(), checkpointer.journal.position
+                is_confirmed = self._take(turn, unpacked(turn.symbols, body.buffer))
+                is_confirmed &= checkpointer.journal.position == position  # an empty turn has nothing to lose
                 spare_s = time.perf_counter() - began
 
-    def close(self) -> None:
-        self._keeper.close()
-
-    def _introduce(self) -> Introduction:
-        latest = [*self._latest, *self._engine.alerts]
-        return Introduction(self._engine.symbols, self._sources, latest, self._recovered.unpublished)
-
     def _take(self, turn: Turn, batch: TickBatch) -> bool:
-        """True if it came to an entry in the journal."""
-        keeper, fits = self._keeper, self._engine.finished_fits()
-        position = keeper.journal.position
-        while not keeper.record(batch, fits, turn.sources, turn=turn.id):
+        """Step until the journal takes the turn. Returns False if the shard is stopped first."""
+        inputs = Inputs(batch, self._engine.finished_fits(), turn.sources, turn=turn.id)
+
+        def report(slices: Iterable[SignalBatch]) -> bool:
+            self._report(turn.id, slices)
+            return False  # the gateway has yet to publish them
+
+        while not self._pipeline.step(lambda: inputs, report, may_checkpoint=False):
             self._report(None)
             if self._until():
-                return True
+                return False
             time.sleep(_RETRY_S)
-        advance(self._sources, turn.sources, self._charter.most_sources)
-        began = time.perf_counter()
-        slices = list(in_slices(self._engine, batch, fits)) if len(batch) or fits else []
-        for signals in slices:
-            log_refusals(signals)
-        self._report(turn.id, slices)
-        keeper.work_s += time.perf_counter() - began if slices else 0.0
-        return keeper.journal.position > position
+        advance(self._sources, turn.sources, self._spec.most_sources)
+        return True
 
     def _report(
         self,
@@ -180,21 +159,27 @@ class _Work:
             while some := list(itertools.islice(messages, _SIGNALS_PER_FRAME)):
                 self._latest.add_messages(some)
                 frames.append(_encode(some))
-        keeper, engine, standing = self._keeper, self._engine, None
-        if keeper.fault or time.monotonic() >= self._standing_due_at:
-            self._standing_due_at = 0.0 if keeper.fault else time.monotonic() + _BETWEEN_STANDINGS_S
-            standing = self._standing({"ticks": engine.ticks, **engine.drops})
-        self._send(Report(turn, keeper.journal.position, standing, self._log(), refits, introduction), frames)
+        checkpointer, engine, stats = self._checkpointer, self._engine, None
+        if checkpointer.fault or time.monotonic() >= self._stats_due_at:
+            self._stats_due_at = 0.0 if checkpointer.fault else time.monotonic() + _BETWEEN_STATS_S
+            stats = self._stats({"ticks": engine.ticks, **engine.drops})
+        self._send(
+            Report(turn, checkpointer.journal.position, stats, self._log(), refits, introduction), frames
+        )
 
-    def _standing(self, counts: dict[str, int]) -> Standing:
-        keeper = self._keeper
-        return Standing(
-            counts, keeper.fault, keeper.journal_bytes, keeper.checkpoints, keeper.failed_checkpoints
+    def _stats(self, counts: dict[str, int]) -> ShardStats:
+        checkpointer = self._checkpointer
+        return ShardStats(
+            counts,
+            checkpointer.fault,
+            checkpointer.journal_bytes,
+            checkpointer.checkpoints,
+            checkpointer.failed_checkpoints,
         )
 
     def _send(self, report: Report, frames: Iterable[bytes] = ()) -> None:
-        self._tenure.check()  # after the flush, so a successor has all that is reported
+        self._directory.check()  # after the flush, so a successor has all that is reported
         while not (self._socket.poll(_IDLE_MS, zmq.POLLOUT) or self._until()):
-            self._tenure.check()
-        with contextlib.suppress(zmq.Again):  # the front door has hung up
+            self._directory.check()
+        with contextlib.suppress(zmq.Again):  # the gateway has hung up
             self._socket.send_multipart([_encode(report), *frames], zmq.NOBLOCK)

@@ -16,10 +16,10 @@ from streamtick.engine.kernel import layout
 from streamtick.engine.kernel.alerts import NO_FENCE
 from streamtick.engine.kernel.layout import ACTIVITY, EXTREME, NEVER, NOT_BEGUN, NOW, PRICE, Row, State
 from streamtick.engine.presets import fitted_tick_sizes, preset_fields
+from streamtick.market.spelling import is_spelling_of, plain
 from streamtick.models.log_laplace.kernels import GAUSSIAN
 from streamtick.models.log_laplace.prior import LAGS
 from streamtick.registry import FILTERS, PRICE_MODELS
-from streamtick.spelling import is_spelling_of, plain
 from streamtick.ticks import SECOND, check_symbol
 
 log = logging.getLogger(__name__)

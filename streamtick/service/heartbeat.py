@@ -2,41 +2,39 @@
 
 import logging
 import time
-from collections.abc import Collection
-from typing import Protocol
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, Protocol
 
-from streamtick.signals import FeedStatus, StatusSignal
+from streamtick.engine.engine import Engine
+from streamtick.signals import Signal, StatusSignal
 from streamtick.tally import Tally
+from streamtick.wire.ingress import Ingress
 from streamtick.wire.publisher import Publisher
 
 log = logging.getLogger(__name__)
 
 INTERVAL_S = 1.0
+_WAIT_MS = 100
 
 
-class Counted(Protocol):
-    """What a heartbeat needs of an engine."""
+class Totals(NamedTuple):
+    """What one or more engines have taken and dropped."""
 
-    @property
-    def symbols(self) -> Collection[str]: ...
-    @property
-    def ticks(self) -> int: ...
-    @property
-    def drops(self) -> dict[str, int]: ...
+    instruments: int
+    ticks: int
+    drops: dict[str, int]
 
 
-class Fed(Protocol):
-    """What it needs of an ingress."""
-
-    @property
-    def lag_s(self) -> float | None: ...
-    @property
-    def bad_messages(self) -> int: ...
-    def feeds(self) -> tuple[FeedStatus, ...]: ...
+def totals_of(*engines: Engine) -> Totals:
+    drops: Counter[str] = Counter()
+    for engine in engines:
+        drops.update(engine.drops)
+    return Totals(sum(len(each.symbols) for each in engines), sum(each.ticks for each in engines), drops)
 
 
-class Remembering(Protocol):
-    """What it needs of a keeper."""
+class HeartbeatLog(Protocol):
+    """Where the heartbeat's ``seq`` is saved: a checkpointer, or a cluster's ledger."""
 
     heartbeat: int
 
@@ -46,21 +44,29 @@ class Remembering(Protocol):
 class Heartbeat:
     """Without an ingress, as in a replay, it reports no feeds and no lag.
 
-    With a keeper its ``seq`` outlives a restart, and it falls silent while the journal cannot be written.
+    With a journal its ``seq`` outlives a restart, and it falls silent while that cannot be written.
+    `queued_s` gives how long ticks have been waiting for a shard.
     """
 
     def __init__(
         self,
-        engine: Counted,
+        totals: Callable[[], Totals],
         publisher: Publisher,
-        ingress: Fed | None = None,
-        keeper: Remembering | None = None,
+        ingress: Ingress | None = None,
+        journal: HeartbeatLog | None = None,
+        queued_s: Callable[[], float] = float,
     ) -> None:
         self.latest: StatusSignal | None = None
-        self._engine, self._publisher, self._ingress, self._keeper = engine, publisher, ingress, keeper
-        self._seq = keeper.heartbeat if keeper else 0
-        self._due_at = time.monotonic()
+        self._totals, self._publisher, self._ingress, self._journal = totals, publisher, ingress, journal
+        self._seq = journal.heartbeat if journal else 0
+        self._due_at, self._queued_s = time.monotonic(), queued_s
         self._late = Tally(log, "late ticks dropped")
+
+    @property
+    def lag_s(self) -> float | None:
+        """It includes the wait for a shard, or a subscriber could take a dead shard for a quiet market."""
+        lag_s = self._ingress.lag_s if self._ingress else None
+        return None if lag_s is None else lag_s + self._queued_s()
 
     def beat_if_due(self) -> None:
         now = time.monotonic()
@@ -69,23 +75,42 @@ class Heartbeat:
             self.beat()
 
     def beat(self, *, finished: bool = False) -> None:
-        engine, ingress, before = self._engine, self._ingress, self.latest
-        if self._keeper and not self._keeper.mark_published(self._seq + 1):
+        totals, ingress, before = self._totals(), self._ingress, self.latest
+        if self._journal and not self._journal.mark_published(self._seq + 1):
             return
         self._seq += 1
         self.latest = StatusSignal(
             symbol="",
             ts=time.time_ns(),
             seq=self._seq,
-            instruments=len(engine.symbols),
-            ticks=engine.ticks,
+            instruments=totals.instruments,
+            ticks=totals.ticks,
             feeds=ingress.feeds() if ingress else (),
-            lag_s=ingress.lag_s if ingress else None,
-            drops={**engine.drops, "bad_messages": ingress.bad_messages if ingress else 0},
+            lag_s=self.lag_s,
+            drops={**totals.drops, "bad_messages": ingress.bad_messages if ingress else 0},
             finished=finished,
         )
         self._publisher.publish([self.latest])
-        # They were acknowledged, so their sender cannot know.
+        # Late ticks were acknowledged, so their sender cannot know that they were dropped.
         if ingress and before and (late := self.latest.drops["late"] - before.drops["late"]) > 0:
             self._late.add(late, "they are behind their instrument's time by more than max_late")
         self._late.report_if_due()
+
+
+def broadcast(
+    turns: Iterable[list[Signal]], publisher: Publisher, totals: Callable[[], Totals]
+) -> Iterator[list[Signal]]:
+    """Pass a replay's signals through, publishing them. It waits for a subscriber, and announces the end."""
+    log.info("waiting for a subscriber on %s", publisher.address)
+    while not publisher.has_subscriber:
+        publisher.welcome(_WAIT_MS)
+    heartbeat = Heartbeat(totals, publisher)
+    heartbeat.beat_if_due()
+    for signals in turns:
+        yield signals
+        publisher.publish(signals)
+        publisher.welcome()
+        heartbeat.beat_if_due()
+    heartbeat.beat(finished=True)
+    publisher.drain()
+    log.info("the replay has ended, and its subscribers have been told")

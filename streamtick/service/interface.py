@@ -1,5 +1,6 @@
-"""What the commands and the metrics need of a server, be it one engine or a cluster's front door."""
+"""What the commands and the metrics need of a server, be it one engine or a cluster's gateway."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Protocol
 
@@ -10,7 +11,7 @@ from streamtick.wire.publisher import Publisher
 
 
 class Signals(Protocol):
-    """Some that were published together."""
+    """Signals that were published together."""
 
     @property
     def refits(self) -> list[RefitSignal]: ...
@@ -21,8 +22,8 @@ Observer = Callable[[Signals, float], object]
 """Called with signals that were just published, and the seconds since their ticks were read."""
 
 
-class Kept(Protocol):
-    """The numbers of a state directory."""
+class StorageStats(Protocol):
+    """What the metrics report about a state directory."""
 
     @property
     def fault(self) -> str | None: ...
@@ -36,12 +37,19 @@ class Kept(Protocol):
     def failed_checkpoints(self) -> int: ...
 
 
-class Service(Protocol):
+class Service(ABC):
+    """It takes ticks on one socket and publishes signals on another."""
+
     ingress: Ingress
     publisher: Publisher
     heartbeat: Heartbeat
-    observer: Observer | None
+    stats: StorageStats | None
+    observer: Observer | None = None
 
-    @property
-    def keeper(self) -> Kept | None: ...
-    def serve(self, until: Callable[[], bool]) -> None: ...
+    @abstractmethod
+    def turn(self) -> None:
+        """Wait briefly for ticks, and deal with whatever has arrived."""
+
+    def serve(self, until: Callable[[], bool] = lambda: False) -> None:
+        while not until():
+            self.turn()

@@ -3,6 +3,7 @@
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import prometheus_client as prometheus
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -10,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from streamtick.registry import DEFAULT_FILTERS
 from streamtick.service.interface import Service, Signals
-from streamtick.signals import ActivitySignal, AlertSignal, PriceSignal, SpreadSignal
+from streamtick.signals import AlertSignal
 
 _BUCKETS_S = [digit * 10.0**power for power in range(-5, 1) for digit in (1, 2.5, 5)]
 _TAIL_LABELS = ("kind", "side", "level", "steps")
@@ -42,9 +43,9 @@ class Metrics(Collector):
 
     def problem(self) -> str | None:
         """Why it is not healthy."""
-        keeper, silence_s = self._server.keeper, self._silence_s()
-        if keeper and keeper.fault:
-            return keeper.fault
+        stats, silence_s = self._server.stats, self._silence_s()
+        if stats and stats.fault:
+            return stats.fault
         if silence_s is None:
             return "the feeds are silent: no tick has come yet"
         if silence_s > self._max_silence_s:
@@ -92,12 +93,13 @@ class Metrics(Collector):
         alerts: Counter[tuple[str, ...]] = Counter()
         breaches: Counter[tuple[str, ...]] = Counter()
         expected: defaultdict[tuple[str, ...], float] = defaultdict(float)
+        signal: Any
         for signal in self._server.publisher.latest():
             if isinstance(signal, AlertSignal):
                 alerts[signal.reason,] += 1
-            elif isinstance(signal, PriceSignal | ActivitySignal | SpreadSignal):
+            elif signal.kind in DEFAULT_FILTERS:
                 states[signal.kind, signal.state] += 1
-                for tail in signal.tails:
+                for tail in getattr(signal, "tails", ()):
                     labels = signal.kind, tail.side, str(tail.level), str(tail.steps)
                     breaches[labels] += tail.breaches
                     expected[labels] += tail.expected
@@ -105,20 +107,20 @@ class Metrics(Collector):
         yield _gauges("filters", "Filters in each state.", ("kind", "state"), states)
         yield _gauges("active_alerts", "Alerts that stand.", ("reason",), alerts)
         yield _gauges("breaches", "Of the VaR, over all instruments.", _TAIL_LABELS, breaches)
-        yield _gauges("expected_breaches", "The sum of the published chances.", _TAIL_LABELS, expected)
+        yield _gauges("expected_breaches", "The sum of the published probabilities.", _TAIL_LABELS, expected)
         yield _gauges("breach_ratio", "Breaches over those expected: 1 is right.", _TAIL_LABELS, ratios)
 
     def _of_state(self) -> Iterator[Metric]:
-        if (keeper := self._server.keeper) is None:
+        if (stats := self._server.stats) is None:
             return
         yield _gauge(
-            "journal_writable", "Zero while a disk is full, or a shard down or stuck.", keeper.fault is None
+            "journal_writable", "Zero while a disk is full, or a shard down or stuck.", stats.fault is None
         )
-        yield _gauge("state_bytes", "The size of the state directory.", keeper.state_bytes)
-        yield CounterMetricFamily("streamtick_journal_bytes", "Written to it.", keeper.journal_bytes)
+        yield _gauge("state_bytes", "The size of the state directory.", stats.state_bytes)
+        yield CounterMetricFamily("streamtick_journal_bytes", "Written to it.", stats.journal_bytes)
         checkpoints = CounterMetricFamily("streamtick_checkpoints", "Those that ended.", labels=["outcome"])
-        checkpoints.add_metric(["written"], keeper.checkpoints)
-        checkpoints.add_metric(["failed"], keeper.failed_checkpoints)
+        checkpoints.add_metric(["written"], stats.checkpoints)
+        checkpoints.add_metric(["failed"], stats.failed_checkpoints)
         yield checkpoints
 
 

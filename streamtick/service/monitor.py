@@ -44,10 +44,8 @@ class _Handler(BaseHTTPRequestHandler):
             kind, body = CONTENT_TYPE_LATEST, generate_latest(metrics.registry)
         elif path == "/health":
             problem = metrics.problem()
-            status, body = (
-                HTTPStatus.SERVICE_UNAVAILABLE if problem else status,
-                f"{problem or 'ok'}\n".encode(),
-            )
+            status = HTTPStatus.SERVICE_UNAVAILABLE if problem else status
+            body = f"{problem or 'ok'}\n".encode()
         else:
             status, body = HTTPStatus.NOT_FOUND, b"there are /metrics and /health\n"
         self.send_response(status)

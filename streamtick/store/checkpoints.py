@@ -38,7 +38,7 @@ class SavedPart:
 
 
 def read_checkpoint(directory: StateDirectory, position: int) -> tuple[Opening, list[SavedPart]]:
-    """Raises `Damage` unless all of it is sound."""
+    """Raises `Damage` unless all of it is valid."""
     path = directory.file(CHECKPOINT, position)
     frames = list(read_frames(path, position))
     heads: list[Any] = [codec.decode(frame.head, Opening | Part | Closing) for frame in frames]
@@ -79,7 +79,7 @@ class CheckpointWriter:
         threading.Thread(target=self._run, args=(opening,), name="streamtick-checkpoint", daemon=True).start()
 
     @property
-    def has_room(self) -> bool:
+    def has_capacity(self) -> bool:
         return self._waiting.qsize() < _MOST_PARTS_WAITING
 
     def add(self, position: int, content: object) -> None:

@@ -9,7 +9,7 @@ Sources = dict[str, tuple[int, int, int]]
 """For each sender of batches: its first ``seq``, its last, and how many ticks it has sent."""
 
 TurnId = tuple[int, int]
-"""In a cluster: the term of the front door, and its count of a shard's turns."""
+"""In a cluster: the term of the gateway, and its count of a shard's turns."""
 
 
 def advance(sources: Sources, news: Sources, most: int | None = None) -> None:

@@ -12,21 +12,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from streamtick.errors import InputError
 from streamtick.store import codec
 from streamtick.store.directory import DAMAGED, JOURNAL, StateDirectory, sync_file
 from streamtick.store.entries import Entry, Ticks
 from streamtick.store.frames import Damage, has_frame_after, read_frames, write_frame
-from streamtick.ticks import RECORD, TickBatch
+from streamtick.ticks import RECORD, TickBatch, packed
 
 log = logging.getLogger(__name__)
 
-_NOTHING = TickBatch((), np.empty(0, RECORD))
+_NOTHING = TickBatch.from_messages([])
 
 
-class Found(NamedTuple):
+class StoredEntry(NamedTuple):
     """An entry, and where it is."""
 
     position: int
@@ -52,7 +50,7 @@ class JournalReader:
         self._starts = [start for start in directory.positions(JOURNAL) if start >= position]
         self.total_size = sum(directory.file(JOURNAL, start).stat().st_size for start in self._starts)
 
-    def __iter__(self) -> Iterator[Found]:
+    def __iter__(self) -> Iterator[StoredEntry]:
         for start in self._starts:
             path = self._directory.file(JOURNAL, start)
             if start != self.position:
@@ -88,7 +86,7 @@ class JournalReader:
         later = (self._directory.file(JOURNAL, start) for start in self._starts if start > position)
         return not any(has_frame_after(path, -1) for path in later)
 
-    def _read(self, path: Path) -> Iterator[Found]:
+    def _read(self, path: Path) -> Iterator[StoredEntry]:
         symbols: tuple[str, ...] = ()
         for frame in read_frames(path, self.position):
             try:
@@ -101,7 +99,7 @@ class JournalReader:
                 raise InputError(f"cannot read the entry at byte {frame.offset} of {path}: {error}") from None
             self.position += 1
             self.size += frame.end - frame.offset
-            yield Found(self.position - 1, entry, batch, path, frame.offset)
+            yield StoredEntry(self.position - 1, entry, batch, path, frame.offset)
 
 
 class Journal:
@@ -128,12 +126,11 @@ class Journal:
 
     def append(self, entry: Entry, batch: TickBatch = _NOTHING) -> None:
         """After an OSError the journal is as it was, and the entry may be tried again."""
-        self._check_sound()
+        self._check_disk()
         if isinstance(entry, Ticks):
             entry.symbols = None if batch.symbols == self._symbols else batch.symbols
-        body = np.ascontiguousarray(batch.records).view(np.uint8).data
         try:
-            size = write_frame(self._files[-1], self.position, codec.encode(entry), body)
+            size = write_frame(self._files[-1], self.position, codec.encode(entry), packed(batch))
         except OSError:
             try:
                 os.ftruncate(self._files[-1], self._length)
@@ -165,7 +162,7 @@ class Journal:
                     self._directory.sync()
             except OSError as error:
                 self._failure = error
-            self._check_sound()
+            self._check_disk()
             self._synced, self._named = position, True
             for _ in range(len(files) - 1):
                 os.close(self._files.popleft())
@@ -185,7 +182,7 @@ class Journal:
         self._start, self._length = start, os.fstat(self._files[-1]).st_size
         self._symbols = None
 
-    def _check_sound(self) -> None:
+    def _check_disk(self) -> None:
         if self._failure:
             raise InputError(f"the disk under {self._directory.path} has failed: {self._failure.strerror}")
 

@@ -20,8 +20,6 @@ from streamtick.wire.sockets import Socket
 
 log = logging.getLogger(__name__)
 
-SENDERS, SUBSCRIBERS = "senders", "subscribers"
-
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"  # where ZeroMQ asks about each connection of a context: RFC 27
 
 

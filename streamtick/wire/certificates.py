@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import re
 from dataclasses import dataclass, field
@@ -12,6 +13,9 @@ import zmq
 
 from streamtick.errors import InputError
 
+log = logging.getLogger(__name__)
+
+SENDERS, SUBSCRIBERS, _CLIENTS = "senders", "subscribers", "clients"
 ENGINE_FILE = "engine.key_secret"
 PUBLIC, SECRET = ".key", ".key_secret"
 
@@ -57,6 +61,48 @@ def is_listed(key: bytes, folder: Path) -> bool:
                 if read_public(path) == key:
                     return True
     return False
+
+
+def make_keys(folder: Path, wanted: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Make whichever keys are missing, for the engine and each role's clients. Returns all who are listed."""
+    for name in (*wanted[SENDERS], *wanted[SUBSCRIBERS]):
+        if not re.fullmatch(r"\w[\w.@-]{0,63}", name):
+            raise InputError(f"a client's name must be letters, digits, dots and dashes, got {name!r}")
+    try:
+        engine = _engine_key(folder)
+        for role, names in wanted.items():
+            for name in names:
+                _allow(folder, role, name, engine)
+    except OSError as error:
+        raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
+    return {role: sorted(path.stem for path in (folder / role).glob(f"*{PUBLIC}")) for role in wanted}
+
+
+def _engine_key(folder: Path) -> bytes:
+    for each in (folder, folder / _CLIENTS, folder / SENDERS, folder / SUBSCRIBERS):
+        each.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not (folder / ENGINE_FILE).exists():
+        write(folder / ENGINE_FILE, *zmq.curve_keypair())
+        log.info("made the engine's key. Start it with --keys %s", folder)
+    public, path = read_engine_key(folder).public, folder / f"engine{PUBLIC}"
+    if path.exists() and read_public(path) != public:
+        path.unlink()
+    if not path.exists():
+        write(path, public)
+    return public
+
+
+def _allow(folder: Path, role: str, name: str, engine: bytes) -> None:
+    own, entry = folder / _CLIENTS / (name + SECRET), folder / role / (name + PUBLIC)
+    if entry.exists():
+        return
+    # Its secret may have been moved to its own machine by now.
+    elsewhere = [path for each in (SENDERS, SUBSCRIBERS) if (path := folder / each / entry.name).exists()]
+    if not elsewhere and not own.exists():
+        write(own, *zmq.curve_keypair(), engine)
+        log.info("give %s its key, for --key: %s", name, own)
+    public = read_public(elsewhere[0]) if elsewhere else ClientKey.read(own).public
+    write(entry, public)
 
 
 def write(path: Path, public: bytes, secret: bytes | None = None, engine: bytes | None = None) -> None:

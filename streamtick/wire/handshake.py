@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 Key = ClientKey | str | os.PathLike[str] | None
 """A client's key, or the file that has it."""
 
-_DROPS_BEFORE_DOUBT = 3  # an engine that is killed can cause one
+_DROPS_BEFORE_WARNING = 3  # an engine that is killed can cause one
 
 
 def load(key: Key) -> ClientKey | None:
@@ -63,8 +63,8 @@ class Handshake:
                     self._refusal = "does not have this key on its list"
                 elif event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
                     self._refusal = "does not use keys" if self._has_key else "needs a key (--key)"
-                elif drops == _DROPS_BEFORE_DOUBT:
-                    doubt = "this key is for that engine" if self._has_key else "it needs no key"
+                elif drops == _DROPS_BEFORE_WARNING:
+                    hint = "this key is for that engine" if self._has_key else "it needs no key"
                     address = message["endpoint"].decode()
-                    log.warning("%s hangs up: check that it is the right port, and that %s", address, doubt)
+                    log.warning("%s hangs up: check that it is the right port, and that %s", address, hint)
         monitor.close(0)

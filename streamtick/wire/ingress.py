@@ -1,4 +1,4 @@
-"""The engine's door: a ROUTER that takes tick messages and batches, and answers their senders."""
+"""A ROUTER that takes tick messages and batches, and answers their senders."""
 
 from __future__ import annotations
 
@@ -7,14 +7,15 @@ import logging
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import zmq
 
 from streamtick.errors import InputError
 from streamtick.signals import FeedStatus
 from streamtick.ticks import NAME_LENGTH, QUOTE, SECOND, Clock, Quote, TickBatch, TickMessage, Trade
-from streamtick.wire.access import OPEN_TO_LOOPBACK, SENDERS, Access
+from streamtick.wire.access import OPEN_TO_LOOPBACK, Access
+from streamtick.wire.certificates import SENDERS
 from streamtick.wire.decoding import UNREADABLE, Encoding, encoding_of, explain
 from streamtick.wire.limits import (
     BATCH_LENGTH,
@@ -25,9 +26,9 @@ from streamtick.wire.limits import (
     Limits,
 )
 from streamtick.wire.protocol import Ack, Batch, Error, Packed, Reply
-from streamtick.wire.screening import Screen
-from streamtick.wire.sockets import bind, close_socket, open_socket, read_frames
+from streamtick.wire.sockets import Endpoint, bind, open_socket, read_frames
 from streamtick.wire.sources import Progress, Source, Sources
+from streamtick.wire.validation import Validator
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +54,7 @@ class Arrival(NamedTuple):
     """Of its source, with these ticks."""
 
 
-class Ingress:
+class Ingress(Endpoint):
     """Call `receive`, apply the ticks that it returns, then call `acknowledge`.
 
     Attributes:
@@ -75,7 +76,7 @@ class Ingress:
         self.bad_messages = 0
         self.lag_s: float | None = None
         self.last_tick_at: float | None = None
-        self._sources, self._screen = Sources(limits), Screen(limits)
+        self._sources, self._validator = Sources(limits), Validator(limits)
         self._replies: list[tuple[Peer, Ack | Error]] = []
         self._arrivals: list[Arrival] = []
         self._loose: list[TickMessage] = []
@@ -136,23 +137,14 @@ class Ingress:
     def resume(self, sources: Mapping[str, Progress], symbols: Iterable[str]) -> None:
         """Carry on from an earlier engine's `sources`, and count its instruments towards the limit."""
         self._sources.resume(sources)
-        self._screen.admit(symbols)
-
-    def close(self) -> None:
-        close_socket(self.socket, linger_ms=200)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+        self._validator.admit(symbols)
 
     def _take(self, route: tuple[bytes, ...], frame: bytes) -> None:
         encoding = encoding_of(frame)
         try:
             message = encoding.decode_frame(frame)
             if not isinstance(message, (Batch, Packed)):
-                self._screen.check(message)
+                self._validator.check(message)
                 self._loose.append(message)
                 return
         except UNREADABLE as error:
@@ -181,7 +173,7 @@ class Ingress:
                 return
             if isinstance(batch, Packed):
                 ticks, faults = batch.unpack()
-                ticks = self._screen.sift(ticks, faults)
+                ticks = self._validator.valid_records(ticks, faults)
             else:
                 ticks, faults = self._decode(peer.encoding, batch)
             self._report(peer, batch, faults)
@@ -200,7 +192,7 @@ class Ingress:
                 records += len(message.symbols or [None]) if isinstance(message, Clock) else 1
                 if records > BATCH_LENGTH:
                     raise InputError(_TOO_LONG)
-                self._screen.check(message)
+                self._validator.check(message)
                 messages.append(message)
             except UNREADABLE as error:
                 faults[index] = explain(error)

@@ -20,6 +20,8 @@ from streamtick.ticks import (
     RECORD,
     TRADE,
     TickBatch,
+    packed,
+    unpacked,
 )
 from streamtick.wire.limits import BATCH_LENGTH, MOST_VALUES
 
@@ -56,7 +58,7 @@ class Packed(_Envelope):
 
     @classmethod
     def of(cls, source: str, seq: int, batch: TickBatch) -> Packed:
-        return cls(source, seq, batch.symbols, np.ascontiguousarray(batch.records).view(np.uint8).data)
+        return cls(source, seq, batch.symbols, packed(batch))
 
     def length(self) -> int:
         if len(self.records) % RECORD.itemsize:
@@ -65,8 +67,7 @@ class Packed(_Envelope):
 
     def unpack(self) -> tuple[TickBatch, dict[int, str]]:
         """All the records, and what is wrong with any of them, by position. Symbols are not checked."""
-        # The copy aligns them.
-        batch = TickBatch(self.symbols, np.frombuffer(self.records, np.uint8).copy().view(RECORD))
+        batch = unpacked(self.symbols, self.records)
         faults = {
             int(index): problem for problem, found in _faults(batch).items() for index in found.nonzero()[0]
         }

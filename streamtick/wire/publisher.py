@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Self
 
 import msgspec
 import zmq
 
 from streamtick.registry import KINDS, decode
 from streamtick.signals import AlertSignal, Message, Signal, message_of, topic_of
-from streamtick.wire.access import OPEN_TO_LOOPBACK, SUBSCRIBERS, Access
+from streamtick.wire.access import OPEN_TO_LOOPBACK, Access
+from streamtick.wire.certificates import SUBSCRIBERS
 from streamtick.wire.protocol import TOPICS_BEGIN, TOPICS_END
-from streamtick.wire.sockets import MORE, bind, close_socket, open_socket, send_frame
+from streamtick.wire.sockets import MORE, Endpoint, bind, close_socket, open_socket, send_frame
 
 QUEUE_LENGTH = 100_000
 """Signals held for each subscriber. One that falls further behind loses signals, and can tell by ``seq``."""
@@ -23,7 +23,7 @@ _decode_alert = msgspec.msgpack.Decoder(AlertSignal).decode
 _LONGEST_REQUEST = 4096
 
 
-class Publisher:
+class Publisher(Endpoint):
     """Never waits for a subscriber, unless `lossless`: then it goes at the pace of the slowest."""
 
     def __init__(
@@ -96,15 +96,6 @@ class Publisher:
     def drain(self) -> None:
         """Close, once every subscriber has been sent all that is queued for it."""
         close_socket(self.socket, linger_ms=-1)
-
-    def close(self) -> None:
-        close_socket(self.socket, linger_ms=200)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def _remember(self, topic: bytes, frame: bytes) -> None:
         if not topic.startswith(_ALERTS):

@@ -74,8 +74,8 @@ class Sender:
         self._progress_at = time.monotonic()
         self._reported_silence = False
         self._closed = False
-        self._alarm, self._bell = os_socket.socketpair()
-        self._bell.setblocking(False)
+        self._wakeup_reader, self._wakeup_writer = os_socket.socketpair()
+        self._wakeup_writer.setblocking(False)
         self._thread = threading.Thread(target=self._work, name="streamtick-sender", daemon=True)
         self._thread.start()
 
@@ -94,10 +94,10 @@ class Sender:
         if not len(batch):
             return True
         with self._changed:
-            if not self._wait_until(self._has_room, timeout_s):
+            if not self._wait_until(self._has_capacity, timeout_s):
                 return False
             self._enter_window(batch)
-        self._ring()
+        self._wake()
         return True
 
     def offer(self, batch: TickBatch) -> None:
@@ -107,7 +107,7 @@ class Sender:
                 self._check_open()
                 self._backlog.add(batch)
                 self._refill_window()
-            self._ring()
+            self._wake()
 
     def flush(self, timeout_s: float | None = None) -> bool:
         """Wait until the engine has acknowledged everything. False if it has not in time."""
@@ -117,12 +117,12 @@ class Sender:
     def close(self) -> None:
         """Stop at once. Leaving a ``with`` block normally flushes first."""
         self._closed = True
-        self._ring()
+        self._wake()
         self._thread.join()
         self._backlog.dropped.report()
         self._refusals.report()
-        self._alarm.close()
-        self._bell.close()
+        self._wakeup_reader.close()
+        self._wakeup_writer.close()
 
     def __enter__(self) -> Self:
         return self
@@ -134,7 +134,7 @@ class Sender:
         finally:
             self.close()
 
-    def _has_room(self) -> bool:
+    def _has_capacity(self) -> bool:
         return len(self._unacknowledged) - self._held < self._window
 
     def _wait_until(self, condition: Callable[[], bool], timeout_s: float | None) -> bool:
@@ -152,12 +152,12 @@ class Sender:
         self._unacknowledged.extend(within_limits(batch))
 
     def _refill_window(self) -> None:
-        while self._backlog and self._has_room():
+        while self._backlog and self._has_capacity():
             self._enter_window(self._backlog.take())
 
-    def _ring(self) -> None:
-        with contextlib.suppress(OSError):  # already ringing, or closed
-            self._bell.send(b"!")
+    def _wake(self) -> None:
+        with contextlib.suppress(OSError):  # already woken, or closed
+            self._wakeup_writer.send(b"!")
 
     def _start_afresh(self) -> None:
         self._source = f"{self._name}-{uuid.uuid4().hex[:12]}"
@@ -176,7 +176,7 @@ class Sender:
 
     def _work(self) -> None:
         poller = zmq.Poller()
-        poller.register(self._alarm.fileno(), zmq.POLLIN)
+        poller.register(self._wakeup_reader.fileno(), zmq.POLLIN)
         try:
             while not self._closed:
                 self._handshake.check(self.address)
@@ -185,8 +185,8 @@ class Sender:
                     self._check_patience()
                     all_sent = self._send_waiting()
                 poller.register(self._socket, zmq.POLLIN if all_sent else zmq.POLLIN | zmq.POLLOUT)
-                if self._alarm.fileno() in dict(poller.poll(int(250 * self._patience_s))):
-                    self._alarm.recv(4096)
+                if self._wakeup_reader.fileno() in dict(poller.poll(int(250 * self._patience_s))):
+                    self._wakeup_reader.recv(4096)
         except ConnectionRefusedError as error:
             self._failure = error
         finally:
@@ -229,7 +229,7 @@ class Sender:
             elif reply.index is not None:
                 self._refusals.add(1, reply.message)
             elif reply.expected is None:
-                self._take_complaint(reply)
+                self._take_error(reply)
             elif reply.expected <= self._acknowledged:
                 log.warning("the engine at %s has restarted; resending what is unacknowledged", self.address)
                 self._start_afresh()
@@ -237,7 +237,7 @@ class Sender:
                 self._rewound_to = reply.expected
                 self._rewind()
 
-    def _take_complaint(self, reply: Error) -> None:
+    def _take_error(self, reply: Error) -> None:
         if reply.count:
             self._refusals.add(reply.count, reply.message)
         else:

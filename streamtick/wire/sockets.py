@@ -5,7 +5,7 @@ from __future__ import annotations
 import errno
 import socket as os_socket
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import zmq
 import zmq.backend
@@ -19,6 +19,21 @@ Socket = zmq.Socket[bytes]
 send_frame, MORE = zmq.backend.Socket.send, int(zmq.SNDMORE)
 _receive: Any = zmq.backend.Socket.recv
 _NO_WAITING = int(zmq.NOBLOCK)
+
+
+class Endpoint:
+    """The owner of a listening socket, which a ``with`` block closes."""
+
+    socket: Socket
+
+    def close(self) -> None:
+        close_socket(self.socket, linger_ms=200)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
 
 def open_socket(kind: int, options: dict[int, int]) -> Socket:

@@ -46,7 +46,7 @@ class Sources:
     def advance(self, name: str, seq: int) -> Source:
         """Note a batch as accepted. Raises InputError if its source is new and cannot be taken."""
         if name not in self._known:
-            self._make_room(name)
+            self._reserve_entry(name)
             self._known[name] = Source(seq, seq)
         self._known.move_to_end(name)
         source = self._changed[name] = self._known[name]
@@ -81,7 +81,7 @@ class Sources:
             if source.is_listed and now - source.heard_at < self._limits.forget_s
         )
 
-    def _make_room(self, name: str) -> None:
+    def _reserve_entry(self, name: str) -> None:
         if len(name) > NAME_LENGTH:
             raise InputError(f"a source may have {NAME_LENGTH} characters")
         if len(self._known) >= self._limits.sources:

@@ -25,7 +25,7 @@ from streamtick.wire.sockets import close_socket, connect, open_socket, read_fra
 log = logging.getLogger(__name__)
 
 _STATUS_TOPIC = b"status||"
-_BEATS_BEFORE_DOUBT = 12  # longer than a price bar
+_BEATS_BEFORE_WARNING = 12  # longer than a price bar
 _LONGEST_WAIT_S = 0.5  # between looks at whether the engine has turned us away
 
 
@@ -188,14 +188,14 @@ class Subscription:
         self._last[frames[0]] = signal.seq, signal.ts
         if isinstance(signal, StatusSignal):
             self.status = signal
-            self._doubt_symbols(signal)
+            self._warn_of_unheard_symbols(signal)
             return signal if self._wants_status else None
         return signal
 
-    def _doubt_symbols(self, status: StatusSignal) -> None:
+    def _warn_of_unheard_symbols(self, status: StatusSignal) -> None:
         """A misspelled symbol would be silent for ever, and silence looks like no risk."""
         self._busy_beats += status.ticks > 0
-        if self._busy_beats >= _BEATS_BEFORE_DOUBT or status.finished:
+        if self._busy_beats >= _BEATS_BEFORE_WARNING or status.finished:
             unheard = [each.split(b"|")[1].decode() for each in self._price_topics if each not in self._last]
             self._price_topics = []
             if unheard:

@@ -1,4 +1,4 @@
-"""``streamtick feed``, as a process, with an engine's door held by the test."""
+"""``streamtick feed``, as a process, with an engine's ingress held by the test."""
 
 import os
 import resource
@@ -12,10 +12,10 @@ from pathlib import Path
 import msgspec
 import pytest
 
+from streamtick.cli.adapters import start_adapter
 from streamtick.cli.app import app
-from streamtick.cli.relay.adapters import start_adapter
 from streamtick.errors import InputError
-from streamtick.feeding import Live
+from streamtick.ingest.streams import Live
 from streamtick.ticks import SECOND, Clock, Gap, Instrument, Quote, Trade
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from streamtick.wire.ingress import Ingress
@@ -39,7 +39,7 @@ MESSAGES = [
 LINES = msgspec.json.Encoder().encode_lines(MESSAGES).decode()
 
 
-class Door:
+class Receiver:
     """Takes and acknowledges ticks, as an engine would."""
 
     def __init__(self, address=ANY_LOCAL_PORT):
@@ -59,61 +59,68 @@ class Door:
 
 
 @pytest.fixture
-def door():
-    door = Door()
-    yield door
-    door.ingress.close()
+def receiver():
+    receiver = Receiver()
+    yield receiver
+    receiver.ingress.close()
 
 
-def feed_stdin(door, data, tmp_path, *options):
+def feed_stdin(receiver, data, tmp_path, *options):
     (tmp_path / "input").write_bytes(data)
     with (
         (tmp_path / "input").open() as file,
-        Command(tmp_path, "feed", "stdin", "--to", door.ingress.address, *options, stdin=file) as feed,
+        Command(tmp_path, "feed", "stdin", "--to", receiver.ingress.address, *options, stdin=file) as feed,
     ):
-        door.until_the_end_of(feed)
+        receiver.until_the_end_of(feed)
         return feed.finish(), feed.stderr
 
 
 @pytest.mark.parametrize(
     ("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n\r\n"), ("utf-16", "\r")]
 )
-def test_stdin_is_sent_and_recorded_in_order(encoding, newline, door, tmp_path):
+def test_stdin_is_sent_and_recorded_in_order(encoding, newline, receiver, tmp_path):
     data = LINES.strip().replace("\n", newline).encode(encoding)
-    code, log = feed_stdin(door, data, tmp_path, "--record", tmp_path / "r.jsonl")
-    assert (code, door.messages, recorded(tmp_path / "r.jsonl")) == (0, MESSAGES, MESSAGES)
+    code, log = feed_stdin(receiver, data, tmp_path, "--record", tmp_path / "r.jsonl")
+    assert (code, receiver.messages, recorded(tmp_path / "r.jsonl")) == (0, MESSAGES, MESSAGES)
     assert "acknowledged 2 ticks" in log
 
 
-def test_a_bad_line_is_named_and_the_rest_go_on(door, tmp_path):
+def test_a_bad_line_is_named_and_the_rest_go_on(receiver, tmp_path):
     legacy = LINES.splitlines()[1].encode("latin-1")
-    code, log = feed_stdin(door, b'{"type": "trade"}\n' + LINES.encode() + legacy, tmp_path)
-    assert (code, door.messages) == (0, MESSAGES)
+    code, log = feed_stdin(receiver, b'{"type": "trade"}\n' + LINES.encode() + legacy, tmp_path)
+    assert (code, receiver.messages) == (0, MESSAGES)
     assert "line 1: Object missing required field `symbol`" in log
     assert "(2 so far): line 7: it is not UTF-8" in log
 
 
-def test_times_in_milliseconds_are_an_error(door, tmp_path):
-    code, log = feed_stdin(door, msgspec.json.encode(Trade("A", at(0) // 10**6, 1.0)), tmp_path)
-    assert (code, door.messages) == (1, [])
+def test_times_in_milliseconds_are_an_error(receiver, tmp_path):
+    code, log = feed_stdin(receiver, msgspec.json.encode(Trade("A", at(0) // 10**6, 1.0)), tmp_path)
+    assert (code, receiver.messages) == (1, [])
     assert "not seconds, milliseconds or microseconds" in log
 
 
-def test_input_that_is_not_json_lines_is_an_error(door, tmp_path):
-    code, log = feed_stdin(door, b"timestamp,price\n1,2\n", tmp_path)
+def test_input_that_is_not_json_lines_is_an_error(receiver, tmp_path):
+    code, log = feed_stdin(receiver, b"timestamp,price\n1,2\n", tmp_path)
     assert code == 1
     assert "error: no line of standard input is a tick message" in log
 
 
-def test_a_full_disk_ends_the_recording_whole_and_not_the_feed(door, tmp_path):
+def test_a_full_disk_ends_the_recording_whole_and_not_the_feed(receiver, tmp_path):
     recording = tmp_path / "r.jsonl"
     with Command(
-        tmp_path, "feed", "stdin", "--to", door.ingress.address, "--record", recording, stdin=subprocess.PIPE
+        tmp_path,
+        "feed",
+        "stdin",
+        "--to",
+        receiver.ingress.address,
+        "--record",
+        recording,
+        stdin=subprocess.PIPE,
     ) as feed:
         for count in (1, 2, 3):
             feed.process.stdin.write(LINES.encode())
             feed.process.stdin.flush()
-            door.until(lambda messages, count=count: len(messages) == count * len(MESSAGES))
+            receiver.until(lambda messages, count=count: len(messages) == count * len(MESSAGES))
             resource.prlimit(feed.process.pid, resource.RLIMIT_FSIZE, (400, 400))
         feed.process.stdin.close()
         assert feed.finish() == 0
@@ -131,9 +138,9 @@ def test_without_an_engine_the_venue_is_still_read_and_overflow_becomes_a_gap(se
         for end in range(10, 301, 10):  # more batches than the sender's window
             peer.send(*frames(sent[end - 10 : end]))
             wait_until(lambda end=end: len(ticks(recorded(recording))) == end)
-        door = Door(address)
-        with door.ingress:
-            messages = door.until(lambda messages: essence(sent[-1:]) == essence(messages)[-1:])
+        receiver = Receiver(address)
+        with receiver.ingress:
+            messages = receiver.until(lambda messages: essence(sent[-1:]) == essence(messages)[-1:])
         assert feed.finish(signal.SIGINT) == 0
     assert essence(recorded(recording)) == essence(sent)
     _opening, gap = gaps(messages)
@@ -143,18 +150,18 @@ def test_without_an_engine_the_venue_is_still_read_and_overflow_becomes_a_gap(se
     assert f"not keeping up ({len(sent) - len(before) - len(after)} so far)" in feed.stderr
 
 
-def test_a_restarted_engine_misses_nothing_and_is_told_when_the_feed_stops(serve, door, tmp_path):
+def test_a_restarted_engine_misses_nothing_and_is_told_when_the_feed_stops(serve, receiver, tmp_path):
     market = Market(COINBASE, ["BTC"])
     server, sent = serve(market), market.run(100)
     with Command(
-        tmp_path, "feed", "Coinbase", "btcusdt", *server.options, "--to", door.ingress.address
+        tmp_path, "feed", "Coinbase", "btcusdt", *server.options, "--to", receiver.ingress.address
     ) as feed:
         peer = server.accept()
         peer.send(*frames(sent[:50]))
-        door.until(lambda messages: len(ticks(messages)) == 50)
-        door.ingress.close()
+        receiver.until(lambda messages: len(ticks(messages)) == 50)
+        receiver.ingress.close()
         peer.send(*frames(sent[50:]))
-        restarted = Door(door.ingress.address)
+        restarted = Receiver(receiver.ingress.address)
         with restarted.ingress:
             restarted.until(lambda messages: essence(messages)[-50:] == essence(sent[50:]))
             feed.process.send_signal(signal.SIGTERM)
@@ -164,31 +171,33 @@ def test_a_restarted_engine_misses_nothing_and_is_told_when_the_feed_stops(serve
     assert (type(last), last.symbol) == (Gap, first.symbol)
 
 
-def test_the_outage_after_a_killed_feed_is_not_scored_as_calm(serve, door, tmp_path):
+def test_the_outage_after_a_killed_feed_is_not_scored_as_calm(serve, receiver, tmp_path):
     market = Market(COINBASE, ["BTC"])
     server = serve(market)
     for total in (400, 800):
-        with Command(tmp_path, "feed", "coinbase", "btcusdt", *server.options, "--to", door.ingress.address):
+        with Command(
+            tmp_path, "feed", "coinbase", "btcusdt", *server.options, "--to", receiver.ingress.address
+        ):
             server.accept().send(*frames(market.run(400)))
-            door.until(lambda messages, total=total: len(ticks(messages)) == total)
+            receiver.until(lambda messages, total=total: len(ticks(messages)) == total)
         market.ts += 120 * SECOND
-    signals = run(door.messages, "price")
+    signals = run(receiver.messages, "price")
     (stale,) = (index for index, each in enumerate(signals) if each.state == "stale")
     assert signals[stale + 1].ts - signals[stale].ts > 100 * SECOND
     assert signals[stale + 1].gap_move is not None
 
 
 @pytest.mark.parametrize("fault", ["full disk", "closed pipe"])
-def test_a_log_that_cannot_be_written_stops_nothing(fault, door, tmp_path):
+def test_a_log_that_cannot_be_written_stops_nothing(fault, receiver, tmp_path):
     (tmp_path / "input").write_text("not a message\n" + LINES)
     reader, writer = os.pipe()
     os.close(reader)
     with (tmp_path / "input").open() as file, os.fdopen(writer, "w") as pipe:
         options = {"stdin": file, **({"stderr": pipe} if fault == "closed pipe" else {})}
-        with Command(tmp_path, "feed", "stdin", "--to", door.ingress.address, **options) as feed:
+        with Command(tmp_path, "feed", "stdin", "--to", receiver.ingress.address, **options) as feed:
             if fault == "full disk":
                 resource.prlimit(feed.process.pid, resource.RLIMIT_FSIZE, (0, 0))
-            assert door.until_the_end_of(feed) == MESSAGES
+            assert receiver.until_the_end_of(feed) == MESSAGES
             assert feed.finish() == 0
 
 
@@ -209,11 +218,11 @@ def test_a_log_that_cannot_be_written_stops_nothing(fault, door, tmp_path):
         ("stdin --buffer 0", "--buffer must be at least 1"),
     ],
 )
-def test_a_mistake_is_named(arguments, message, door, tmp_path, monkeypatch):
+def test_a_mistake_is_named(arguments, message, receiver, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("kept.jsonl").write_text(LINES)
     with pytest.raises(InputError, match=message):
-        app(["feed", *arguments.split(), "--to", door.ingress.address])
+        app(["feed", *arguments.split(), "--to", receiver.ingress.address])
     assert Path("kept.jsonl").read_text() == LINES
 
 
@@ -239,7 +248,7 @@ def test_help_does_not_import_numba(arguments, words):
     assert "numba" not in done.stderr
 
 
-def test_the_example_plug_in_works_and_is_the_one_in_the_docs(door, tmp_path):
+def test_the_example_plug_in_works_and_is_the_one_in_the_docs(receiver, tmp_path):
     example = ROOT / "examples/plugin"
     assert (example / "gateway_feed.py").read_text() in (ROOT / "docs/adapters.md").read_text()
     # What `pip install` would leave, without its need for a network.
@@ -251,12 +260,12 @@ def test_the_example_plug_in_works_and_is_the_one_in_the_docs(door, tmp_path):
     (installed / "entry_points.txt").write_text(f"[{group}]\ngateway = {entries['gateway']}\n")
     environment = {**os.environ, "PYTHONPATH": f"{tmp_path}{os.pathsep}{example}"}
     with socket.create_server(("127.0.0.1", 0)) as gateway:
-        options = "--port", gateway.getsockname()[1], "--to", door.ingress.address
+        options = "--port", gateway.getsockname()[1], "--to", receiver.ingress.address
         with Command(tmp_path, "feed", "gateway", "ES", *options, env=environment) as feed:
             with gateway.accept()[0] as connection:
                 connection.sendall(b"ES 4500.25\nNQ 15000\n\nES ?\xff\nES 4500.5\r\n")
-                door.until(lambda messages: len(ticks(messages)) == 2 and isinstance(messages[-1], Clock))
-            messages = door.until(lambda messages: isinstance(messages[-1], Gap))
+                receiver.until(lambda messages: len(ticks(messages)) == 2 and isinstance(messages[-1], Clock))
+            messages = receiver.until(lambda messages: isinstance(messages[-1], Gap))
             assert feed.finish(signal.SIGINT) == 0
     assert messages[:2] == [Gap("ES", 0), Instrument("ES", 0.25)]
     assert [(tick.symbol, tick.price) for tick in ticks(messages)] == [("ES", 4500.25), ("ES", 4500.5)]

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from streamtick.cli.app import app
-from streamtick.cli.relay.history import History
 from streamtick.errors import InputError
+from streamtick.ingest.history import History
 from streamtick.readers import read_ticks
 from streamtick.ticks import SECOND, Gap, Instrument, TickBatch, Trade
 from streamtick.wire.addresses import ANY_LOCAL_PORT

@@ -43,7 +43,7 @@ def test_one_engine_at_a_time_and_a_replay_beside_it(run, streamtick, ticks, tmp
 
 
 @pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="needs to limit another process's files")
-def test_a_full_disk_stops_acknowledgements_until_there_is_room(run, streamtick):
+def test_a_full_disk_stops_acknowledgements_until_there_is_space(run, streamtick):
     engine, address, signals = run("--state", "state", "--no-refit", "--tick-size", "0.01")
     process = psutil.Process(engine.process.pid)
     limits = process.rlimit(resource.RLIMIT_FSIZE)

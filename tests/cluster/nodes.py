@@ -76,7 +76,7 @@ def _processes(node):
 
 
 @contextlib.contextmanager
-def front_door(folder, shards, *flags):
+def gateway_process(folder, shards, *flags):
     """Its state and its two sockets are in the folder."""
     assert is_isolated(), "Ray may be started only by tests.cluster.namespace"
     sockets = "--ticks", f"ipc://{folder}/ticks", "--publish", f"ipc://{folder}/signals"

@@ -19,7 +19,7 @@ from tests.store.tools import Killed, contents
 @pytest.fixture
 def writer(tmp_path):
     """The first term's journal, with two entries in two files."""
-    fencing.found(tmp_path)
+    fencing.create(tmp_path)
     with contextlib.closing(Journal(take_over(tmp_path, Term(1)), 0, sync_s=60)) as journal:
         journal.append(Published(1))
         journal.roll()
@@ -29,23 +29,23 @@ def writer(tmp_path):
         journal._synced = journal.position  # its directory is gone
 
 
-def entries(tenure):
-    return [found.entry.heartbeat for found in JournalReader(tenure, 0)]
+def entries(directory):
+    return [found.entry.heartbeat for found in JournalReader(directory, 0)]
 
 
 @pytest.mark.parametrize("has_links", [True, False])
 def test_what_an_earlier_term_still_writes_does_not_reach_the_later(tmp_path, writer, monkeypatch, has_links):
     if not has_links:
         monkeypatch.setattr(os, "link", lambda *_: os.stat("/no such file"))  # noqa: PTH116
-    tenure = take_over(tmp_path, Term(2))
-    before = contents(tenure.path)
+    directory = take_over(tmp_path, Term(2))
+    before = contents(directory.path)
     writer.append(Published(3))
     with pytest.raises(FileNotFoundError):
         writer.roll()
     with pytest.raises(Fenced):
         writer._directory.check()
-    assert (contents(tenure.path), entries(tenure)) == (before, [1, 2])
-    assert list(tmp_path.iterdir()) == [tenure.path]
+    assert (contents(directory.path), entries(directory)) == (before, [1, 2])
+    assert list(tmp_path.iterdir()) == [directory.path]
 
 
 def test_a_file_that_an_earlier_term_starts_during_the_copy_is_not_shared(tmp_path, writer, monkeypatch):
@@ -57,10 +57,10 @@ def test_a_file_that_an_earlier_term_starts_during_the_copy_is_not_shared(tmp_pa
         return has_frame_after(path, offset)
 
     monkeypatch.setattr(fencing, "has_frame_after", rolling)
-    tenure = take_over(tmp_path, Term(2))
+    directory = take_over(tmp_path, Term(2))
     writer.append(Published(3))
     writer._directory.path = tmp_path  # so that it can be closed
-    assert entries(tenure) == [1, 2]
+    assert entries(directory) == [1, 2]
 
 
 def test_being_fenced_reads_the_same_on_another_machine(tmp_path):
@@ -68,11 +68,11 @@ def test_being_fenced_reads_the_same_on_another_machine(tmp_path):
 
 
 def test_a_term_that_comes_late_changes_nothing(tmp_path, writer):
-    tenure = take_over(tmp_path, Term(2))
+    directory = take_over(tmp_path, Term(2))
     with pytest.raises(Fenced):
         take_over(tmp_path, Term(1, 7))
-    tenure.check()
-    assert list(tmp_path.iterdir()) == [tenure.path]
+    directory.check()
+    assert list(tmp_path.iterdir()) == [directory.path]
 
 
 @pytest.mark.parametrize("mishap", ["crash", "later term"])
@@ -114,7 +114,7 @@ def test_a_take_over_can_be_broken_off_or_overtaken_at_any_step(tmp_path, writer
 
 def test_the_ledger_stays_small_keeps_the_recent_and_fences_its_last_holder(tmp_path, monkeypatch):
     monkeypatch.setattr(ledger, "_BYTES_PER_FILE", 500)
-    fencing.found(tmp_path)
+    fencing.create(tmp_path)
     with contextlib.closing(Ledger(tmp_path, most_sources=3)) as first:
         for seq in range(1, 101):
             assert first.record({f"s{seq % 5}": (1, seq, 0)})

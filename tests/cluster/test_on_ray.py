@@ -19,7 +19,7 @@ from streamtick.signals import Signal
 from streamtick.wire.sender import Sender
 from tests.cli.test_monitoring import get, scrape
 from tests.cluster.namespace import is_isolated
-from tests.cluster.nodes import Nodes, front_door
+from tests.cluster.nodes import Nodes, gateway_process
 from tests.cluster.tools import SYMBOLS, audit, by_topic, on_shard, simulated
 from tests.helpers import PATIENCE_S, QUICK_FITS, Command, market, wait_until, write_csv, write_toml
 from tests.store.tools import SMALL, undisturbed
@@ -49,7 +49,7 @@ def flags(tmp_path, nodes):
 
 
 class Clients:
-    """A sender and a subscriber, which outlive front doors."""
+    """A sender and a subscriber, which outlive gateways."""
 
     def __init__(self, folder, sender_key=None, subscriber_key=None):
         self.heard, self.status, self._sent, self._stop = [], None, 0, threading.Event()
@@ -93,14 +93,14 @@ def test_undisturbed_with_keys_and_metrics(tmp_path, nodes, flags, expected):
     make_keys(tmp_path / "keys", sender=["desk"], subscriber=["risk"])
     desk, risk = (tmp_path / "keys" / "clients" / f"{name}.key_secret" for name in ("desk", "risk"))
     with (
-        front_door(tmp_path, 2, *flags, "--keys", "keys", "--metrics", ":*") as door,
+        gateway_process(tmp_path, 2, *flags, "--keys", "keys", "--metrics", ":*") as gateway,
         contextlib.closing(Clients(tmp_path, desk, risk)) as clients,
     ):
         assert clients.hear_all(expected) == expected
         assert len({nodes.shard(tmp_path / "state", shard)[0] for shard in (0, 1)}) == 2
         with pytest.raises(ConnectionRefusedError), subscribe(f"ipc://{tmp_path}/signals", key=desk) as wrong:
             next(wrong)
-        port = int(door.wait_for(r"metrics on http://127.0.0.1:(\d+)/")[1])
+        port = int(gateway.wait_for(r"metrics on http://127.0.0.1:(\d+)/")[1])
         found = scrape(port)
         assert (found["shard_up", "1"], found["ticks_total",], found["signals_total",]) == (
             1,
@@ -108,47 +108,47 @@ def test_undisturbed_with_keys_and_metrics(tmp_path, nodes, flags, expected):
             len(clients.heard),
         )
         assert get(port, "/health") == (200, "ok\n")
-        assert door.finish(signal.SIGINT) == 0
-    assert "took 5,400 ticks" in door.stderr
+        assert gateway.finish(signal.SIGINT) == 0
+    assert "took 5,400 ticks" in gateway.stderr
     assert len(list(tmp_path.glob("state/generation-1/shard-*/term-1-1/checkpoint-*"))) == 2
 
 
 @pytest.mark.parametrize("fate", ["kill", "freeze"])
 def test_a_node_is_lost_in_mid_stream(tmp_path, nodes, flags, expected, fate):
     """`make bench-cluster` holds the same two losses to their 10 s."""
-    with front_door(tmp_path, 2, *flags) as door, contextlib.closing(Clients(tmp_path)) as clients:
+    with gateway_process(tmp_path, 2, *flags) as gateway, contextlib.closing(Clients(tmp_path)) as clients:
         node, _ = nodes.shard(tmp_path / "state", 0)
         for end in range(100):
             clients.offer(end)
             time.sleep(0.002)
         getattr(nodes, fate)(node)
         assert clients.hear_all(expected) == expected
-        assert ("shard 0 is back" in door.stderr, "shard 1 is down" in door.stderr) == (True, False)
-        assert door.finish(signal.SIGTERM) == 0
+        assert ("shard 0 is back" in gateway.stderr, "shard 1 is down" in gateway.stderr) == (True, False)
+        assert gateway.finish(signal.SIGTERM) == 0
     if fate == "freeze":
         nodes.kill(node)
     nodes.add()
 
 
 def test_a_shard_that_was_only_stopped_neither_writes_nor_publishes_again(tmp_path, nodes, flags, expected):
-    with front_door(tmp_path, 2, *flags) as door, contextlib.closing(Clients(tmp_path)) as clients:
+    with gateway_process(tmp_path, 2, *flags) as gateway, contextlib.closing(Clients(tmp_path)) as clients:
         clients.offer(100)
         _, process = nodes.shard(tmp_path / "state", 1)
         process.suspend()
         clients.offer(200)
         assert clients.sender.flush(PATIENCE_S)
-        door.wait_for("shard 1 is back")
+        gateway.wait_for("shard 1 is back")
         with contextlib.suppress(psutil.NoSuchProcess):
             process.resume()
         assert clients.hear_all(expected) == expected
         wait_until(lambda: not process.is_running(), "its end")
-        assert door.finish(signal.SIGTERM) == 0
+        assert gateway.finish(signal.SIGTERM) == 0
     assert by_topic(audit(tmp_path / "state")) == expected
 
 
 def test_from_two_shards_to_three_with_batches_half_journalled(tmp_path, nodes, flags, expected):
     with contextlib.ExitStack() as stack:
-        door = stack.enter_context(front_door(tmp_path, 2, *flags))
+        gateway = stack.enter_context(gateway_process(tmp_path, 2, *flags))
         clients = stack.enter_context(contextlib.closing(Clients(tmp_path)))
         clients.offer(100)
         assert clients.sender.flush(PATIENCE_S)
@@ -157,13 +157,13 @@ def test_from_two_shards_to_three_with_batches_half_journalled(tmp_path, nodes, 
         clients.offer(110)
         ahead = sum(each.symbol in on_shard(1, 2) for each in undisturbed(BATCHES[:110]))
         wait_until(lambda: clients.count(on_shard(1, 2)) == ahead, "the other shard's signals")
-        door.finish(signal.SIGKILL)
+        gateway.finish(signal.SIGKILL)
         with contextlib.suppress(psutil.NoSuchProcess):
             process.kill()
-        door = stack.enter_context(front_door(tmp_path, 3, *flags))
-        assert "moving the instruments from 2 shards to 3 shards" in door.stderr
+        gateway = stack.enter_context(gateway_process(tmp_path, 3, *flags))
+        assert "moving the instruments from 2 shards to 3 shards" in gateway.stderr
         assert clients.hear_all(expected) == expected
-        assert door.finish(signal.SIGTERM) == 0
+        assert gateway.finish(signal.SIGTERM) == 0
     with Command(tmp_path, "replay", "state", "--out", "-") as replay:
         assert replay.finish() == 0
     assert by_topic(msgspec.json.Decoder(Signal).decode_lines(replay.stdout)) == expected
@@ -211,17 +211,17 @@ def test_a_task_can_fail_hang_or_die_at_the_cost_of_that_task(nodes):
 def test_without_an_address_it_starts_ray_refits_on_it_and_leaves_nothing_running(tmp_path):
     settings = write_toml(tmp_path / "small.toml", SMALL)
     with (
-        front_door(tmp_path, 2, "--config", settings) as door,
+        gateway_process(tmp_path, 2, "--config", settings) as gateway,
         contextlib.closing(Clients(tmp_path)) as clients,
     ):
         clients.offer(100)
         wait_until(
             lambda: {s.symbol for s in clients.heard if s.kind == "refit" and s.accepted} == set(SYMBOLS)
         )
-        family = psutil.Process(door.process.pid).children(recursive=True)
+        family = psutil.Process(gateway.process.pid).children(recursive=True)
         assert any(process.name().startswith("ray::") and process.nice() > os.nice(0) for process in family)
-        door.process.terminate()
-        assert door.finish() == 0, door.stderr
+        gateway.process.terminate()
+        assert gateway.finish() == 0, gateway.stderr
     wait_until(lambda: not any(process.is_running() for process in family), "Ray's end")
     assert len(list(tmp_path.glob("state/generation-1/shard-*/term-1-1/checkpoint-*"))) >= 2
     trail = by_topic(audit(tmp_path / "state"))

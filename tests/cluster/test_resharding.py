@@ -35,7 +35,7 @@ def test_batches_that_only_some_shards_journalled_are_applied_once(tmp_path, cou
     with clustered(tmp_path, counts[-1]) as rig:
         rig.send_all(BATCHES[3:], 4)
     assert by_topic(published + rig.published) == by_topic(audit(tmp_path)) == EXPECTED
-    assert (rig.door.keeper.ticks, sum(rig.door.keeper.drops.values())) == (1080, 0)
+    assert (rig.gateway.stats.totals().ticks, sum(rig.gateway.stats.totals().drops.values())) == (1080, 0)
 
 
 def test_a_clock_mark_for_all_reaches_each_instrument_once_across_the_change(tmp_path):
@@ -80,11 +80,11 @@ def test_the_state_of_run_opens_with_all_that_is_under_way_and_is_then_refused_b
         single.send_all(batches)
     with clustered(tmp_path, 3, config) as rig:
         latest = [each for each in single.server.publisher.latest() if each.kind != "status"]
-        assert by_topic(rig.door.publisher.latest()) == by_topic(latest)
+        assert by_topic(rig.gateway.publisher.latest()) == by_topic(latest)
         rig.send_all([batches[-1], [Instrument("UNSIZED", 0.25)]], len(batches))
         rig.until(lambda: {s.symbol for s in rig.published if s.kind == "refit"} == {"A", "B"})
-        assert rig.door.heartbeat.latest.seq > single.server.heartbeat.latest.seq
-    assert rig.door.keeper.ticks == single.server.engine.ticks + 1
+        assert rig.gateway.heartbeat.latest.seq > single.server.heartbeat.latest.seq
+    assert rig.gateway.stats.totals().ticks == single.server.engine.ticks + 1
     assert by_topic(audit(tmp_path)) == by_topic(single.published + rig.published)
     with (
         pytest.raises(InputError, match='the state of a cluster: open it with "streamtick cluster"'),
@@ -162,7 +162,7 @@ def test_a_refused_move_leaves_the_old_shards_and_old_generations_go_when_room_i
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CLUSTER_TRIALS", "1"))))
-def test_a_real_sender_outlives_crashes_of_shards_and_front_doors_at_seeded_moments(tmp_path, seed):
+def test_a_real_sender_outlives_crashes_of_shards_and_gateways_at_seeded_moments(tmp_path, seed):
     rng, address, path = random.Random(seed), f"ipc://{tmp_path}/t", tmp_path / "state"
     batches, published = simulated(seconds=900, length=8, seed=seed), []
     unsent = list(map(TickBatch.from_messages, batches))
@@ -174,13 +174,13 @@ def test_a_real_sender_outlives_crashes_of_shards_and_front_doors_at_seeded_mome
                     sender.offer(unsent.pop(0))
                     rig.until(lambda: rng.random() < 0.5)
                     shard = rng.randrange(shards)
-                    if not rig.door.links[shard].outage and rng.random() < 0.05:
+                    if not rig.gateway.links[shard].outage and rng.random() < 0.05:
                         rig.machines[shard].kill()
                 rig.until(lambda life=life: life or sender.flush(0))
             published += rig.published
     expected = by_topic(undisturbed(batches))
     assert by_topic(audit(path)) == expected
-    assert rig.door.keeper.ticks == 1620
+    assert rig.gateway.stats.totals().ticks == 1620
     for topic, own in by_topic(published).items():
         assert own == [each for each in expected[topic] if each.seq in {heard.seq for heard in own}]
 
@@ -225,7 +225,10 @@ def test_a_directory_of_each_format_opens_and_carries_on(tmp_path, number):
     path = shutil.copytree(make_fixture.VERSIONS / str(number), tmp_path / "state")
     with clustered(path, 3) as rig:
         rig.send_all(make_fixture.BATCHES[1:], 2)
-    assert (rig.door.keeper.ticks, sum(rig.door.keeper.drops.values())) == (make_fixture.TICKS, 0)
+    assert (rig.gateway.stats.totals().ticks, sum(rig.gateway.stats.totals().drops.values())) == (
+        make_fixture.TICKS,
+        0,
+    )
     seqs = {topic: [each.seq for each in own] for topic, own in by_topic(audit(path)).items()}
     assert seqs[b"price|A|"] == seqs[b"price|K|"] == list(range(1, 12))
 

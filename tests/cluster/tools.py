@@ -1,4 +1,4 @@
-"""A front door in this process, driven turn by turn, with threads for its shards' machines."""
+"""A gateway in this process, driven turn by turn, with threads for its shards' machines."""
 
 import contextlib
 import threading
@@ -9,7 +9,7 @@ import zmq
 
 from streamtick import TickBatch
 from streamtick.cluster.audit import ClusterTrail
-from streamtick.cluster.door import open_door
+from streamtick.cluster.gateway import open_gateway
 from streamtick.cluster.link import Placed
 from streamtick.cluster.routing import shard_of
 from streamtick.cluster.shard import Shard
@@ -54,12 +54,12 @@ def audit(path):
 class Machine:
     """One term of one shard. It can be stopped before a turn, or between journalling one and reporting it."""
 
-    def __init__(self, charter, executor):
+    def __init__(self, spec, executor):
         self.placed, self.error = Placed(), None
         self.is_paused = threading.Event()
-        self.path = charter.term.within(charter.durability.path)
+        self.path = spec.term.within(spec.durability.path)
         self._pause_at, self._resumed, self._is_dead = None, threading.Event(), False
-        self._thread = threading.Thread(target=self._run, args=(charter, executor))
+        self._thread = threading.Thread(target=self._run, args=(spec, executor))
         self._thread.start()
 
     def pause(self):
@@ -86,8 +86,8 @@ class Machine:
         self._thread.join(PATIENCE_S)
         assert not self._thread.is_alive()
 
-    def _run(self, charter, executor):
-        with contextlib.closing(Shard(charter, "127.0.0.1")) as shard:
+    def _run(self, spec, executor):
+        with contextlib.closing(Shard(spec, "127.0.0.1")) as shard:
             self.placed.contact.set_result(shard.contact)
             try:
                 shard.serve(executor, self._log, self._until)
@@ -119,12 +119,12 @@ class Machine:
 
 
 class Rig:
-    def __init__(self, door, machines, dealer):
-        self.door, self.machines, self.dealer, self.published = door, machines, dealer, []
-        door.observer = lambda done, _: self.published.extend(decode(frame) for _, frame in done.messages)
+    def __init__(self, gateway, machines, dealer):
+        self.gateway, self.machines, self.dealer, self.published = gateway, machines, dealer, []
+        gateway.observer = lambda done, _: self.published.extend(decode(frame) for _, frame in done.messages)
 
     def until(self, condition):
-        return wait_until(lambda: self.door.turn() or condition())
+        return wait_until(lambda: self.gateway.turn() or condition())
 
     def post(self, seq, messages, source="test"):
         self.dealer.send(msgspec.msgpack.encode(Packed.of(source, seq, TickBatch.from_messages(messages))))
@@ -145,8 +145,8 @@ class Rig:
     def has_journalled(self, shard, seq, source="test"):
         """All that the shard has of the batches up to this one."""
         return (
-            self.door.ingress.sources().get(source, (0, 0))[1] >= seq
-            and not self.door.links[shard].waiting_bytes
+            self.gateway.ingress.sources().get(source, (0, 0))[1] >= seq
+            and not self.gateway.links[shard].waiting_bytes
         )
 
 
@@ -165,9 +165,9 @@ def clustered(
     """`machines` has the latest term of each shard."""
     machines, everyone = {}, []
 
-    def place(charter):
-        everyone.append(Machine(charter, executor or InlineExecutor()))
-        machines[int(charter.durability.path.name.removeprefix("shard-"))] = everyone[-1]
+    def place(spec):
+        everyone.append(Machine(spec, executor or InlineExecutor()))
+        machines[int(spec.durability.path.name.removeprefix("shard-"))] = everyone[-1]
         return everyone[-1].placed
 
     settings = {"durability": Durability(path, **durability), "placement": contextlib.nullcontext(place)}
@@ -176,11 +176,11 @@ def clustered(
             contextlib.suppress(Killed),
             zmq.Context() as context,
             context.socket(zmq.DEALER) as dealer,
-            open_door(config, ticks, publish, shards=shards, **settings) as door,
+            open_gateway(config, ticks, publish, shards=shards, **settings) as gateway,
         ):
             dealer.linger = 0
-            dealer.connect(door.ingress.address)
-            yield Rig(door, machines, dealer)
+            dealer.connect(gateway.ingress.address)
+            yield Rig(gateway, machines, dealer)
             if killed:
                 raise Killed
     finally:

@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 import msgspec
 import zmq
 
-from streamtick.spelling import assets
+from streamtick.market.spelling import assets
 from streamtick.ticks import Instrument, Trade
 from tests.feeds.dialects import VENUES
 from tests.feeds.market import START, Market, frames

@@ -1,6 +1,6 @@
 import pytest
 
-from streamtick.feeding import Measured
+from streamtick.ingest.streams import Measured
 from streamtick_feeds.player import play
 from tests.helpers import market, write_csv
 

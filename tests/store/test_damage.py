@@ -127,7 +127,7 @@ def test_with_nothing_to_fall_back_on_it_does_not_start_afresh(tmp_path, long):
     long[1][0].unlink()
     for checkpoint in long[0]:
         checkpoint.write_bytes(b"")
-    with pytest.raises(InputError, match="no sound checkpoint"):
+    with pytest.raises(InputError, match="no valid checkpoint"):
         recovered(tmp_path)
 
 

@@ -7,7 +7,8 @@ import pytest
 
 from streamtick import Config, InputError, subscribe
 from streamtick.engine.refits import IdleExecutor
-from streamtick.service import keeper, server
+from streamtick.runtime import checkpointer
+from streamtick.service import server
 from streamtick.store import journal
 from streamtick.store.checkpoints import read_checkpoint
 from streamtick.store.directory import CHECKPOINT, StateDirectory
@@ -22,15 +23,19 @@ FITTED = Config(**SMALL)
 
 @pytest.fixture
 def one_instrument_a_turn(monkeypatch):
-    step = keeper.Keeper.step
-    monkeypatch.setattr(keeper.Keeper, "step", lambda self, spare_s=0: step(self))
-    monkeypatch.setattr(keeper, "_BYTES_PER_PART", 1)
+    step = checkpointer.Checkpointer.step
+    monkeypatch.setattr(checkpointer.Checkpointer, "step", lambda self, spare_s=0: step(self))
+    monkeypatch.setattr(checkpointer, "_BYTES_PER_PART", 1)
 
 
 def finish_checkpoint(rig, count=None):
     """`count` is how many there were before it, if it may have ended already."""
-    count = rig.server.keeper.checkpoints if count is None else count
-    wait_until(lambda: rig.server.keeper.step() or rig.server.keeper.checkpoints > count)
+    count = rig.server.pipeline.checkpointer.checkpoints if count is None else count
+    wait_until(
+        lambda: (
+            rig.server.pipeline.checkpointer.step() or rig.server.pipeline.checkpointer.checkpoints > count
+        )
+    )
 
 
 @pytest.mark.usefixtures("one_instrument_a_turn")
@@ -83,7 +88,7 @@ def test_signals_that_were_journalled_but_perhaps_not_sent_go_out_as_snapshots(t
     state, address = tmp_path / "s", f"ipc://{tmp_path}/p"
     with running(state, killed=True) as rig:
         rig.send_all(BATCHES[:3])
-        monkeypatch.setattr(rig.server.keeper, "mark_published", lambda *_: False)
+        monkeypatch.setattr(rig.server.pipeline.checkpointer, "mark_published", lambda *_: False)
         rig.published.clear()
         rig.send_all(BATCHES[3:4], 4)
     monkeypatch.setattr(server, "_RECONNECTING_S", 1.0)
@@ -98,12 +103,15 @@ def test_retention_bounds_the_disk_and_the_audit_is_the_end_of_what_was_publishe
     directory, sizes = StateDirectory(tmp_path), []
     with running(tmp_path, FITTED, retain_bytes=300_000) as rig:
         for seq, messages in enumerate(in_batches(market("ABC", 6000), 100), 1):
-            was_copying, count = rig.server.keeper.is_copying, rig.server.keeper.checkpoints
+            was_copying, count = (
+                rig.server.pipeline.checkpointer.is_copying,
+                rig.server.pipeline.checkpointer.checkpoints,
+            )
             rig.send(seq, messages)
-            if was_copying and not rig.server.keeper.is_copying:
+            if was_copying and not rig.server.pipeline.checkpointer.is_copying:
                 finish_checkpoint(rig, count)
             sizes.append(directory.size())
-        written = rig.server.keeper.journal.written
+        written = rig.server.pipeline.checkpointer.journal.written
     trail = audit(tmp_path)
     assert written > 800_000 > 450_000 > max(sizes)
     assert 100 < len(trail) < len(rig.published)
@@ -181,8 +189,10 @@ def test_a_directory_that_is_not_ours_is_left_alone(tmp_path, name, text, says):
 def test_a_checkpoint_that_cannot_be_written_stops_nothing(tmp_path, caplog):
     with running(tmp_path, killed=True) as rig:
         rig.send_all(BATCHES[:2])
-        StateDirectory(tmp_path).file(CHECKPOINT, rig.server.keeper.journal.position, ".draft").mkdir()
-        rig.server.checkpoint()
+        StateDirectory(tmp_path).file(
+            CHECKPOINT, rig.server.pipeline.checkpointer.journal.position, ".draft"
+        ).mkdir()
+        rig.server.pipeline.checkpoint()
         rig.send_all(BATCHES[2:4], 3)
     assert "cannot write a checkpoint" in caplog.text
     assert audit(tmp_path) == rig.published

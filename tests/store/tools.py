@@ -7,8 +7,8 @@ import zmq
 
 from streamtick import Config, Engine, TickBatch
 from streamtick.engine.refits import InlineExecutor
-from streamtick.service.audit import AuditTrail
-from streamtick.service.recovery import recover
+from streamtick.runtime.audit import AuditTrail
+from streamtick.runtime.recovery import recover
 from streamtick.service.server import open_server
 from streamtick.store.directory import StateDirectory
 from streamtick.store.durability import Durability

@@ -99,7 +99,7 @@ def test_an_outsize_frame_gets_one_error(exchange, codec, make, says):
 
 
 def nested(codec, depth):
-    """A sound trade with an unknown field of lists within lists."""
+    """A valid trade with an unknown field of lists within lists."""
     text = b"[" * depth + b"]" * depth if codec is msgspec.json else b"\x91" * depth + b"\x00"
     return codec.encode(trade(1, note=msgspec.Raw(text)))
 

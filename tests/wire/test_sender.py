@@ -6,7 +6,7 @@ from streamtick.wire.limits import BATCH_LENGTH, Limits
 from streamtick.wire.sender import Sender
 from tests.helpers import at, wait_until
 
-ROOMY = Limits(instruments=2 * BATCH_LENGTH)
+GENEROUS = Limits(instruments=2 * BATCH_LENGTH)
 
 
 def trades(*times):
@@ -58,7 +58,7 @@ def test_a_restarted_engine_gets_the_tick_sizes_and_what_was_unacknowledged(ingr
             ]
 
 
-@pytest.mark.parametrize("ingress", [ROOMY], indirect=True)
+@pytest.mark.parametrize("ingress", [GENEROUS], indirect=True)
 def test_more_symbols_than_a_batch_may_have_are_sent_and_opened_again_in_parts(ingress):
     declared = [Instrument(f"S{number}", 0.5) for number in range(BATCH_LENGTH + 1)]
     messages = [*declared, Clock(at(1)), Trade("S7", at(2), 1.0)]
@@ -66,7 +66,7 @@ def test_more_symbols_than_a_batch_may_have_are_sent_and_opened_again_in_parts(i
         sender.send(TickBatch.from_messages(messages))
         assert serve_until_flushed(ingress, sender) == messages
         ingress.close()
-        with Ingress(ingress.address, limits=ROOMY) as restarted:
+        with Ingress(ingress.address, limits=GENEROUS) as restarted:
             sender.send(TickBatch.from_messages(trades(3)))
             gaps = [Gap(each.symbol, 0) for each in declared]
             assert serve_until_flushed(restarted, sender) == [*gaps, *declared, *trades(3)]

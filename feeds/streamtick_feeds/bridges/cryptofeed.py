@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from streamtick.feeding import Live
+from streamtick.ingest.streams import Live
 from streamtick.tally import Tally
 from streamtick.ticks import SECOND, TickBatch, check_symbol
 from streamtick_feeds.bridges.listener import Turn, listen

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from streamtick.feeding import LatestTimes, Live
+from streamtick.ingest.streams import LatestTimes, Live
 from streamtick.tally import Tally
 from streamtick.ticks import TickBatch, TickMessage
 from streamtick_feeds.bridges.decoding import MessageDecoder

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from streamtick.spelling import ASSET_ALIASES
+from streamtick.market.spelling import ASSET_ALIASES
 from streamtick_feeds.events import Event, Heartbeat, Notice, Print, Refusal, TickSize, Top
 from streamtick_feeds.fields import amount, increment, iso_time, optional, optional_iso_time, price
 from streamtick_feeds.venue import Listing, Venue

@@ -50,6 +50,6 @@ class SignalBatch:
 
     def to_polars(self, kind: str | None = None) -> pl.DataFrame:
         """One row per signal. Given a `kind`, only its rows and columns."""
-        from streamtick.frames import to_frame
+        from streamtick.export.frames import to_frame
 
         return to_frame(self, kind)

@@ -1,1 +1,0 @@
-"""From an adapter to an engine: the parts of ``feed`` and ``live``."""

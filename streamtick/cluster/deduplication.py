@@ -1,0 +1,75 @@
+"""Apply once a batch that only some shards had journalled when the gateway stopped.
+
+A shard takes a sender's batches in order, and journals the last ``seq`` with the ticks. So the shards of one
+generation together say, for each symbol, how far each sender had come, whichever shard has that symbol now.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from streamtick.cluster.routing import Router, shard_of
+from streamtick.store.entries import Sources
+from streamtick.ticks import EVERY_SYMBOL, TickBatch, without_symbols
+
+ShardProgress = Sequence[Sources]
+
+
+def beyond(generations: Iterable[ShardProgress], settled: Sources) -> list[list[Sources]]:
+    """Only what is not in the ledger, since nothing else will be taken again."""
+
+    def ahead(sources: Sources) -> Sources:
+        return {
+            name: own for name, own in sources.items() if name not in settled or own[1] > settled[name][1]
+        }
+
+    return [progress for progress in (list(map(ahead, each)) for each in generations) if any(progress)]
+
+
+class Deduplicator:
+    """What a gateway knows on starting, from the shards' generations and its ledger's settled batches.
+
+    Attributes:
+        sources: Where each sender is to go on.
+    """
+
+    def __init__(self, generations: Iterable[ShardProgress], settled: Sources) -> None:
+        self._generations = beyond(generations, settled)
+        firsts = {
+            name: own[0]
+            for progress in self._generations
+            for shard in progress
+            for name, own in shard.items()
+        }
+        self._names = set(firsts)
+        # One that never had an acknowledgement must still begin where it did, or half a batch would be lost.
+        begun = {name: (first, first - 1, 0) for name, first in firsts.items() if name not in settled}
+        self.sources: Sources = begun | settled
+
+    def split(self, router: Router, batch: TickBatch, source: str, seq: int) -> dict[int, TickBatch]:
+        """As the router does, but without what has been applied."""
+        if source not in self._names:
+            return router.split(batch)
+        served: set[int] = set()
+        for progress in self._generations:
+            done = {shard for shard, own in enumerate(progress) if source in own and own[source][1] >= seq}
+            if len(progress) == router.shards:
+                served |= done
+            elif done:
+                batch = _with_named_marks(batch, router.owners)
+                batch = without_symbols(
+                    batch, {s for s in batch.symbols if shard_of(s, len(progress)) in done}
+                )
+        return {shard: part for shard, part in router.split(batch).items() if shard not in served}
+
+
+def _with_named_marks(batch: TickBatch, known: Iterable[str]) -> TickBatch:
+    """Each clock mark for all as one for each instrument, since only some of them have had it."""
+    is_mark = batch.records["symbol"] == EVERY_SYMBOL
+    if not is_mark.any():
+        return batch
+    own = set(batch.symbols)
+    symbols = (*batch.symbols, *(symbol for symbol in known if symbol not in own))
+    records = np.repeat(batch.records, np.where(is_mark, len(symbols), 1))
+    records["symbol"][records["symbol"] == EVERY_SYMBOL] = np.tile(np.arange(len(symbols)), is_mark.sum())
+    return TickBatch(symbols, records)

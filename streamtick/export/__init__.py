@@ -1,0 +1,1 @@
+"""This package turns signals into data frames, and writes them to files."""

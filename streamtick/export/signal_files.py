@@ -1,0 +1,83 @@
+"""``--out``: signals as JSON lines, CSV or Parquet."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+import msgspec
+
+from streamtick.config import Config
+from streamtick.errors import InputError
+from streamtick.export.drafts import STANDARD_OUTPUT, draft_of
+from streamtick.signals import Signal
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Write = Callable[[Sequence[Signal]], object]
+
+_FORMATS = (".jsonl", ".csv", ".parquet")
+_ROWS_PER_FRAME = 50_000
+_encode_lines = msgspec.json.Encoder().encode_lines
+
+
+@contextlib.contextmanager
+def open_output(path: Path, config: Config, inputs: Sequence[Path]) -> Iterator[Write]:
+    """A function that takes signals. The format follows the file's ending."""
+    if path == STANDARD_OUTPUT:
+        yield lambda signals: (sys.stdout.buffer.write(_encode_lines(signals)), sys.stdout.buffer.flush())
+        return
+    ending = path.suffix.lower()
+    if ending not in _FORMATS:
+        raise InputError(f"--out must end in {', '.join(_FORMATS)}, or be - for standard output, got {path}")
+    with draft_of(path, inputs, "--out") as draft, draft.open("wb") as file:
+        if ending == ".jsonl":
+            yield lambda signals: file.write(_encode_lines(signals))
+        elif ending == ".csv":
+            with _in_frames(lambda frame: _append_csv(frame, file, config)) as write:
+                yield write
+        else:
+            with _parquet_parts(draft.parent, file) as add_part, _in_frames(add_part) as write:
+                yield write
+
+
+@contextlib.contextmanager
+def _in_frames(take: Callable[[pl.DataFrame], object]) -> Iterator[Write]:
+    """Gather signals into data frames. The last is passed on even if empty, so there is always a header."""
+    from streamtick.export.frames import to_frame
+
+    waiting: list[Signal] = []
+
+    def write(signals: Sequence[Signal]) -> None:
+        waiting.extend(signals)
+        if len(waiting) >= _ROWS_PER_FRAME:
+            take(to_frame(waiting))
+            waiting.clear()
+
+    yield write
+    take(to_frame(waiting))
+
+
+@contextlib.contextmanager
+def _parquet_parts(folder: Path, file: BinaryIO) -> Iterator[Callable[[pl.DataFrame], None]]:
+    """Parquet cannot be appended to, so parts are written and then streamed into one."""
+    import polars as pl
+
+    parts: list[Path] = []
+
+    def add_part(frame: pl.DataFrame) -> None:
+        parts.append(folder / f"{len(parts)}.parquet")
+        frame.write_parquet(parts[-1], compression="lz4")
+
+    yield add_part
+    pl.scan_parquet(parts, glob=False).sink_parquet(file)
+
+
+def _append_csv(frame: pl.DataFrame, file: BinaryIO, config: Config) -> None:
+    from streamtick.export.flatten import flatten
+
+    file.write(flatten(frame, config).write_csv(include_header=file.tell() == 0).encode())

@@ -1,0 +1,1 @@
+"""This package runs feed adapters, records their ticks and delivers them to an engine."""

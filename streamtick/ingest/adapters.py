@@ -1,0 +1,56 @@
+"""Feed adapters, ours and anyone's, are found through the entry-point group ``streamtick.feeds``.
+
+An adapter is a function that returns an iterable of `TickBatch`.
+"""
+
+import difflib
+import logging
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
+from importlib.metadata import entry_points
+from typing import Any
+
+from streamtick.config import Config
+from streamtick.errors import InputError
+from streamtick.market.spelling import is_spelling_of, plain
+from streamtick.ticks import TickBatch
+from streamtick.wording import listed
+
+log = logging.getLogger(__name__)
+
+GROUP = "streamtick.feeds"
+
+
+def adapter_names() -> list[str]:
+    return sorted(entry_points(group=GROUP).names)
+
+
+def load_adapter(name: str) -> Callable[..., Iterable[TickBatch]]:
+    """Import the adapter of that name, which may differ in case and punctuation."""
+    names = adapter_names()
+    spelt = [each for each in names if each == name] or [each for each in names if plain(each) == plain(name)]
+    if not spelt:
+        close = difflib.get_close_matches(name.lower(), names, 1)
+        hint = f"did you mean {close[0]!r}? " if close else ""
+        raise InputError(f"unknown feed {name!r}: {hint}The feeds are {', '.join(names)}")
+    try:
+        adapter: Callable[..., Iterable[TickBatch]] = entry_points(group=GROUP)[spelt[0]].load()
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"the plug-in for the feed {name!r} cannot be loaded: {error}") from None
+    return adapter
+
+
+def under_feed_symbols(config: Config, names: Collection[str]) -> Config:
+    """Respell the settings' symbols as the feed does, so that BTC-USD means COINBASE:BTC-USD."""
+    symbols: dict[str, Mapping[str, Any]] = {}
+    for typed, own in config.symbols.items():
+        alike = [typed] if typed in names else [name for name in names if is_spelling_of(typed, name)]
+        if len(alike) > 1:
+            raise InputError(f"the settings name {typed}, which could be {' or '.join(alike)}")
+        if names and not alike:
+            log.warning("the settings name %s, but the feed has %s", typed, listed(list(names)))
+        name = alike[0] if alike else typed
+        if twice := symbols.get(name, {}).keys() & own.keys():
+            raise InputError(f"{min(twice)} is given twice for {name}")
+        symbols[name] = {**symbols.get(name, {}), **own}
+    return replace(config, symbols=symbols)

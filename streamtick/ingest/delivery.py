@@ -1,0 +1,58 @@
+"""From an adapter to an engine, by way of the recording: what ``feed`` and ``live`` have in common."""
+
+from collections.abc import Iterable
+
+from streamtick.ingest.recorder import Recorder
+from streamtick.ingest.streams import LatestTimes
+from streamtick.ticks import QUOTE, Gap, TickBatch
+from streamtick.wire.backlog import BACKLOG_LIMIT
+from streamtick.wire.handshake import Key
+from streamtick.wire.sender import Sender
+
+
+class Delivery:
+    """Records batches and sends them to an engine.
+
+    Args:
+        address: The engine's tick address.
+        name: The adapter's name.
+        recorder: Where to record.
+        buffer: How many ticks of a live source to hold for an engine that is behind. None for a source that
+            can be kept waiting.
+        key: For an engine that runs with keys.
+    """
+
+    def __init__(
+        self, address: str, name: str, recorder: Recorder, buffer: int | None, key: Key = None
+    ) -> None:
+        self.ticks = 0
+        self.sender = Sender(address, name=name, buffer=buffer or BACKLOG_LIMIT, key=key)
+        self._recorder = recorder
+        self._is_live = buffer is not None
+        self._latest = LatestTimes()
+        self._known: set[str] = set()
+
+    def send(self, batch: TickBatch) -> None:
+        if not len(batch):
+            return
+        self._recorder.write(batch)
+        if self._is_live:
+            self._latest.follow(batch)
+            self._introduce(batch.symbols)
+            self.sender.offer(batch)
+        else:
+            self.sender.send(batch)
+        self.ticks += int((batch.records["kind"] <= QUOTE).sum())
+
+    def break_off(self) -> None:
+        """End a live source with a gap, so that nobody takes the silence after it for calm."""
+        self.send(TickBatch.from_messages(self._latest.gaps()))
+
+    def close(self) -> None:
+        self.sender.close()
+
+    def _introduce(self, symbols: Iterable[str]) -> None:
+        """An earlier feed may have died without its gap. One at time 0 starts where the engine stands."""
+        if new := [symbol for symbol in symbols if symbol not in self._known]:
+            self._known.update(new)
+            self.sender.offer(TickBatch.from_messages(Gap(symbol, 0) for symbol in new))

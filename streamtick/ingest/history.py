@@ -1,0 +1,104 @@
+"""``--warm-up``: make files of ticks read as the past of a live feed."""
+
+import itertools
+import logging
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from streamtick.errors import InputError
+from streamtick.ingest.streams import LatestTimes
+from streamtick.market.spelling import plain
+from streamtick.readers import TickStream
+from streamtick.ticks import EVERY_SYMBOL, INSTRUMENT, QUOTE, SECOND, Instrument, TickBatch
+
+log = logging.getLogger(__name__)
+
+_LONGEST_OVERLAP = 60 * SECOND
+
+
+class History:
+    """The files' ticks under the feed's symbols and tick sizes, ending in a gap for each symbol.
+
+    Args:
+        stream: The files.
+        tick_sizes: The feed's symbols. If it cannot name them in advance, the files are taken as they are.
+    """
+
+    def __init__(self, stream: TickStream, tick_sizes: Mapping[str, float | None]) -> None:
+        self.stream = stream
+        self._tick_sizes = tick_sizes
+        rest = iter(stream)
+        first = next(rest)  # its table has every symbol
+        self._names = self._match(first.symbols)
+        self._batches = itertools.chain([first], rest)
+        self._ends: dict[str, int] = {}
+
+    def __iter__(self) -> Iterator[TickBatch]:
+        latest = LatestTimes()
+        stated = [
+            Instrument(name, size) for name in self._names.values() if (size := self._tick_sizes.get(name))
+        ]
+        yield TickBatch.from_messages(stated)
+        for batch in self._batches:
+            batch = self._without_own_tick_sizes(self._renamed(batch))
+            latest.follow(batch)
+            yield batch
+        # The time from then until now was not calm, only unseen.
+        yield TickBatch.from_messages(latest.gaps())
+        self._ends = latest.times
+
+    def followed_by(self, batches: Iterable[TickBatch]) -> Iterator[TickBatch]:
+        """Pass a feed through, refusing it if the engine would drop its ticks as older than the history."""
+        for batch in batches:
+            for ts, index, *_ in batch.records[batch.records["kind"] <= QUOTE].tolist() if self._ends else ():
+                if (ahead := self._ends.pop(batch.symbols[index], 0) - ts) > _LONGEST_OVERLAP:
+                    raise InputError(
+                        f"the --warm-up history of {batch.symbols[index]} ends {ahead / SECOND:,.0f} s after "
+                        "its first live tick: check the files' time zone (--tz)"
+                    )
+            yield batch
+
+    def _match(self, symbols: Sequence[str]) -> dict[str, str]:
+        """The feed's name for each of the files' symbols that it has."""
+        live = list(self._tick_sizes)
+        if not live:
+            return {symbol: symbol for symbol in symbols}
+        names = {}
+        for name in live:
+            alike = [name] if name in symbols else [each for each in symbols if plain(each) == plain(name)]
+            if len(alike) > 1:
+                raise InputError(f"--warm-up has several histories for {name}: {', '.join(alike)}")
+            names.update(dict.fromkeys(alike, name))
+        if not names and len(symbols) == len(live) == 1 and self._is_named_after_a_file(symbols[0]):
+            log.warning("taking the history named %s to be that of %s", symbols[0], live[0])
+            names = {symbols[0]: live[0]}
+        if not names:
+            raise InputError(
+                f"--warm-up has ticks of {', '.join(symbols[:5])}, but none of {', '.join(live[:5])}. "
+                "For a file without a symbol column, say whose it is with --symbol"
+            )
+        if cold := [name for name in live if name not in names.values()]:
+            log.warning("--warm-up has no history of %s", ", ".join(cold))
+        return names
+
+    def _is_named_after_a_file(self, symbol: str) -> bool:
+        return ":" not in symbol and any(plain(symbol) in plain(path.name) for path in self.stream.paths)
+
+    def _renamed(self, batch: TickBatch) -> TickBatch:
+        kept = [index for index, symbol in enumerate(batch.symbols) if symbol in self._names]
+        records = batch.records[np.isin(batch.records["symbol"], [EVERY_SYMBOL, *kept])]
+        records["symbol"] = np.searchsorted([EVERY_SYMBOL, *kept], records["symbol"]) - 1
+        return TickBatch(tuple(self._names[batch.symbols[index]] for index in kept), records)
+
+    def _without_own_tick_sizes(self, batch: TickBatch) -> TickBatch:
+        """Left in, they would have the feed's first message start the warm-up all over again."""
+        keep = batch.records["kind"] != INSTRUMENT
+        for row in np.flatnonzero(~keep):
+            symbol, own = batch.symbols[batch.records["symbol"][row]], float(batch.records["price"][row])
+            live = self._tick_sizes.get(symbol)
+            keep[row] = live is None
+            if live and not math.isclose(own, live):
+                log.warning("%s: reading its history in the feed's ticks of %g, not %g", symbol, live, own)
+        return batch[keep]

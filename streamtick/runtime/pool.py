@@ -1,0 +1,168 @@
+"""An executor whose worker processes can fail, hang or die at the cost of one task.
+
+The standard library's pool cannot stop a task, and breaks for good when any of its workers dies.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import queue
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from typing import Any, TypeVar
+
+from streamtick.config import Config, nanoseconds
+from streamtick.ticks import SECOND
+
+Pool = TypeVar("Pool", bound=Executor)
+_Call = tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]]
+
+STARTUP_S = 180.0  # a first start compiles, at low priority
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+
+_MOST_WORKERS_BY_DEFAULT = 4
+
+
+class WorkerError(RuntimeError):
+    """A task raised an error, ran out of time, or lost its process."""
+
+
+class _Worker:
+    """A freshly spawned interpreter, in a process group of its own so that Ctrl-C reaches only its parent.
+
+    A session of its own would undo its low priority, since Linux shares the processor out by session first.
+    """
+
+    def __init__(self) -> None:
+        self._socket, theirs = socket.socketpair()
+        self._replies = self._socket.makefile("rb")
+        with theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "streamtick.runtime.worker", str(theirs.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                process_group=0,
+                env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
+            )
+
+    def call(self, call: _Call, timeout_s: float) -> Any:
+        request = pickle.dumps(call, pickle.HIGHEST_PROTOCOL)
+        self._socket.settimeout(timeout_s)
+        try:
+            self._socket.sendall(request)
+            result, problem = pickle.load(self._replies)
+        except (EOFError, OSError, pickle.UnpicklingError) as error:
+            self.process.kill()
+            code = self.process.wait()  # so that the next task does not go to a dying process
+            ending = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+            is_late = isinstance(error, TimeoutError)
+            problem = f"no result within {timeout_s:g} s" if is_late else f"its worker {ending}"
+        if problem is not None:
+            raise WorkerError(problem)
+        return result
+
+    def close(self) -> None:
+        with self.process:
+            self.process.kill()
+        self._replies.close()
+        self._socket.close()
+
+
+class WorkerPool(Executor):
+    """Runs tasks in order of submission, replacing any worker that is lost.
+
+    Args:
+        workers: How many processes. They start at once.
+        timeout_s: How long one task may run.
+        prepare: Run in each new worker before its first task, and outside that task's time.
+    """
+
+    def __init__(self, workers: int, timeout_s: float, prepare: Callable[[], object] = tuple) -> None:
+        self._timeout_s, self._prepare = timeout_s, prepare
+        self._tasks: queue.SimpleQueue[tuple[Future[Any], _Call] | None] = queue.SimpleQueue()
+        self._workers: list[_Worker | None] = [None] * workers
+        self._lock = threading.Lock()
+        self._closed = False
+        self._threads = [
+            threading.Thread(target=self._drive, args=(index,), name="streamtick-pool", daemon=True)
+            for index in range(workers)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        with self._lock:
+            self._check_open()
+            self._tasks.put((future, (function, args, kwargs)))
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """End the workers at once. Unfinished tasks fail."""
+        with self._lock:
+            self._closed = True
+            for worker in self._workers:
+                self._tasks.put(None)
+                if worker:
+                    worker.process.kill()
+        for thread in self._threads if wait else ():
+            thread.join()
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise WorkerError("the pool has shut down")
+
+    def _drive(self, index: int) -> None:
+        try:
+            self._ready_worker(index)
+        except (WorkerError, OSError):
+            self._discard(index)  # the first task tries again, and reports what goes wrong
+        while task := self._tasks.get():
+            future, call = task
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(self._ready_worker(index).call(call, self._timeout_s))
+                except Exception as error:
+                    future.set_exception(error)
+        self._discard(index)
+
+    def _ready_worker(self, index: int) -> _Worker:
+        worker = self._workers[index]
+        if worker is None or worker.process.poll() is not None:
+            self._discard(index)
+            with self._lock:
+                self._check_open()
+                worker = self._workers[index] = _Worker()
+            worker.call((self._prepare, (), {}), STARTUP_S)
+        return worker
+
+    def _discard(self, index: int) -> None:
+        with self._lock:
+            worker, self._workers[index] = self._workers[index], None
+        if worker:
+            worker.close()
+
+
+@contextlib.contextmanager
+def open_pool(config: Config, kind: Callable[..., Pool]) -> Iterator[Pool | None]:
+    """The workers that the settings call for, if any."""
+    if not any(each.refit for each in config.variants()):
+        yield None
+        return
+    workers = config.workers or min(max((os.cpu_count() or 1) - 1, 1), _MOST_WORKERS_BY_DEFAULT)
+    with kind(workers, nanoseconds(config.fit_timeout) / SECOND, prepare=_rehearse) as pool:
+        yield pool
+
+
+def _rehearse() -> None:
+    """The import is here so that workers can start before their parent has spent a second on the same."""
+    from streamtick.engine.fitting import rehearse
+
+    rehearse()

@@ -1,0 +1,66 @@
+"""What every command does with an engine: feed it in slices, and say what it refused and left out."""
+
+import logging
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator
+
+from streamtick.config import Config
+from streamtick.engine.engine import Engine
+from streamtick.engine.output.batch import SignalBatch
+from streamtick.engine.refits import FinishedFit
+from streamtick.engine.views import DROPS, UNSOUND_QUOTES
+from streamtick.signals import Signal
+from streamtick.ticks import TickBatch
+
+log = logging.getLogger(__name__)
+
+_TICKS_PER_SLICE = 8_192
+
+
+def replay(engine: Engine, batches: Iterable[TickBatch]) -> Iterator[list[Signal]]:
+    """Yield the signals of each batch, or of each slice of a long one. Nothing is journalled."""
+    for batch in batches:
+        for signals in in_slices(engine, batch):
+            log_refusals(signals)
+            yield list(signals)
+
+
+def in_slices(
+    engine: Engine, batch: TickBatch, fits: Iterable[FinishedFit] | None = None
+) -> Iterator[SignalBatch]:
+    """Process a batch a part at a time, which bounds the signals in memory."""
+    if len(batch) <= _TICKS_PER_SLICE:
+        yield engine.process(batch, fits)
+        return
+    for start in range(0, len(batch), _TICKS_PER_SLICE):
+        yield engine.process(batch[start : start + _TICKS_PER_SLICE], () if start else fits)
+
+
+def log_refusals(signals: SignalBatch) -> None:
+    for signal in signals.refits:
+        if not signal.accepted:
+            log.info("%s: kept the running %s parameters: %s", signal.symbol, signal.filter, signal.reason)
+
+
+def total_counts(engine: Engine) -> Counter[str]:
+    totals: Counter[str] = Counter()
+    for symbol in engine:
+        totals.update(engine[symbol].counts)
+    return totals
+
+
+def log_counts(engine: Engine) -> None:
+    log_totals(total_counts(engine), engine.config, engine)
+
+
+def log_totals(totals: Counter[str], config: Config, symbols: Container[str]) -> None:
+    """Say how many ticks were taken, and what was left out."""
+
+    def listed(reasons: Iterable[str]) -> str:
+        return ", ".join(f"{totals[name]:,} {name.replace('_', ' ')}" for name in reasons if totals[name])
+
+    parts = {"left out": listed(DROPS), "quotes kept from the spread filter": listed(UNSOUND_QUOTES)}
+    for symbol in config.symbols:
+        if symbol not in symbols:
+            log.warning("the settings name %s, but no tick had that symbol", symbol)
+    log.info("took %s ticks%s", f"{totals['ticks']:,}", "".join(f"; {k}: {v}" for k, v in parts.items() if v))

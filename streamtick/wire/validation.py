@@ -1,0 +1,101 @@
+"""Keep out well-formed ticks that cannot be right, or that there is no room for."""
+
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from streamtick.errors import InputError
+from streamtick.ticks import (
+    CLOCK,
+    EVERY_SYMBOL,
+    GAP,
+    INSTRUMENT,
+    NAME_LENGTH,
+    SECOND,
+    Clock,
+    Gap,
+    Instrument,
+    TickBatch,
+    TickMessage,
+    check_symbol,
+)
+from streamtick.wire.limits import BATCH_LENGTH, EARLIEST_TS, Limits
+
+_TOO_EARLY = "ts is before March 1973: it must be in nanoseconds, not seconds, milliseconds or microseconds"
+
+
+class Validator:
+    """It remembers the symbols that it has let in."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._symbols: set[str] = set()
+        self._too_late = f"ts is more than {limits.ahead / SECOND:g} s ahead of the engine's clock"
+
+    def admit(self, symbols: Iterable[str]) -> None:
+        """Whatever the limits."""
+        self._symbols.update(symbols)
+
+    def check(self, message: TickMessage) -> None:
+        """Raise InputError for a message that may not come in."""
+        if not isinstance(message, Instrument):
+            if message.ts > time.time_ns() + self._limits.ahead:
+                raise InputError(self._too_late)
+            # An early gap starts where its instrument stands.
+            is_exempt = isinstance(message, Gap) or (isinstance(message, Clock) and not message.ts)
+            if message.ts < EARLIEST_TS and not is_exempt:
+                raise InputError(_TOO_EARLY)
+        if isinstance(message, Clock):
+            if len(message.symbols or ()) > BATCH_LENGTH:
+                raise InputError(f"a clock mark may name {BATCH_LENGTH:,} symbols")
+            self._let_in(message.symbols or ())
+        elif message.symbol not in self._symbols:
+            self._let_in([message.symbol])
+
+    def valid_records(self, batch: TickBatch, faults: dict[int, str]) -> TickBatch:
+        """The records that may come in. `faults` has the bad ones by position, and is added to."""
+        ts, latest = batch.records["ts"], time.time_ns() + self._limits.ahead
+        if len(batch) and not EARLIEST_TS <= ts.min() <= ts.max() <= latest:
+            kind = batch.records["kind"]
+            is_exempt = (kind == GAP) | (kind == INSTRUMENT) | ((kind == CLOCK) & (ts == 0))
+            _note(faults, (ts < EARLIEST_TS) & ~is_exempt, _TOO_EARLY)
+            _note(faults, (ts > latest) & (kind != INSTRUMENT), self._too_late)
+        if not self._symbols.issuperset(batch.symbols):
+            batch = self._with_admitted_symbols(batch, faults)
+        return TickBatch(batch.symbols, np.delete(batch.records, list(faults))) if faults else batch
+
+    def _with_admitted_symbols(self, batch: TickBatch, faults: dict[int, str]) -> TickBatch:
+        refused: dict[str, list[int]] = {}
+        for index, symbol in enumerate(batch.symbols):
+            try:
+                self._let_in([symbol])
+            except InputError as error:
+                refused.setdefault(str(error), []).append(index)
+        if not refused:
+            return batch
+        records = batch.records.copy()
+        for problem, indices in refused.items():
+            _note(faults, np.isin(records["symbol"], indices), problem)
+        kept = [index for index, symbol in enumerate(batch.symbols) if symbol in self._symbols]
+        records["symbol"] = np.searchsorted([EVERY_SYMBOL, *kept], records["symbol"]) - 1
+        return TickBatch(tuple(batch.symbols[index] for index in kept), records)
+
+    def _let_in(self, symbols: Iterable[str]) -> None:
+        """All or none."""
+        new = set(symbols) - self._symbols
+        for symbol in new:
+            if len(symbol) > NAME_LENGTH:
+                raise InputError(f"a symbol may have {NAME_LENGTH} characters")
+            try:
+                check_symbol(symbol)
+            except InputError as error:  # without the symbol, so that a table of bad ones is one problem
+                raise InputError(str(error).partition(", got")[0]) from None
+        if new and len(self._symbols) + len(new) > self._limits.instruments:
+            raise InputError(f"the engine takes {self._limits.instruments:,} instruments, and no more")
+        self._symbols |= new
+
+
+def _note(faults: dict[int, str], found: np.ndarray, problem: str) -> None:
+    for index in np.flatnonzero(found).tolist():
+        faults.setdefault(index, problem)
