@@ -30,7 +30,7 @@ from streamtick.engine.fitting import Job, refit, rehearse
 from streamtick.registry import DEFAULT_FILTERS
 from streamtick.runtime.checkpointer import Inputs
 from streamtick.service.server import open_server
-from streamtick.store.durability import Durability
+from streamtick.store.directory import Durability
 from streamtick.ticks import RECORD, SECOND
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from streamtick.wire.limits import DEFAULT_LIMITS

@@ -25,7 +25,7 @@ from streamtick import Config, Engine, TickBatch
 from streamtick.engine.refits import IdleExecutor
 from streamtick.runtime.checkpointer import Inputs
 from streamtick.service.server import open_server
-from streamtick.store.durability import Durability
+from streamtick.store.directory import Durability
 from streamtick.ticks import QUOTE, RECORD, SECOND, TRADE
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from streamtick.wire.sender import Sender

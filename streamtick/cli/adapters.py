@@ -19,8 +19,8 @@ from streamtick.ingest.streams import Live
 from streamtick.ticks import TickBatch
 from streamtick.wire.backlog import BACKLOG_LIMIT
 
-AdapterName = Annotated[str, Parameter(name="FEED", allow_leading_hyphen=True, show_default=False)]
-AdapterArgument = Annotated[str, Parameter(allow_leading_hyphen=True)]
+FeedName = Annotated[str, Parameter(name="FEED", allow_leading_hyphen=True, show_default=False)]
+FeedArgument = Annotated[str, Parameter(allow_leading_hyphen=True)]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,13 +5,7 @@ from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 
-from streamtick.cli.adapters import (
-    AdapterArgument,
-    AdapterName,
-    DeliveryFlags,
-    DeliveryOptions,
-    start_adapter,
-)
+from streamtick.cli.adapters import DeliveryFlags, DeliveryOptions, FeedArgument, FeedName, start_adapter
 from streamtick.cli.console import LogFormat, set_log_format, show_times, with_progress
 from streamtick.cli.interrupts import Interrupted
 from streamtick.cli.parsing import adapter_command
@@ -31,9 +25,9 @@ feed = adapter_command("feed")
 
 @feed.default
 def _feed(
-    name: AdapterName = "--help",
+    name: FeedName = "--help",
     /,
-    *arguments: AdapterArgument,
+    *arguments: FeedArgument,
     to: str = TICKS_ADDRESS,
     key: Path | None = None,
     log_format: LogFormat = "text",

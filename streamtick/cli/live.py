@@ -7,13 +7,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from streamtick.cli.adapters import (
-    AdapterArgument,
-    AdapterName,
-    DeliveryFlags,
-    DeliveryOptions,
-    start_adapter,
-)
+from streamtick.cli.adapters import DeliveryFlags, DeliveryOptions, FeedArgument, FeedName, start_adapter
 from streamtick.cli.console import show_times, stdout, table_console, with_progress
 from streamtick.cli.interrupts import Interrupted
 from streamtick.cli.options import EngineFlags, EngineOptions, ReadingFlags, open_ticks
@@ -40,9 +34,9 @@ live = adapter_command("live")
 
 @live.default
 def _live(
-    name: AdapterName = "--help",
+    name: FeedName = "--help",
     /,
-    *arguments: AdapterArgument,
+    *arguments: FeedArgument,
     publish: str = SIGNALS_ADDRESS,
     warm_up: Annotated[list[Path] | None, Parameter(consume_multiple=True)] = None,
     options: DeliveryFlags = None,

@@ -70,20 +70,18 @@ def replay(
         from streamtick.engine.engine import Engine
         from streamtick.runtime import replay as runtime
 
-        running = None if is_state else Engine(config, pool)
-        turns = trail.signals(speed) if running is None else runtime.replay(running, batches)
+        running = [] if is_state else [Engine(config, pool)]
+        turns = trail.signals(speed) if is_state else runtime.replay(running[0], batches)
         turns = stack.enter_context(contextlib.closing(with_progress(turns, source, "replaying")))
         if publish:
             from streamtick.service.heartbeat import broadcast, totals_of
 
-            turns = broadcast(
-                turns, publisher, lambda: totals_of(*trail.engines) if running is None else totals_of(running)
-            )
+            turns = broadcast(turns, publisher, lambda: totals_of(*(running or trail.engines)))
         for signals in turns:
             count += len(signals)
             write(signals)
-    if running is not None:
-        runtime.log_counts(running)
+    if running:
+        runtime.log_counts(running[0])
     if out:
         log.info("wrote %s signals to %s", f"{count:,}", out)
     else:

@@ -20,7 +20,7 @@ from streamtick.cli.interrupts import Interrupted, extend_grace
 from streamtick.cli.parsing import flag_of
 from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
-from streamtick.store.durability import Durability
+from streamtick.store.directory import Durability
 from streamtick.ticks import SECOND
 from streamtick.wire.addresses import is_local
 from streamtick.wire.limits import DEFAULT_LIMITS, Limits
@@ -167,8 +167,7 @@ def in_service(server: Service, options: ServiceOptions, *collectors: Collector)
     """Serve its metrics and those of the collectors, and on leaving give it time for a checkpoint."""
     with contextlib.ExitStack() as stack:
         if options.metrics is not None:
-            from streamtick.service.metrics import Metrics
-            from streamtick.service.monitor import serve_metrics
+            from streamtick.service.metrics import Metrics, serve_metrics
 
             metrics = Metrics(server, _seconds(options.max_silence, "--max-silence"), collectors)
             log.info("metrics on %s/metrics", stack.enter_context(serve_metrics(metrics, options.metrics)))

@@ -25,7 +25,7 @@ from streamtick.runtime.settings import release
 from streamtick.service.heartbeat import Heartbeat
 from streamtick.service.interface import Service
 from streamtick.signals import Signal
-from streamtick.store.durability import Durability
+from streamtick.store.directory import Durability
 from streamtick.wire.access import OPEN_TO_LOOPBACK, Access
 from streamtick.wire.ingress import Arrival, Ingress, Peer
 from streamtick.wire.limits import DEFAULT_LIMITS, Limits
@@ -194,8 +194,6 @@ def open_gateway(
         limits: What senders may ask of all the shards together.
     """
     with contextlib.ExitStack() as stack:
-        access.check(ticks, "ticks")
-        access.check(publish, "subscribers")
         directory = ClusterDirectory(durability.path.absolute())
         stack.enter_context(directory.locked())
         ingress = stack.enter_context(Ingress(ticks, access=access, limits=limits))

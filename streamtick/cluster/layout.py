@@ -1,7 +1,5 @@
 """A cluster's state directory: which shards it has, and where their files are."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 import shutil

@@ -1,7 +1,5 @@
 """The gateway's hold on one shard: what waits for it, the turn that it has, and replacing it."""
 
-from __future__ import annotations
-
 import logging
 import threading
 import time

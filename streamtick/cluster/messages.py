@@ -9,7 +9,7 @@ from streamtick.cluster.fencing import Term
 from streamtick.cluster.logs import Line
 from streamtick.config import Config
 from streamtick.signals import RefitSignal, Signal
-from streamtick.store.durability import Durability
+from streamtick.store.directory import Durability
 from streamtick.store.entries import Sources, TurnId
 
 

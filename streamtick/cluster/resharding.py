@@ -17,8 +17,7 @@ from streamtick.cluster.routing import Router
 from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.runtime.checkpointer import in_parts
-from streamtick.runtime.recovery import recover
-from streamtick.runtime.rerun import Rerun, part_content
+from streamtick.runtime.recovery import Rerun, part_content, recover
 from streamtick.runtime.settings import started_with
 from streamtick.signals import Signal
 from streamtick.store.checkpoints import CheckpointWriter

@@ -17,9 +17,8 @@ from streamtick.engine.output.batch import SignalBatch
 from streamtick.errors import InputError
 from streamtick.runtime.checkpointer import Checkpointer, Inputs
 from streamtick.runtime.pipeline import Pipeline
-from streamtick.runtime.recovery import recover
+from streamtick.runtime.recovery import Rerun, recover
 from streamtick.runtime.replay import total_counts
-from streamtick.runtime.rerun import Rerun
 from streamtick.runtime.settings import release
 from streamtick.store.entries import Sources, TurnId, advance
 from streamtick.ticks import TickBatch, unpacked
@@ -163,19 +162,11 @@ class Shard:
         if checkpointer.fault or time.monotonic() >= self._stats_due_at:
             self._stats_due_at = 0.0 if checkpointer.fault else time.monotonic() + _BETWEEN_STATS_S
             stats = self._stats({"ticks": engine.ticks, **engine.drops})
-        self._send(
-            Report(turn, checkpointer.journal.position, stats, self._log(), refits, introduction), frames
-        )
+        report = Report(turn, checkpointer.journal.position, stats, self._log(), refits, introduction)
+        self._send(report, frames)
 
     def _stats(self, counts: dict[str, int]) -> ShardStats:
-        checkpointer = self._checkpointer
-        return ShardStats(
-            counts,
-            checkpointer.fault,
-            checkpointer.journal_bytes,
-            checkpointer.checkpoints,
-            checkpointer.failed_checkpoints,
-        )
+        return ShardStats(counts, self._checkpointer.fault, *self._checkpointer.written())
 
     def _send(self, report: Report, frames: Iterable[bytes] = ()) -> None:
         self._directory.check()  # after the flush, so a successor has all that is reported

@@ -58,17 +58,10 @@ class ClusterStats(Collector):
     def state_bytes(self) -> int:
         return self._directory.size()
 
-    @property
-    def journal_bytes(self) -> int:
-        return sum(link.stats.journal_bytes for link in self._links)
-
-    @property
-    def checkpoints(self) -> int:
-        return sum(link.stats.checkpoints for link in self._links)
-
-    @property
-    def failed_checkpoints(self) -> int:
-        return sum(link.stats.failed_checkpoints for link in self._links)
+    def written(self) -> tuple[int, int, int]:
+        shards = [link.stats for link in self._links]
+        failed = sum(each.failed_checkpoints for each in shards)
+        return sum(each.journal_bytes for each in shards), sum(each.checkpoints for each in shards), failed
 
     def collect(self) -> Iterator[Metric]:
         labels = ["shard"]

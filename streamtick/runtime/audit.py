@@ -8,7 +8,7 @@ from dataclasses import replace
 from streamtick.config import Config
 from streamtick.engine.engine import Engine
 from streamtick.errors import InputError
-from streamtick.runtime.rerun import Rerun
+from streamtick.runtime.recovery import Rerun
 from streamtick.runtime.settings import config_of
 from streamtick.signals import Signal
 from streamtick.store.directory import StateDirectory

@@ -9,11 +9,10 @@ from typing import NamedTuple
 from streamtick.config import Config
 from streamtick.engine.refits import FinishedFit
 from streamtick.engine.snapshot import bytes_per_instrument
-from streamtick.runtime.rerun import Rerun, part_content
+from streamtick.runtime.recovery import Rerun, part_content
 from streamtick.signals import Signal
 from streamtick.store.checkpoints import CheckpointWriter
-from streamtick.store.directory import StateDirectory
-from streamtick.store.durability import Durability
+from streamtick.store.directory import Durability, StateDirectory
 from streamtick.store.entries import Entry, Opening, Published, Sources, Ticks, TurnId
 from streamtick.store.journal import Journal
 from streamtick.ticks import TickBatch
@@ -100,9 +99,8 @@ class Checkpointer:
     def state_bytes(self) -> int:
         return self.directory.size()
 
-    @property
-    def journal_bytes(self) -> int:
-        return self.journal.written
+    def written(self) -> tuple[int, int, int]:
+        return self.journal.written, self.checkpoints, self.failed_checkpoints
 
     def record(self, inputs: Inputs) -> bool:
         """Journal what the engine is about to be given. Returns False if that cannot be done now."""

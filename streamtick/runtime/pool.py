@@ -3,8 +3,6 @@
 The standard library's pool cannot stop a task, and breaks for good when any of its workers dies.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import pickle

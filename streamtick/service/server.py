@@ -19,8 +19,7 @@ from streamtick.runtime.pool import WorkerPool, open_pool
 from streamtick.runtime.recovery import recover
 from streamtick.service.heartbeat import Heartbeat, totals_of
 from streamtick.service.interface import Service
-from streamtick.store.directory import StateDirectory
-from streamtick.store.durability import Durability
+from streamtick.store.directory import Durability, StateDirectory
 from streamtick.wire.access import OPEN_TO_LOOPBACK, Access
 from streamtick.wire.ingress import BYTES_PER_TURN, Ingress
 from streamtick.wire.limits import DEFAULT_LIMITS, Limits
@@ -110,8 +109,6 @@ def open_server(
     if replaying and durability:
         raise ValueError("only an engine that never waits for its fits can be journalled")
     with contextlib.ExitStack() as stack:
-        access.check(ticks, "ticks")
-        access.check(publish, "subscribers")
         if durability:
             directory = StateDirectory(durability.path)
             stack.enter_context(directory.locked())

@@ -1,7 +1,5 @@
 """Write a checkpoint in the background, a part at a time, and read one back."""
 
-from __future__ import annotations
-
 import contextlib
 import queue
 import sys

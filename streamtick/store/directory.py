@@ -1,12 +1,11 @@
 """The files of a state directory: their names, its version, its lock and its retention."""
 
-from __future__ import annotations
-
 import contextlib
 import fcntl
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,19 @@ DRAFT, DAMAGED = ".draft", ".damaged"
 _MARKER, _LOCK = "streamtick-state.json", "lock"
 _NAME = re.compile(rf"({JOURNAL}|{CHECKPOINT})-(\d{{16}})(\..+)?")
 _NOT_CONTENT = {_LOCK, _MARKER + DRAFT, "lost+found"}
+
+
+@dataclass(frozen=True)
+class Durability:
+    """Where an engine keeps its state, how safely and for how long."""
+
+    path: Path
+    sync_s: float = 1.0
+    """The time between flushes to the disk. With zero, nothing is published or acknowledged before one."""
+    retain_bytes: int = 4 * 10**9
+    """The oldest files are deleted beyond this, but never those that recovery may need."""
+    checkpoint_s: float = 300.0
+    """The longest time between checkpoints, while ticks come."""
 
 
 class Marker(msgspec.Struct, omit_defaults=True):

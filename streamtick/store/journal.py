@@ -1,7 +1,5 @@
 """Append entries to the journal, and read them back."""
 
-from __future__ import annotations
-
 import logging
 import os
 import shutil

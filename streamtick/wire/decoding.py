@@ -1,7 +1,5 @@
 """Frames to messages, in JSON or MessagePack and in bounded memory."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self

@@ -1,7 +1,5 @@
 """A client's side of the keys: present one, and learn if it is turned away."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import os
@@ -44,9 +42,7 @@ class Handshake:
         monitor = socket.get_monitor_socket(
             events | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_SUCCEEDED
         )
-        threading.Thread(
-            target=self._watch, args=(monitor,), name="streamtick-handshake", daemon=True
-        ).start()
+        threading.Thread(target=self._watch, args=[monitor], name="streamtick-handshake", daemon=True).start()
 
     def check(self, address: str) -> None:
         if self._refusal:

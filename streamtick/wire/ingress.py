@@ -1,7 +1,5 @@
 """A ROUTER that takes tick messages and batches, and answers their senders."""
 
-from __future__ import annotations
-
 import heapq
 import logging
 import time
@@ -36,6 +34,7 @@ log = logging.getLogger(__name__)
 _FRAMES_PER_TURN = 1_000
 BYTES_PER_TURN = 2**21
 _SECONDS_BETWEEN_WARNINGS = 1.0
+_OPTIONS: dict[int, int] = {zmq.SNDHWM: 100_000, zmq.RCVHWM: FRAMES_QUEUED, zmq.MAXMSGSIZE: 2 * FRAME_BYTES}
 _TOO_LONG = f"a batch may have {BATCH_LENGTH:,} messages or records"
 
 
@@ -64,13 +63,8 @@ class Ingress(Endpoint):
     def __init__(
         self, address: str, *, access: Access = OPEN_TO_LOOPBACK, limits: Limits = DEFAULT_LIMITS
     ) -> None:
-        options: dict[int, int] = {
-            zmq.SNDHWM: 100_000,
-            zmq.RCVHWM: FRAMES_QUEUED,
-            zmq.MAXMSGSIZE: 2 * FRAME_BYTES,
-        }
         access.check(address, "ticks")
-        self.socket = open_socket(zmq.ROUTER, options)
+        self.socket = open_socket(zmq.ROUTER, _OPTIONS)
         access.guard(self.socket, SENDERS)
         self.address = bind(self.socket, address, "ticks")
         self.bad_messages = 0

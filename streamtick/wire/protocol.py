@@ -95,10 +95,9 @@ def _faults(batch: TickBatch) -> dict[str, NDArray[np.bool_]]:
     )
     known = ((symbol >= 0) & (symbol < len(batch.symbols))) | ((symbol == EVERY_SYMBOL) & (kind == CLOCK))
     usable_tick_size = (price >= MIN_TICK_SIZE) & (price <= MAX_TICK_SIZE)
+    is_infinite = np.isinf(price) | np.isinf(ask)
     return {
-        "a price must be a finite number": np.isinf(price)
-        | np.isinf(ask)
-        | (np.isnan(price) & (kind == TRADE)),
+        "a price must be a finite number": is_infinite | (np.isnan(price) & (kind == TRADE)),
         "tick_size must be positive": (kind == INSTRUMENT) & ~usable_tick_size,
         f"ts must be from 0 to {MAX_TS}": (ts < 0) | (ts > MAX_TS),
         "the symbol's index is not in the batch's table": ~known,

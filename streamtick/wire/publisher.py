@@ -1,7 +1,5 @@
 """Publish signals on an XPUB socket, with the latest of each topic for whoever joins late."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import msgspec

@@ -1,7 +1,5 @@
 """Send batches of ticks to an engine, and send again what it has not acknowledged."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import socket as os_socket
@@ -164,10 +162,8 @@ class Sender:
         self._acknowledged = self._rewound_to = 0
         self._rewind()
         # The engine may have kept some of what it acknowledged, and must not take the rest for calm.
-        opening: list[Gap | Instrument] = [
-            *(Gap(each, 0) for each in self._symbols),
-            *self._declared.values(),
-        ]
+        opening: list[Gap | Instrument] = [Gap(each, 0) for each in self._symbols]
+        opening += self._declared.values()
         self._unacknowledged.extendleft(reversed(list(within_limits(TickBatch.from_messages(opening)))))
 
     def _rewind(self) -> None:

@@ -1,7 +1,5 @@
 """Open ZeroMQ sockets, turning their failures into messages a user can act on."""
 
-from __future__ import annotations
-
 import errno
 import socket as os_socket
 from pathlib import Path

@@ -14,6 +14,7 @@ from streamtick.cluster.audit import ClusterTrail
 from streamtick.cluster.fencing import current_state
 from streamtick.cluster.layout import FORMAT, ClusterDirectory
 from streamtick.engine.refits import IdleExecutor
+from streamtick.service.heartbeat import totals_of
 from streamtick.ticks import Clock, Instrument, Trade
 from streamtick.wire.sender import Sender
 from tests.cluster import make_fixture
@@ -217,7 +218,8 @@ def test_a_replay_keeps_pace_and_counts(tmp_path):
         rig.send_all(BATCHES)
     trail = ClusterTrail(tmp_path)
     assert by_topic(itertools.chain(*trail.signals(speed=20_000))) == EXPECTED
-    assert (trail.ticks, sorted(trail.symbols), trail.progress) == (1080, sorted(SYMBOLS), 1.0)
+    symbols = sorted(symbol for engine in trail.engines for symbol in engine.symbols)
+    assert (totals_of(*trail.engines).ticks, symbols, trail.progress) == (1080, sorted(SYMBOLS), 1.0)
 
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))

@@ -15,7 +15,7 @@ from streamtick.cluster.routing import shard_of
 from streamtick.cluster.shard import Shard
 from streamtick.engine.refits import InlineExecutor
 from streamtick.registry import decode
-from streamtick.store.durability import Durability
+from streamtick.store.directory import Durability
 from streamtick.ticks import Clock
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from streamtick.wire.protocol import Packed

@@ -16,7 +16,7 @@ from pathlib import Path
 import msgspec
 
 from streamtick import Config, TickBatch, subscribe
-from streamtick.runtime.rerun import Rerun
+from streamtick.runtime.recovery import Rerun
 from streamtick.store.directory import StateDirectory
 from streamtick.wire.sender import Sender
 from tests.helpers import PATIENCE_S, Command, market, wait_until, write_toml

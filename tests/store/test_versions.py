@@ -8,7 +8,7 @@ import shutil
 
 import pytest
 
-from streamtick.runtime.rerun import Rerun
+from streamtick.runtime.recovery import Rerun
 from streamtick.store.directory import FORMAT, StateDirectory
 from streamtick.ticks import Instrument
 from tests.store.make_fixture import BATCHES, JOURNALLED, VERSIONS

@@ -10,8 +10,7 @@ from streamtick.engine.refits import InlineExecutor
 from streamtick.runtime.audit import AuditTrail
 from streamtick.runtime.recovery import recover
 from streamtick.service.server import open_server
-from streamtick.store.directory import StateDirectory
-from streamtick.store.durability import Durability
+from streamtick.store.directory import Durability, StateDirectory
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from streamtick.wire.protocol import Packed
 from tests.helpers import QUICK_FITS
