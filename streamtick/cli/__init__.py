@@ -1,6 +1,6 @@
-"""The ``streamtick`` command. Each subcommand is one thin module, which imports its heavy parts late.
+"""This is the ``streamtick`` command. Each subcommand is one thin module, which imports its heavy parts late.
 
-Beside them are what most commands share, and in the folders, the parts that only a few have.
+The other modules hold what the subcommands share: their options, the console and the signal handlers.
 """
 
 import gc

@@ -1,8 +1,4 @@
-"""Find feed adapters, ours and anyone's, through the entry-point group ``streamtick.feeds``.
-
-An adapter is a function that returns an iterable of `TickBatch`. Its signature and docstring make its
-command line.
-"""
+"""``feed`` and ``live`` share these options, and build a feed's command line from its adapter's signature."""
 
 import inspect
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,4 @@
-"""The table of commands, and the one place where a user's mistake becomes a message."""
+"""This module lists the commands, and is the one place where a user's mistake becomes an error message."""
 
 import io
 import logging

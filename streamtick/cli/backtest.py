@@ -1,4 +1,4 @@
-"""``streamtick backtest``."""
+"""``streamtick backtest`` tests the engine's forecasts on tick files, and prints or writes the results."""
 
 import contextlib
 import logging

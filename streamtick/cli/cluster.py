@@ -1,4 +1,4 @@
-"""``streamtick cluster``."""
+"""``streamtick cluster`` runs a gateway, with the instruments spread over shards on Ray."""
 
 from dataclasses import replace
 

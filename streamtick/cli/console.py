@@ -1,4 +1,4 @@
-"""The terminal. Logs and progress go to standard error; standard output is for data alone."""
+"""This module writes to the terminal. Logs and progress go to standard error, and only data to the output."""
 
 import contextlib
 import json
@@ -28,7 +28,7 @@ _SECONDS_BETWEEN_REPORTS = 5.0
 
 class _Console(Console):
     def show_cursor(self, show: bool = True) -> bool:
-        """Leave it alone: a process that is killed or suspended could not bring it back."""
+        """Never hide the cursor: a process that is killed or suspended could not bring it back."""
         return False
 
 
@@ -92,7 +92,7 @@ def show_times() -> None:
 
 
 def print_json(value: object, *, one_line: bool = False) -> None:
-    """In UTF-8 whatever the terminal's encoding, whose escapes are not JSON's."""
+    """Print JSON in UTF-8, whatever the terminal's encoding, since Python's escapes are not valid JSON."""
     encoded = msgspec.json.encode(value)
     sys.stdout.buffer.write((encoded if one_line else msgspec.json.format(encoded)) + b"\n")
     sys.stdout.buffer.flush()

@@ -1,4 +1,4 @@
-"""``streamtick demo``."""
+"""``streamtick demo`` plays the bundled simulated day through a real server to a table or a web page."""
 
 from __future__ import annotations
 
@@ -110,7 +110,7 @@ def _play(
     stop: threading.Event,
     outcome: Future[None],
 ) -> None:
-    """Play the feed's part and the engine's, in turns."""
+    """Alternate between sending a batch and serving it, in one thread."""
     try:
         server.serve(until=lambda: stop.is_set() or (begin.is_set() and server.publisher.has_subscriber))
         with Sender(server.ingress.address, name="demo", patience_s=60) as sender:

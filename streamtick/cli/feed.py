@@ -1,4 +1,4 @@
-"""``streamtick feed``."""
+"""``streamtick feed`` runs one adapter, and sends its ticks to an engine in another process."""
 
 import logging
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""``streamtick inspect``."""
+"""``streamtick inspect`` prints what tick files hold and how they are read."""
 
 from __future__ import annotations
 

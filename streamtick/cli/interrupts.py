@@ -1,4 +1,4 @@
-"""End a command promptly on Ctrl-C or SIGTERM, whatever it is doing."""
+"""These signal handlers end a command promptly on Ctrl-C or SIGTERM, whatever it is doing."""
 
 import os
 import signal
@@ -29,7 +29,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def extend_grace(seconds: float) -> None:
-    """For a command that has been interrupted, and has slow work to finish."""
+    """Give an interrupted command longer to finish slow work, such as a checkpoint."""
     _extra_grace_s[0] = seconds
 
 

@@ -1,4 +1,4 @@
-"""``streamtick keys``."""
+"""``streamtick keys`` makes the CURVE keys of an engine and its clients."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""``streamtick live``."""
+"""``streamtick live`` runs a feed, an engine and a table in one process."""
 
 import contextlib
 import logging

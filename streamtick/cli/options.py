@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Several commands share these flags, which become the engine's settings and the reading options."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, make_dataclass, replace
@@ -121,7 +121,7 @@ class EngineOptions(_SwitchOptions, _PriceOptions):  # type: ignore[misc]
 
 
 def _symbol_and_number(name: str, text: str) -> tuple[str, float]:
-    """The symbol is empty where the number is for all."""
+    """Parse SYMBOL=NUMBER, or a bare number for all symbols, which gives an empty symbol."""
     symbol, sign, number = text.rpartition("=")
     try:
         return symbol, float(number if symbol or not sign else text)
@@ -130,7 +130,7 @@ def _symbol_and_number(name: str, text: str) -> tuple[str, float]:
 
 
 def _check_positions(config: Config) -> None:
-    """A limit that can never be passed must not look as if it were being watched."""
+    """Refuse a limit or multiplier without a position, since it would look active and do nothing."""
     for name, hint in (("var_limit", ", or use --var-limit-ticks"), ("multiplier", "")):
         named = [symbol for symbol, own in config.symbols.items() if name in own]
         unheld = [symbol for symbol in named if not config.for_symbol(symbol).position]
@@ -141,7 +141,7 @@ def _check_positions(config: Config) -> None:
 
 
 def open_ticks(files: Sequence[Path], reading: ReadOptions, config: Config) -> TickStream:
-    """Files for an engine with these settings."""
+    """Open tick files, insisting on a known time zone if the settings have a session."""
     stream = read_ticks(files, **asdict(reading))
     if any(each.session for each in config.variants()):
         stream.require_zone("a session")

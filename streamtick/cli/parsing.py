@@ -1,4 +1,4 @@
-"""The command-line parser, set up alike for every command and adapter."""
+"""This module sets up the command-line parser in the same way for every command and adapter."""
 
 import math
 from typing import Any
@@ -34,5 +34,5 @@ def flag_of(name: str) -> str:
 
 
 def _default_text(default: object) -> str | None:
-    """That a switch is off goes without saying."""
+    """Format a default for the help, leaving out those that are off or empty."""
     return None if default is None or default is False or default == "" else str(default)

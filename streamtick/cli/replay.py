@@ -1,4 +1,4 @@
-"""``streamtick replay``."""
+"""``streamtick replay`` turns tick files, or a state directory, into signals."""
 
 import contextlib
 import logging

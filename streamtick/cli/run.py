@@ -1,4 +1,4 @@
-"""``streamtick run``."""
+"""``streamtick run`` runs one engine as a service, between a socket for ticks and a socket for signals."""
 
 from streamtick.cli.options import EngineFlags, EngineOptions
 from streamtick.cli.serving import ServiceFlags, ServiceOptions, serve_until_interrupted, serving

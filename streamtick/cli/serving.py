@@ -1,4 +1,4 @@
-"""The options of an engine that runs as a service, which ``run``, ``live`` and ``cluster`` share."""
+"""``run``, ``live`` and ``cluster`` share these flags, and this way of starting and stopping a service."""
 
 from __future__ import annotations
 
@@ -120,7 +120,7 @@ class ServiceOptions(AccessOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class ClusterOptions(ServiceOptions):
-    """Those that mean something else in a cluster."""
+    """The service's options, with the help and defaults that differ in a cluster."""
 
     state: Path | None = None
     """The directory of the journals and checkpoints, which every machine must have at this path."""
@@ -180,7 +180,7 @@ def in_service(server: Service, options: ServiceOptions, *collectors: Collector)
 
 
 def serve_until_interrupted(server: Service) -> None:
-    """In another thread, since an interruption in mid-batch would leave a state that cannot be saved."""
+    """Serve in another thread, since Ctrl-C in mid-batch would leave a state that cannot be saved."""
     stop = threading.Event()
     with ThreadPoolExecutor(1, "streamtick-engine") as thread:
         try:

@@ -1,4 +1,4 @@
-"""``streamtick subscribe``."""
+"""``streamtick subscribe`` prints the signals of a running engine."""
 
 import contextlib
 import logging

@@ -1,4 +1,4 @@
-"""``streamtick watch``."""
+"""``streamtick watch`` shows a running engine's instruments in a table or on a web page."""
 
 import contextlib
 import time

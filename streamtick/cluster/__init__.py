@@ -1,1 +1,1 @@
-"""Instruments shared among shards, behind one gateway. Only the modules named ``ray_*`` import Ray."""
+"""A cluster spreads instruments over shards, behind one gateway. Only the ``ray_*`` modules import Ray."""

@@ -1,4 +1,4 @@
-"""All that a cluster's directory still holds, as the signals that were published."""
+"""A cluster's audit trail derives again, from all its shards' states, the signals that were published."""
 
 import heapq
 from collections import deque
@@ -64,7 +64,7 @@ def open_trail(path: Path) -> AuditTrail | ClusterTrail:
 
 
 def _paced(turns: Iterable[list[Signal]], speed: float) -> Iterator[list[Signal]]:
-    """As ticks at the signals' times would be."""
+    """Pace signals by their times, using a stand-in tick for each."""
     waiting: deque[Signal] = deque()
 
     def as_ticks(signals: list[Signal]) -> TickBatch:

@@ -1,4 +1,4 @@
-"""Apply once a batch that only some shards had journalled when the gateway stopped.
+"""If the gateway stops when only some shards have journalled a batch, its resend must reach only the others.
 
 A shard takes a sender's batches in order, and journals the last ``seq`` with the ticks. So the shards of one
 generation together say, for each symbol, how far each sender had come, whichever shard has that symbol now.
@@ -16,7 +16,7 @@ ShardProgress = Sequence[Sources]
 
 
 def beyond(generations: Iterable[ShardProgress], settled: Sources) -> list[list[Sources]]:
-    """Only what is not in the ledger, since nothing else will be taken again."""
+    """Keep the progress that is ahead of the ledger's, since only those batches can be sent again."""
 
     def ahead(sources: Sources) -> Sources:
         return {
@@ -27,7 +27,7 @@ def beyond(generations: Iterable[ShardProgress], settled: Sources) -> list[list[
 
 
 class Deduplicator:
-    """What a gateway knows on starting, from the shards' generations and its ledger's settled batches.
+    """Built when a gateway starts, from each generation's progress and the batches settled in the ledger.
 
     Attributes:
         sources: Where each sender is to go on.
@@ -47,7 +47,7 @@ class Deduplicator:
         self.sources: Sources = begun | settled
 
     def split(self, router: Router, batch: TickBatch, source: str, seq: int) -> dict[int, TickBatch]:
-        """As the router does, but without what has been applied."""
+        """Split a batch as the router does, leaving out what a shard has already applied."""
         if source not in self._names:
             return router.split(batch)
         served: set[int] = set()
@@ -64,7 +64,7 @@ class Deduplicator:
 
 
 def _with_named_marks(batch: TickBatch, known: Iterable[str]) -> TickBatch:
-    """Each clock mark for all as one for each instrument, since only some of them have had it."""
+    """Expand each clock mark for all into one for each instrument, since only some of them have had it."""
     is_mark = batch.records["symbol"] == EVERY_SYMBOL
     if not is_mark.any():
         return batch

@@ -1,4 +1,4 @@
-"""The `cluster` extra, which one machine never needs."""
+"""Ray is an optional dependency. This module checks that it is installed and that its head node answers."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""Take a folder over from a writer that may only be cut off, with no lock and no clock.
+"""Fencing takes a folder over from a writer that may still be alive, with no lock and no clock.
 
 Each writer has a *term*, and a directory of its own under that name. A successor renames its predecessor's,
 and only then copies it. A writer looks for its own directory after each flush, and before it answers for
@@ -42,7 +42,7 @@ class Fenced(InputError):
 
 
 class TermDirectory(StateDirectory):
-    """The directory of one term."""
+    """The state directory of one term. It vanishes when a successor takes over."""
 
     def check(self) -> None:
         try:
@@ -71,7 +71,7 @@ def create(folder: Path) -> TermDirectory:
 
 
 def latest_term(folder: Path) -> Term | None:
-    """Whether or not it got as far as a state of its own."""
+    """Find the highest term that has begun, even if it has not finished copying the state."""
     return max((term for term, _ in _terms(folder)), default=None)
 
 
@@ -82,7 +82,7 @@ def current_state(folder: Path) -> Path:
 
 
 def take_over(folder: Path, term: Term) -> TermDirectory:
-    """It may be broken off anywhere, and may race with other terms. The latest gets the whole state."""
+    """Fence the last writer and copy its state. This is safe against a crash and against competing terms."""
     draft, directory = term.within(folder, DRAFT), TermDirectory(term.within(folder))
     draft.mkdir(0o700)  # first, so that an earlier term that is also here deletes nothing
     try:
@@ -114,7 +114,7 @@ def _check_latest(folder: Path, term: Term) -> None:
 
 def _copy(source: StateDirectory, target: Path) -> None:
     """Only the journal's end can still change. The other files are shared."""
-    paths = list(source.path.iterdir())  # first, lest a file that is started meanwhile be shared
+    paths = list(source.path.iterdir())  # first, or a file that is started meanwhile would be shared
     changing = set()
     for position in reversed(source.positions(JOURNAL)):
         changing.add(path := source.file(JOURNAL, position))

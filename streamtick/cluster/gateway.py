@@ -1,4 +1,4 @@
-"""The gateway: the two sockets of ``run``, with shards between them in place of an engine."""
+"""The gateway has the two sockets of ``run``. It routes ticks to the shards and publishes their signals."""
 
 import contextlib
 import logging

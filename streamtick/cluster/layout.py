@@ -1,4 +1,4 @@
-"""A cluster's state directory: which shards it has, and where their files are."""
+"""A cluster's state directory records which shards it has, and where their files are."""
 
 import contextlib
 import re
@@ -30,7 +30,7 @@ OF_RUN = Generation(0, 1)
 
 
 class Layout(msgspec.Struct, frozen=True):
-    """It is in the directory's marker, so that a change of generation is one rename."""
+    """The list of generations. It is kept in the marker file, so that changing it is one atomic rename."""
 
     format: int
     generations: list[Generation]
@@ -88,7 +88,7 @@ class ClusterDirectory(StateDirectory):
             self._delete_all_but(layout.generations)
 
     def _check_none_used_after(self, last: Generation) -> None:
-        """No shard ever starts in what a broken-off change has left, so then the marker is wrong."""
+        """Refuse to delete an unlisted generation in which a shard has run: the marker must be wrong."""
         for shard in sorted(self.path.glob("generation-*/shard-*")):
             name = _GENERATION.fullmatch(shard.parent.name)
             if name and int(name[1]) > last.number and latest_term(shard) not in (None, Term(0)):

@@ -1,4 +1,4 @@
-"""The gateway's own journal: what it has acknowledged, and its heartbeat's ``seq``. It holds no ticks.
+"""The ledger is the gateway's journal of what it has acknowledged, and of its heartbeat. It holds no ticks.
 
 A shard hears only of the batches that touch it, so the shards cannot say which batches are whole.
 """
@@ -42,7 +42,7 @@ class Ledger:
         self._compacted_at = -reader.size
 
     def record(self, sources: Sources) -> bool:
-        """True once it is on the disk."""
+        """Save these senders' progress. Returns False if the disk refuses it."""
         return self._append(Ticks(sources=sources))
 
     def mark_published(self, heartbeat: int) -> bool:
@@ -90,5 +90,5 @@ class Ledger:
             journal.append(Ticks(sources=self.sources))
             for position in self._directory.positions(JOURNAL)[:-1]:
                 self._directory.file(JOURNAL, position).unlink()
-                self._directory.sync()  # lest a power cut leave a hole
+                self._directory.sync()  # or a power cut could leave a hole
         self._compacted_at = journal.written

@@ -1,4 +1,4 @@
-"""The gateway's hold on one shard: what waits for it, the turn that it has, and replacing it."""
+"""A link is the gateway's connection to one shard. It queues its ticks, and replaces a dead shard."""
 
 import logging
 import threading
@@ -42,7 +42,7 @@ _decode_messages = msgspec.msgpack.Decoder(list[Message]).decode
 
 @dataclass(frozen=True)
 class Placed:
-    """A shard that has been asked for. Nothing here waits."""
+    """A handle on a shard that has been asked for. Its futures are polled, and never waited for."""
 
     contact: Future[Contact] = field(default_factory=Future)
     failure: Future[Exception] = field(default_factory=Future)
@@ -127,7 +127,7 @@ class Link:
         self.waiting_bytes += part.size
 
     def receive(self, readable: dict[Socket, int]) -> Done | None:
-        """Publish what it gives before the next `send`."""
+        """Read the shard's report, and notice its death. Publish the result before the next `send`."""
         done = self._read() if self._socket in readable else None
         if self._monitor and self._monitor in readable:
             event = int.from_bytes(self._monitor.recv_multipart()[0][:2], "little")
@@ -203,7 +203,7 @@ class Link:
         if report.stats:
             self._take_stats(report.stats)
         if self.outage:
-            self._welcome(report)
+            self._take_first_report(report)
         elif self._turn and report.turn == self._turn.id:
             self.has_stopped, self._failures = self._turn.is_last, 0
             parts, self._turn_parts, self._turn = self._turn_parts, [], None
@@ -217,7 +217,7 @@ class Link:
         stats.failed_checkpoints += self._earlier.failed_checkpoints
         self.stats = stats
 
-    def _welcome(self, report: Report) -> None:
+    def _take_first_report(self, report: Report) -> None:
         if report.introduction:
             self.introduction = report.introduction
         else:

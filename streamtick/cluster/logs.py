@@ -1,4 +1,4 @@
-"""Carry what is logged on another machine to the command's own log."""
+"""These helpers carry what is logged on another machine to the command's own log."""
 
 import contextlib
 import logging

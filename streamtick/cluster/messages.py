@@ -1,4 +1,4 @@
-"""What passes between the gateway and a shard: one turn, then its report, then the next turn."""
+"""The gateway and a shard exchange these messages: a turn of ticks, then its report, then the next turn."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -54,7 +54,7 @@ class Introduction(msgspec.Struct):
 
 
 class ShardStats(msgspec.Struct):
-    """A shard's numbers. The last three count from the start of its term."""
+    """A shard's statistics. The last three count from the start of its term."""
 
     counts: dict[str, int] = {}
     fault: str | None = None
@@ -67,7 +67,7 @@ class Report(msgspec.Struct, rename={"stats": "standing"}):
     """Further frames have the signals, each a list of topics and maps that are ready to be published."""
 
     turn: TurnId | None
-    """That which is now journalled and applied. None when the shard starts, and while its disk is full."""
+    """The turn that is now journalled and applied. None when the shard starts, and while its disk is full."""
     position: int
     stats: ShardStats | None
     log: list[Line]

@@ -1,4 +1,4 @@
-"""A backtest with its instruments dealt out among Ray tasks. The files are read here, once."""
+"""This module spreads a backtest's instruments over Ray tasks. The files are read once, by the caller."""
 
 import itertools
 import logging
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 def examine_on_ray(
     address: str, batches: Iterable[TickBatch], config: Config, warm_up_bars: int | None, keep: bool
 ) -> Examination:
-    """As `examine`. Ray runs a task again if its node is lost."""
+    """Do as `examine` does, in parallel. Ray runs a task again if its node is lost."""
     with ray_session(address):
         try:
             shares = _distribute(batches, max(int(ray.cluster_resources().get("CPU", 0)), 1))
@@ -45,7 +45,7 @@ def examine_on_ray(
 
 
 def _distribute(batches: Iterable[TickBatch], most_shares: int) -> list[list[Any]]:
-    """Into Ray's object store, which spills to disk. By turns, since a hash deals few instruments badly."""
+    """Split the ticks into Ray's object store. Round-robin, since a hash spreads few instruments badly."""
     turns = itertools.cycle(range(most_shares))
     router, shares = Router(most_shares, lambda _: next(turns)), dict[int, list[Any]]()
     for batch in batches:

@@ -1,4 +1,4 @@
-"""An executor whose tasks run anywhere on Ray, and can fail, hang or die at the cost of one task."""
+"""A shard's refits run in this pool, anywhere on Ray, and can fail, hang or die at the cost of one task."""
 
 import functools
 import signal

@@ -1,4 +1,4 @@
-"""Join a Ray cluster, or start one on this machine."""
+"""A session joins a Ray cluster, or starts one on this machine, and keeps Ray off standard output."""
 
 import contextlib
 import io
@@ -15,7 +15,7 @@ from streamtick.errors import InputError
 log = logging.getLogger(__name__)
 
 TASK_CPUS, SHARD_CPUS = 0.9, 0.01
-"""So that tasks can fill a cluster and a shard still finds room, but not on a node that offers no CPU."""
+"""Tasks can fill a cluster and a shard still fits, though never on a node that offers no CPU."""
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _LONGEST_NOTICE = 200

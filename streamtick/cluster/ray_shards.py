@@ -1,4 +1,4 @@
-"""Shards as Ray actors. Ray is asked only to start, watch and end them: no tick or signal goes through it."""
+"""Shards run as Ray actors. Ray only starts, watches and ends them: no tick or signal goes through it."""
 
 import contextlib
 import threading
@@ -34,7 +34,7 @@ class ShardActor:
 
 @contextlib.contextmanager
 def shards_on_ray(address: str | None) -> Iterator[Place]:
-    """Each is watched from a thread, since a call to Ray can wait for its head node."""
+    """Yield a function that starts a shard. A thread watches each, since a call to Ray can block."""
     with ray_session(address):
         actors = ray.remote(num_cpus=SHARD_CPUS, scheduling_strategy="SPREAD")(ShardActor)
         watchers: list[threading.Thread] = []
@@ -70,7 +70,7 @@ def _watch(actors: Any, spec: ShardSpec, placed: Placed) -> None:
 
 
 def _result(call: Any, placed: Placed) -> Any:
-    """None if the shard is dismissed first."""
+    """Wait for a call's result. Returns None if the shard is dismissed first."""
     while not placed.dismissed.is_set():
         if ray.wait([call], timeout=_WATCH_S)[0]:
             return ray.get(call)

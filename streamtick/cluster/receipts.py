@@ -1,4 +1,4 @@
-"""Hold each acknowledgement until its batch, and its sender's earlier ones, are with all their shards."""
+"""Receipts hold back each acknowledgement until all shards have journalled that batch and those before it."""
 
 import time
 from collections import deque
@@ -24,7 +24,7 @@ class Receipt:
     shards_left: int
     made_at: float = field(default_factory=time.monotonic)
     peers: list[Peer] = field(default_factory=list)
-    """Once for each time that it was sent."""
+    """Who is waiting for the acknowledgement: one entry for each time that the batch was sent."""
 
     @property
     def seq(self) -> int:
@@ -54,13 +54,13 @@ class Receipts:
             self._complete.append(receipt)
 
     def note_journalled(self, receipt: Receipt) -> None:
-        """By one of its shards."""
+        """Note that one more of the batch's shards has journalled it."""
         receipt.shards_left -= 1
         if not receipt.shards_left:
             self._complete.append(receipt)
 
     def hold(self, peer: Peer, ack: Ack) -> bool:
-        """False if it can go now, being a repeat of one that has gone."""
+        """Hold an acknowledgement back. Returns False if it repeats one that was sent, and can go now."""
         if (receipt := self._by_seq.get((ack.source, ack.seq))) is None:
             return False
         receipt.peers.append(peer)
@@ -82,7 +82,7 @@ class Receipts:
         return due
 
     def settle(self, due: Sources) -> Iterator[tuple[Peer, Reply]]:
-        """The acknowledgements, once what `due` has just given is in the ledger."""
+        """Release the acknowledgements. Call it once the ledger has what `due` just returned."""
         self._complete.clear()
         for source in due:
             own = self._open[source]
@@ -95,12 +95,12 @@ class Receipts:
                 self._not_notified.pop(source, None)
 
     def overdue(self) -> Iterator[tuple[Peer, Reply]]:
-        """Word for our own senders that have waited long, so that they send on for the other shards."""
+        """Tell senders of packed batches that have waited long to keep sending, to feed other shards."""
         long_ago = time.monotonic() - _OVERDUE_S
         for source in [each for each in self._not_notified if self._open[each][0].made_at < long_ago]:
             yield self._not_notified.pop(source), Held(source, self._open[source][-1].seq)
 
     def delay_notices(self, cause: str) -> Iterator[tuple[Peer, Reply]]:
-        """For each source's oldest batch."""
+        """Tell each sender why its oldest batch is not yet acknowledged."""
         for oldest in (own[0] for own in self._open.values()):
             yield from ((peer, oldest.ack.delayed(cause)) for peer in oldest.peers[-1:])

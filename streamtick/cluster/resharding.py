@@ -1,4 +1,4 @@
-"""Move every instrument, whole, into the states of another number of shards.
+"""Resharding moves every instrument, whole, into a new *generation*: the states of another number of shards.
 
 The new generation is written beside the old, and one rename puts it in use. A crash before that leaves the
 old one as it was, and the next start begins again.
@@ -31,7 +31,7 @@ _POSITION = 1  # a state that begins at 0 begins with nothing
 
 
 def reshard(directory: ClusterDirectory, ledger: Ledger, config: Config, shards: int) -> list[Signal]:
-    """Do nothing if that is how it is. Returns the signals that may not have been published."""
+    """Move to this many shards, if the state has another number. Returns signals that may be unpublished."""
     layout = directory.layout()
     old, new = layout.generations[-1], Generation(ledger.term, shards)
     if old != OF_RUN and old.shards == shards:
@@ -60,7 +60,7 @@ def _move(
     ledger: Ledger,
     config: Config,
 ) -> tuple[list[Sources], list[Signal]]:
-    """One old shard is in memory at a time."""
+    """Copy the instruments into the targets, with one old shard in memory at a time."""
     log.info(
         "moving the instruments from %s to %s",
         "one engine" if old == OF_RUN else plural(old.shards, "shard"),

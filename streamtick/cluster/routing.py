@@ -1,4 +1,4 @@
-"""Which shard has a symbol, and each shard's part of a batch."""
+"""The router decides which shard has each symbol, and splits a batch into the shards' parts."""
 
 import functools
 import hashlib
@@ -15,7 +15,7 @@ _TABLES_KEPT = 64
 
 
 def shard_of(symbol: str, shards: int) -> int:
-    """The same in every process and every release, since states on disk depend on it.
+    """Hash a symbol to a shard. This must never change, since states on disk depend on it.
 
     >>> [shard_of(symbol, 1000) for symbol in ("IBM", "BTC-USD", "日経")]
     [338, 875, 766]
@@ -24,7 +24,7 @@ def shard_of(symbol: str, shards: int) -> int:
 
 
 class _Plan(NamedTuple):
-    """For one table of symbols. Both arrays end with an entry for the clock marks that name none."""
+    """How to split batches with one table of symbols. Each array's last entry is for clock marks for all."""
 
     owners: NDArray[np.int16]
     indices: NDArray[np.int32]
@@ -67,7 +67,7 @@ class Router:
         return groups
 
     def split(self, batch: TickBatch) -> dict[int, TickBatch]:
-        """For each shard that has any of its records. A clock mark without symbols goes to all."""
+        """Give each shard its records, if it has any. A clock mark without symbols goes to all."""
         plan, symbols = self._plan(batch.symbols), batch.records["symbol"].astype(np.intp)
         owners = plan.owners[symbols]
         if len(marks := (symbols == EVERY_SYMBOL).nonzero()[0]):

@@ -1,4 +1,4 @@
-"""One shard: the engine, journal, checkpoints and recovery of ``run``, answering to the gateway."""
+"""A shard runs the same pipeline as ``run`` for some of the instruments, and answers only to the gateway."""
 
 import contextlib
 import gc

@@ -1,4 +1,4 @@
-"""All the shards' numbers as one engine's, for the heartbeat and the metrics."""
+"""This module adds up the shards' statistics, so that the heartbeat and the metrics see one engine."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -17,7 +17,7 @@ LONGEST_WAIT_S = 30.0
 
 
 class ClusterStats(Collector):
-    """Any thread may read what the metrics need."""
+    """The statistics of the whole cluster. Any thread may read those that the metrics need."""
 
     def __init__(
         self, links: Sequence[Link], symbols: Collection[str], ledger: Ledger, directory: ClusterDirectory

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all, and never in place of an input."""
+"""Output is written to a draft and then renamed, so a file appears whole and never replaces an input."""
 
 import contextlib
 import shutil
@@ -15,7 +15,7 @@ _unfinished: list[Path] = []
 
 @contextlib.contextmanager
 def draft_of(path: Path, inputs: Sequence[Path], flag: str) -> Iterator[Path]:
-    """A path in a hidden folder beside the target, moved into place if all goes well."""
+    """Yield a temporary path, and move it to `path` if all goes well. Errors name the option `flag`."""
     if path == STANDARD_OUTPUT:
         raise InputError(f"{flag} must name a file, not standard output")
     target = path.resolve()

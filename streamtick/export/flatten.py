@@ -1,4 +1,4 @@
-"""A frame of signals without its lists and structs, for CSV."""
+"""CSV has no lists or structs, so this module spreads those of a frame of signals over plain columns."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -40,7 +40,7 @@ def flatten(frame: pl.DataFrame, config: Config) -> pl.DataFrame:
 def _tail_columns(
     tails: pl.Expr, prefix: str, sides: Sequence[str | None], levels: Sequence[float], steps: Sequence[int]
 ) -> Iterator[pl.Expr]:
-    """A position's tails have no side."""
+    """Yield a column for each field of each tail. A position's tails have the side None."""
     field = pl.element().struct.field
     for bars, side, level in product(steps, sides, levels):
         wanted = (field("steps") == bars) & (field("level") == level)

@@ -1,4 +1,4 @@
-"""Signals as a polars data frame, with the fields of their maps as columns."""
+"""This module turns signals into a polars data frame, with a column for each field."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -1,4 +1,4 @@
-"""``--out``: signals as JSON lines, CSV or Parquet."""
+"""This module writes signals as JSON lines, CSV or Parquet, for ``--out``."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _encode_lines = msgspec.json.Encoder().encode_lines
 
 @contextlib.contextmanager
 def open_output(path: Path, config: Config, inputs: Sequence[Path]) -> Iterator[Write]:
-    """A function that takes signals. The format follows the file's ending."""
+    """Yield a function that writes signals to the file, in the format that its suffix names."""
     if path == STANDARD_OUTPUT:
         yield lambda signals: (sys.stdout.buffer.write(_encode_lines(signals)), sys.stdout.buffer.flush())
         return

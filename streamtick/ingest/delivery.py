@@ -1,4 +1,4 @@
-"""From an adapter to an engine, by way of the recording: what ``feed`` and ``live`` have in common."""
+"""A delivery records an adapter's batches and sends them to an engine, and marks a live feed's outages."""
 
 from collections.abc import Iterable
 
@@ -45,14 +45,14 @@ class Delivery:
         self.ticks += int((batch.records["kind"] <= QUOTE).sum())
 
     def break_off(self) -> None:
-        """End a live source with a gap, so that nobody takes the silence after it for calm."""
+        """End a live source with a gap, so that the silence after it is not taken for a quiet market."""
         self.send(TickBatch.from_messages(self._latest.gaps()))
 
     def close(self) -> None:
         self.sender.close()
 
     def _introduce(self, symbols: Iterable[str]) -> None:
-        """An earlier feed may have died without its gap. One at time 0 starts where the engine stands."""
+        """Open each new symbol with a gap, in case an earlier feed died. Time 0 means the engine's own."""
         if new := [symbol for symbol in symbols if symbol not in self._known]:
             self._known.update(new)
             self.sender.offer(TickBatch.from_messages(Gap(symbol, 0) for symbol in new))

@@ -1,4 +1,4 @@
-"""``--warm-up``: make files of ticks read as the past of a live feed."""
+"""This module makes tick files read as the past of a live feed, for ``--warm-up``."""
 
 import itertools
 import logging
@@ -45,7 +45,7 @@ class History:
             batch = self._without_own_tick_sizes(self._renamed(batch))
             latest.follow(batch)
             yield batch
-        # The time from then until now was not calm, only unseen.
+        # The market between the history and now was not observed, so it must not count as quiet.
         yield TickBatch.from_messages(latest.gaps())
         self._ends = latest.times
 
@@ -93,7 +93,7 @@ class History:
         return TickBatch(tuple(self._names[batch.symbols[index]] for index in kept), records)
 
     def _without_own_tick_sizes(self, batch: TickBatch) -> TickBatch:
-        """Left in, they would have the feed's first message start the warm-up all over again."""
+        """Drop the files' tick sizes where the feed has its own, since a change would reset the filters."""
         keep = batch.records["kind"] != INSTRUMENT
         for row in np.flatnonzero(~keep):
             symbol, own = batch.symbols[batch.records["symbol"][row]], float(batch.records["price"][row])

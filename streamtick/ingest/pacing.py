@@ -1,4 +1,4 @@
-"""Play recorded ticks against the wall clock."""
+"""Pacing plays recorded ticks against the wall clock, at a multiple of real time."""
 
 import math
 import time

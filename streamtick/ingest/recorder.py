@@ -1,4 +1,4 @@
-"""``--record``: tick messages as JSON lines, in the order in which they were sent."""
+"""The recorder writes tick messages as JSON lines, in the order in which they were sent, for ``--record``."""
 
 import contextlib
 import logging

@@ -1,4 +1,4 @@
-"""What adapters and the commands that run them share."""
+"""These types describe a stream of batches: whether it is live, how far it has come, and where it stopped."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Measured(Protocol):
 
 
 class LatestTimes:
-    """Follows a stream, so as to say where it broke off.
+    """Tracks each symbol's latest time, so that gaps can be sent when its stream ends.
 
     >>> from streamtick.ticks import Clock, Trade
     >>> latest = LatestTimes()
@@ -44,7 +44,7 @@ class LatestTimes:
 
     def __init__(self) -> None:
         self.times: dict[str, int] = {}
-        """Of every symbol that has ticked."""
+        """The latest time of every symbol that has ticked."""
         self._ticking: set[str] = set()
 
     def follow(self, batch: TickBatch) -> None:

@@ -1,4 +1,4 @@
-"""All that a state directory still holds, as the signals that were published."""
+"""An audit trail derives again, from a state directory, the signals that its engine published."""
 
 import contextlib
 import logging
@@ -66,7 +66,7 @@ class AuditTrail:
 
 
 def widest_config(starts: Iterable[Started]) -> Config:
-    """With a variant for all settings that the engine has run under, so that a table has every column."""
+    """Combine all the settings that the engine has run under, so that a table of signals has every column."""
     variants = [variant for started in starts for variant in config_of(started).variants()]
     shaping = ("levels", "horizons", "price_bar", "position")
     own = {str(n): {name: getattr(each, name) for name in shaping} for n, each in enumerate(variants)}

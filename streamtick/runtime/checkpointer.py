@@ -1,4 +1,4 @@
-"""Keep a running engine's state directory up to date."""
+"""The checkpointer writes a running engine's journal, and checkpoints it a few instruments at a time."""
 
 import logging
 import time
@@ -20,7 +20,7 @@ from streamtick.ticks import TickBatch
 log = logging.getLogger(__name__)
 
 _BYTES_PER_PART = 2**21  # ticks wait while one part is copied
-_MOST_WORK_S = 1.5  # that a restart should have to do again
+_MOST_WORK_S = 1.5  # of processing that a restart should have to repeat
 _WORK_PER_COST = 4  # but a large state's checkpoints must not take over the machine
 _FILES_RETAINED = 8
 _RETRY_S = 5.0
@@ -47,7 +47,7 @@ class Inputs(NamedTuple):
 
 
 class Checkpointer:
-    """Call it from the engine's thread, between batches.
+    """Keeps a state directory up to date. Call it from the engine's thread, between batches.
 
     Args:
         directory: Locked by the caller.
@@ -80,7 +80,7 @@ class Checkpointer:
         self._writer: CheckpointWriter | None = None
         self._uncopied: deque[Sequence[str]] = deque()
         self._is_dirty = bool(recovered.entries_of_ticks or recovered.damaged)
-        # At once after a crash, lest crashes in a row make each restart longer.
+        # After a crash one is due at once, or crashes in a row would make each restart longer.
         self._due_at = time.monotonic() + (0 if self._is_dirty else durability.checkpoint_s)
         self._not_before, self._most_work_s, self._written_then = 0.0, _MOST_WORK_S, -recovered.journal.size
         self.journal = Journal(directory, recovered.journal.position, durability.sync_s)
@@ -130,7 +130,7 @@ class Checkpointer:
             self._copy(writer, until)
 
     def checkpoint(self) -> None:
-        """Write one of the present moment, so that the next start has nothing to replay."""
+        """Write a whole checkpoint now, so that the next start has nothing to replay."""
         if self._writer:
             self._is_dirty |= self.is_copying
             self._writer.abandon()

@@ -1,4 +1,4 @@
-"""An executor whose worker processes can fail, hang or die at the cost of one task.
+"""Refits run in this pool, whose worker processes can fail, hang or die at the cost of one task.
 
 The standard library's pool cannot stop a task, and breaks for good when any of its workers dies.
 """
@@ -150,7 +150,7 @@ class WorkerPool(Executor):
 
 @contextlib.contextmanager
 def open_pool(config: Config, kind: Callable[..., Pool]) -> Iterator[Pool | None]:
-    """The workers that the settings call for, if any."""
+    """Start the pool that the settings call for. Yields None if refits are off."""
     if not any(each.refit for each in config.variants()):
         yield None
         return
@@ -160,7 +160,7 @@ def open_pool(config: Config, kind: Callable[..., Pool]) -> Iterator[Pool | None
 
 
 def _rehearse() -> None:
-    """The import is here so that workers can start before their parent has spent a second on the same."""
+    """Load the fitting code. It is imported late, so that workers start before their parent has loaded it."""
     from streamtick.engine.fitting import rehearse
 
     rehearse()

@@ -1,4 +1,4 @@
-"""Do again what a state directory says was done: the basis of both recovery and the audit trail."""
+"""This module rebuilds an engine from a state directory, for a restart or for the audit trail."""
 
 import contextlib
 import itertools
@@ -99,7 +99,7 @@ class Rerun:
                         yield [] if self._parts else signals
 
     def adopt(self, started: Started) -> None:
-        """Go on under these settings."""
+        """Continue under these settings, moving the instruments to a new engine if they have changed."""
         if self.started is None or self.started.settings != started.settings:
             old, self._engine = self._engine, _engine_for(config_of(started))
             symbols = old.symbols if old else ()
@@ -183,7 +183,7 @@ class Rerun:
 
 
 def recover(directory: StateDirectory, config: Config) -> Rerun:
-    """Nothing is written until it is certain that the state can be used. The caller holds the lock."""
+    """Rebuild the engine, and repair the directory only once that has worked. The caller holds the lock."""
     began = time.monotonic()
     rerun = Rerun(directory, newest=True)
     for _ in rerun.signals():

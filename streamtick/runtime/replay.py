@@ -1,4 +1,4 @@
-"""What every command does with an engine: feed it in slices, and say what it refused and left out."""
+"""These functions feed batches to an engine without a journal, and log what it refused or dropped."""
 
 import logging
 from collections import Counter

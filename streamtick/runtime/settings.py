@@ -1,4 +1,4 @@
-"""Settings as a state directory keeps them, and which may change between one start and the next."""
+"""This module saves the settings in a state directory, and says which may change at a restart."""
 
 import functools
 from collections.abc import Iterable
@@ -35,14 +35,14 @@ def started_with(config: Config) -> Started:
 
 
 def config_of(started: Started) -> Config:
-    """A setting that came after that release has its default."""
+    """Read saved settings. One that was added after they were saved takes its default."""
     if unknown := sorted(started.settings.keys() - {setting.name for setting in fields(Config)}):
         raise InputError(f"it has the setting {unknown[0]}, from streamtick {started.release}")
     return Config(**started.settings)
 
 
 def conflict(then: Config, now: Config, symbols: Iterable[str]) -> str | None:
-    """A change that would make the state of one of these instruments mean something else."""
+    """Describe the first changed setting that would invalidate these instruments' state, if there is one."""
     own = then.symbols.keys() | now.symbols.keys()
     for symbol in {each if each in own else "": each for each in symbols}.values():
         old, new = _plain(then.for_symbol(symbol)), _plain(now.for_symbol(symbol))
@@ -58,7 +58,7 @@ def _plain(config: Config) -> dict[str, Any]:
 
 
 def _meaning(value: Any) -> Any:
-    """So that "1m" is 60."""
+    """Turn durations into seconds, so that "1m" and 60 compare equal."""
     if isinstance(value, list):
         return list(map(_meaning, value))
     try:

@@ -1,4 +1,4 @@
-"""A server whose filters have seen a history, and been fitted to it, before its first live tick."""
+"""A warm-up runs past ticks through a pipeline, unpublished, so that its filters are ready for live ones."""
 
 import logging
 from collections.abc import Callable, Iterable

@@ -1,4 +1,4 @@
-"""A worker process: runs the tasks that come down one socket, until its parent is gone."""
+"""Each process of the refit pool runs this module. It does tasks at low priority until its parent is gone."""
 
 import ctypes
 import os

@@ -1,1 +1,1 @@
-"""The running process: the wire, the engine and its workers, put together."""
+"""This package is the process around the runtime: its sockets, its heartbeat and its metrics."""

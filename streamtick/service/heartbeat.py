@@ -1,4 +1,4 @@
-"""The status signal, once a second."""
+"""A service, or a replay with subscribers, publishes a status signal once a second to show that it lives."""
 
 import logging
 import time

@@ -1,4 +1,4 @@
-"""What the commands and the metrics need of a server, be it one engine or a cluster's gateway."""
+"""A single server and a cluster's gateway both offer this interface to the commands and the metrics."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""A running server's numbers, for Prometheus, and whether it is healthy."""
+"""This module serves a running service's Prometheus metrics and its health check over HTTP."""
 
 import contextlib
 import errno
@@ -53,7 +53,7 @@ class Metrics(Collector):
         server.observer = self._observe
 
     def problem(self) -> str | None:
-        """Why it is not healthy."""
+        """Say why the service is not healthy, or return None if it is."""
         stats, silence_s = self._server.stats, self._silence_s()
         if stats and stats.fault:
             return stats.fault
@@ -192,7 +192,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextlib.contextmanager
 def serve_metrics(metrics: Metrics, address: str) -> Iterator[str]:
-    """Gives the URL. The address is written as for ZeroMQ, and the caller has judged who can reach it."""
+    """Serve in a thread, and yield the URL. The caller must have checked who can reach the address."""
     if address.startswith("ipc://"):
         raise InputError(f"the metrics need a TCP address such as :9100, got {address}")
     host, port = host_and_port(address)

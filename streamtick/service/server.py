@@ -1,4 +1,4 @@
-"""The engine between its two sockets."""
+"""The server of ``run`` and ``live`` connects a pipeline to a socket for ticks and a socket for signals."""
 
 import contextlib
 import time

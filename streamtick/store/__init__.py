@@ -1,1 +1,1 @@
-"""The state directory: a journal of all that changes an engine, and checkpoints that shorten its replay."""
+"""A state directory holds a journal of all that changes an engine, and checkpoints to speed recovery."""

@@ -1,4 +1,4 @@
-"""Write a checkpoint in the background, a part at a time, and read one back."""
+"""This module writes a checkpoint file in the background, a part at a time, and reads one back."""
 
 import contextlib
 import queue
@@ -36,7 +36,7 @@ class SavedPart:
 
 
 def read_checkpoint(directory: StateDirectory, position: int) -> tuple[Opening, list[SavedPart]]:
-    """Raises `Damage` unless all of it is valid."""
+    """Read a whole checkpoint. Raises `Damage` unless all of it is valid."""
     path = directory.file(CHECKPOINT, position)
     frames = list(read_frames(path, position))
     heads: list[Any] = [codec.decode(frame.head, Opening | Part | Closing) for frame in frames]
@@ -81,14 +81,14 @@ class CheckpointWriter:
         return self._waiting.qsize() < _MOST_PARTS_WAITING
 
     def add(self, position: int, content: object) -> None:
-        """The content must not change afterwards."""
+        """Queue one part for writing. The content must not change afterwards."""
         self._waiting.put((Part(position), content))
 
     def finish(self) -> None:
         self._waiting.put(Closing())
 
     def abandon(self) -> None:
-        """Too late after `finish`."""
+        """Discard the checkpoint unless `finish` was called, and wait for the writing thread."""
         self._waiting.put(None)
         self._ended.wait()
 

@@ -1,4 +1,4 @@
-"""MessagePack with arrays of numbers. Nothing that it reads can name a class or run code."""
+"""State is encoded as MessagePack with arrays of numbers. Reading it can never run code."""
 
 import re
 from typing import Any, TypeVar
@@ -14,7 +14,7 @@ _decode_array = msgspec.msgpack.Decoder(tuple[str, tuple[int, ...], memoryview])
 
 
 def encode(value: Any) -> bytes:
-    """Bit for bit, except that tuples come back as lists and numpy's single numbers as Python's.
+    """Encode a value exactly, except that tuples come back as lists and numpy scalars as Python's.
 
     >>> decode(encode({"ring": np.arange(3, dtype="<i4"), "theta": np.float64(0.1)}), dict)
     {'ring': array([0, 1, 2], dtype=int32), 'theta': 0.1}

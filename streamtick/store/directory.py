@@ -1,4 +1,4 @@
-"""The files of a state directory: their names, its version, its lock and its retention."""
+"""This module manages a state directory: its files' names, its version, its lock and its retention."""
 
 import contextlib
 import fcntl
@@ -61,7 +61,7 @@ class StateDirectory:
         return self.path / f"{kind}-{position:016d}{ending}"
 
     def positions(self, kind: str) -> list[int]:
-        """Of the files of one kind, in order."""
+        """List the positions of the files of one kind, in order."""
         return sorted(int(name[2]) for name in self._names() if name[1] == kind and not name[3])
 
     def read_marker(self) -> Marker:
@@ -142,7 +142,7 @@ class StateDirectory:
         return [match for path in self.path.iterdir() if (match := _NAME.fullmatch(path.name))]
 
     def _files(self) -> list[tuple[int, Path, int]]:
-        """With their positions and sizes. A checkpoint comes before the journal that it needs."""
+        """List each file's position, path and size. A checkpoint comes before the journal that it needs."""
         files = []
         for name in self._names():
             with contextlib.suppress(FileNotFoundError):

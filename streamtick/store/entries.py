@@ -1,4 +1,4 @@
-"""What the journal and the checkpoints hold."""
+"""These are the records that the journal and the checkpoints hold."""
 
 import itertools
 from typing import Any
@@ -13,7 +13,7 @@ TurnId = tuple[int, int]
 
 
 def advance(sources: Sources, news: Sources, most: int | None = None) -> None:
-    """Keep the least recent first, and drop those of them that are too many."""
+    """Update `sources` with `news`, keeping the least recent first and dropping those beyond `most`."""
     for name, progress in news.items():
         sources.pop(name, None)
         sources[name] = progress

@@ -1,4 +1,4 @@
-"""Numbered, checksummed frames, of which both the journal and the checkpoints are made."""
+"""Both the journal and the checkpoints are made of these numbered, checksummed frames."""
 
 import mmap
 import os
@@ -35,7 +35,7 @@ class Frame(NamedTuple):
 
 
 def write_frame(descriptor: int, number: int, head: bytes, body: bytes | memoryview = b"") -> int:
-    """Returns the bytes written. After an error, some of them may have been."""
+    """Append a frame, and return its size. After an error, part of it may be in the file."""
     fields = _FIELDS.pack(_MAGIC, number, len(head), len(body), zlib.crc32(body, zlib.crc32(head)))
     start = b"".join((fields, zlib.crc32(fields).to_bytes(4, "little"), head))
     written, size = os.writev(descriptor, (start, body)), len(start) + len(body)

@@ -1,4 +1,4 @@
-"""Append entries to the journal, and read them back."""
+"""The journal is a write-ahead log of an engine's inputs. This module appends to it and reads it back."""
 
 import logging
 import os
@@ -123,7 +123,7 @@ class Journal:
         self._thread.start()
 
     def append(self, entry: Entry, batch: TickBatch = _NOTHING) -> None:
-        """After an OSError the journal is as it was, and the entry may be tried again."""
+        """Write one entry. After an OSError the journal is as it was, and the entry may be tried again."""
         self._check_disk()
         if isinstance(entry, Ticks):
             entry.symbols = None if batch.symbols == self._symbols else batch.symbols
@@ -149,7 +149,7 @@ class Journal:
             self._open(self.position)
 
     def sync(self) -> None:
-        """Any thread may call it. A failure is final, since the system may have dropped what it held."""
+        """Flush to the disk, from any thread. A failure is final, since the system may have dropped data."""
         with self._syncing:
             position, files = self.position, self._files.copy()
             try:

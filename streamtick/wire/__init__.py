@@ -1,2 +1,1 @@
-"""ZeroMQ at both ends: ticks in through `ingress` and `sender`, signals out through `publisher` and
-`subscriber`."""
+"""Over ZeroMQ, ticks go from `sender` to `ingress`, and signals from `publisher` to `subscriber`."""

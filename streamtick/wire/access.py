@@ -1,4 +1,4 @@
-"""Who may connect: CURVE keys, the lists of clients, and the rule that an open socket stays on loopback."""
+"""This module decides who may connect: clients with listed CURVE keys, or without keys only loopback."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Default addresses, and the spellings of an address that are accepted."""
+"""This module has the default addresses, and completes the short forms that users may type."""
 
 import ipaddress
 import re
@@ -28,13 +28,13 @@ def complete(address: str) -> str:
 
 
 def host_and_port(address: str) -> tuple[str, str]:
-    """Of a TCP address."""
+    """Split a TCP address."""
     host, _, port = complete(address).removeprefix("tcp://").rpartition(":")
     return host.strip("[]"), port
 
 
 def is_local(address: str) -> bool:
-    """Whether only this machine can reach it. A name could stand for anything.
+    """Whether only this machine can reach it. A host name never counts, since it could resolve to anything.
 
     >>> [is_local(each) for each in (":5555", "tcp://[::1]:1", "ipc://s", "*:1", "0.0.0.0:1", "eth0:1")]
     [True, True, True, False, False, False]

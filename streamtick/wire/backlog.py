@@ -1,4 +1,4 @@
-"""Hold a live feed's ticks while the engine cannot take them."""
+"""A backlog holds a live feed's ticks while the engine cannot take them."""
 
 import logging
 from collections import deque

@@ -1,4 +1,4 @@
-"""Key files, in the text format of ZeroMQ's certificates."""
+"""This module makes and reads key files, in the text format of ZeroMQ's certificates."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ def read_public(path: Path) -> bytes:
 
 
 def is_listed(key: bytes, folder: Path) -> bool:
-    """A file that cannot be read lists nobody."""
+    """Whether a file in the folder has this public key. Files that cannot be read are skipped."""
     with contextlib.suppress(OSError):
         for path in folder.glob(f"*{PUBLIC}"):
             with contextlib.suppress(InputError):
@@ -106,7 +106,7 @@ def _allow(folder: Path, role: str, name: str, engine: bytes) -> None:
 
 
 def write(path: Path, public: bytes, secret: bytes | None = None, engine: bytes | None = None) -> None:
-    """Never over another file, and private from its first moment."""
+    """Create a key file that only its owner can read. An existing file is never replaced."""
 
     def lines(**keys: bytes | None) -> str:
         return "".join(f'    {name}-key = "{key.decode()}"\n' for name, key in keys.items() if key)

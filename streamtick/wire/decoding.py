@@ -1,4 +1,4 @@
-"""Frames to messages, in JSON or MessagePack and in bounded memory."""
+"""Incoming frames are decoded here, from JSON or MessagePack and in bounded memory."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _LONGEST_QUOTE = 300
 
 @dataclass(frozen=True)
 class Encoding:
-    """The decoders raise one of `UNREADABLE`."""
+    """JSON or MessagePack. Its decoders raise one of `UNREADABLE` on bad input."""
 
     decode_whole: Callable[[bytes], TickMessage | Batch | Packed]
     decode_message: Callable[[msgspec.Raw], TickMessage]

@@ -1,4 +1,4 @@
-"""A client's side of the keys: present one, and learn if it is turned away."""
+"""A client uses this module to present its key, and to learn if the engine turns it away."""
 
 import contextlib
 import logging
@@ -24,14 +24,14 @@ def load(key: Key) -> ClientKey | None:
 
 
 def present(socket: Socket, key: ClientKey) -> None:
-    """Before it connects."""
+    """Give a socket its keys. Call this before it connects."""
     socket.set(zmq.CURVE_PUBLICKEY, key.public)
     socket.set(zmq.CURVE_SECRETKEY, key.secret)
     socket.set(zmq.CURVE_SERVERKEY, key.engine)
 
 
 class Handshake:
-    """Make it before the socket connects. ZeroMQ would only fall silent on being refused."""
+    """Watches for a refusal, on which ZeroMQ would only fall silent. Make it before the socket connects."""
 
     def __init__(self, socket: Socket, key: ClientKey | None) -> None:
         self._has_key = key is not None

@@ -1,4 +1,4 @@
-"""A ROUTER that takes tick messages and batches, and answers their senders."""
+"""The ingress is the engine's ROUTER socket. It takes ticks, and answers their senders."""
 
 import heapq
 import logging
@@ -50,7 +50,7 @@ class Arrival(NamedTuple):
     ticks: TickBatch
     origin: Batch | Packed | None
     progress: Progress
-    """Of its source, with these ticks."""
+    """How far its source has come, counting these ticks."""
 
 
 class Ingress(Endpoint):
@@ -81,7 +81,7 @@ class Ingress(Endpoint):
         return TickBatch.concatenate([arrival.ticks for arrival in self.receive_each(enough_bytes)])
 
     def receive_each(self, enough_bytes: int = BYTES_PER_TURN) -> list[Arrival]:
-        """The same, with the batches apart."""
+        """Do as `receive` does, but keep the batches apart."""
         self._sources.start_turn()
         size = 0
         for _ in range(_FRAMES_PER_TURN):
@@ -122,7 +122,7 @@ class Ingress(Endpoint):
         return self._sources.feeds()
 
     def progress(self) -> dict[str, Progress]:
-        """Of the sources whose batches the last `receive` accepted."""
+        """The progress of the sources whose batches the last `receive` accepted."""
         return self._sources.progress(of_all=False)
 
     def sources(self) -> dict[str, Progress]:

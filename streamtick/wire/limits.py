@@ -1,4 +1,4 @@
-"""What a sender may ask of an engine."""
+"""These limits bound what a sender may ask of an engine."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ FRAME_BYTES = 16 * 2**20
 """A larger frame is answered with an error. One of twice the size is not read: its connection is closed."""
 
 FRAMES_QUEUED = 16
-"""For each connection. Beyond them, TCP holds the sender back."""
+"""How many frames may wait on each connection. Beyond them, TCP holds the sender back."""
 
 BATCH_LENGTH = 100_000
 """Records in a batch. A clock mark makes one for each symbol that it names."""
@@ -25,7 +25,7 @@ EARLIEST_TS = 10**17
 
 @dataclass(frozen=True)
 class Limits:
-    """Those that can be set."""
+    """The limits that can be configured."""
 
     instruments: int = 16_000
     sources: int = 10_000

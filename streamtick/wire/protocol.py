@@ -1,4 +1,4 @@
-"""The envelopes and replies that travel with ticks, and the markers that subscribers use."""
+"""These are the envelopes and replies that travel with ticks, and the markers that subscribers use."""
 
 from __future__ import annotations
 
@@ -75,14 +75,14 @@ class Packed(_Envelope):
 
 
 def within_limits(batch: TickBatch) -> Iterator[TickBatch]:
-    """In parts that have neither too many records nor too many symbols to be packed."""
+    """Split a batch into parts that have neither too many records nor too many symbols to be packed."""
     for first in range(0, len(batch), BATCH_LENGTH):
         part = batch[first : first + BATCH_LENGTH]
         yield part if len(part.symbols) <= BATCH_LENGTH else with_own_symbols(part)
 
 
 def with_own_symbols(batch: TickBatch) -> TickBatch:
-    """With a table of only the symbols that its records name."""
+    """Trim a batch's table to the symbols that its records name."""
     records = batch.records.copy()
     is_named = records["symbol"] != EVERY_SYMBOL
     used, records["symbol"][is_named] = np.unique(records["symbol"][is_named], return_inverse=True)
@@ -112,7 +112,7 @@ class Ack(_Envelope):
     seq: int
 
     def delayed(self, cause: str) -> Error:
-        """What to say while it cannot be given."""
+        """Make the reply that explains why this acknowledgement has to wait."""
         return Error(f"{cause}. This batch waits until it can", self.source, self.seq)
 
 

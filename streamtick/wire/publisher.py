@@ -1,4 +1,4 @@
-"""Publish signals on an XPUB socket, with the latest of each topic for whoever joins late."""
+"""The publisher sends signals on an XPUB socket, and keeps the latest of each topic for late subscribers."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""Send batches of ticks to an engine, and send again what it has not acknowledged."""
+"""A sender delivers batches of ticks to an engine, and sends again what has not been acknowledged."""
 
 import contextlib
 import logging
@@ -161,7 +161,7 @@ class Sender:
         self._source = f"{self._name}-{uuid.uuid4().hex[:12]}"
         self._acknowledged = self._rewound_to = 0
         self._rewind()
-        # The engine may have kept some of what it acknowledged, and must not take the rest for calm.
+        # The engine may have kept some of what it acknowledged, and must treat the rest as a gap.
         opening: list[Gap | Instrument] = [Gap(each, 0) for each in self._symbols]
         opening += self._declared.values()
         self._unacknowledged.extendleft(reversed(list(within_limits(TickBatch.from_messages(opening)))))

@@ -1,4 +1,4 @@
-"""Open ZeroMQ sockets, turning their failures into messages a user can act on."""
+"""These functions open ZeroMQ sockets, and turn their failures into messages that a user can act on."""
 
 import errno
 import socket as os_socket

@@ -1,4 +1,4 @@
-"""Who has sent which batches."""
+"""The ingress keeps this table of each sender's last batch, to notice repeats and skips."""
 
 import time
 from collections import OrderedDict
@@ -57,12 +57,12 @@ class Sources:
         self._changed.clear()
 
     def progress(self, *, of_all: bool) -> dict[str, Progress]:
-        """Otherwise of those that have advanced in this turn."""
+        """The progress of every source, or only of those that have advanced in this turn."""
         chosen = self._known if of_all else self._changed
         return {name: source.progress for name, source in chosen.items()}
 
     def resume(self, progress: Mapping[str, Progress]) -> None:
-        """How long each has been silent is not known, so only the latest are held to be live.
+        """Restore a saved table. How long each has been silent is unknown, so only the latest count as live.
 
         If all were, a table that past senders had filled would keep out every new one after a restart.
         """

@@ -1,4 +1,4 @@
-"""Receive an engine's signals, without repeats and with losses reported."""
+"""A subscription receives an engine's signals, drops repeats and reports losses."""
 
 from __future__ import annotations
 
@@ -74,7 +74,7 @@ class Subscription:
         self._socket = open_socket(zmq.SUB, {zmq.SNDHWM: 0})
         self._handshake = Handshake(self._socket, key)
         self.address = connect(self._socket, address)
-        # `for signal in subscribe(...): break` leaves no other chance to close.
+        # `for signal in subscribe(...): break` leaves no other opportunity to close.
         weakref.finalize(self, close_socket, self._socket).atexit = False
         for topic in [TOPICS_BEGIN, *topics, *([] if self._wants_status else [_STATUS_TOPIC]), TOPICS_END]:
             self._socket.subscribe(topic)
@@ -204,7 +204,7 @@ class Subscription:
 
 
 def _is_repeat(signal: Signal, last: tuple[int, int] | None) -> bool:
-    """Given the last seq and time. A snapshot from an engine that started afresh has a later time."""
+    """`last` is the last seq and time. A snapshot from an engine that started afresh has a later time."""
     if last is None or not signal.snapshot:
         return False
     return signal.seq == last[0] or (signal.seq < last[0] and signal.ts <= last[1])

@@ -1,4 +1,4 @@
-"""Keep out well-formed ticks that cannot be right, or that there is no room for."""
+"""The validator refuses well-formed ticks whose time cannot be right, or whose symbol is one too many."""
 
 import time
 from collections.abc import Iterable
@@ -26,7 +26,7 @@ _TOO_EARLY = "ts is before March 1973: it must be in nanoseconds, not seconds, m
 
 
 class Validator:
-    """It remembers the symbols that it has let in."""
+    """Checks times and symbols against the limits, remembering the symbols that it has admitted."""
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
@@ -34,7 +34,7 @@ class Validator:
         self._too_late = f"ts is more than {limits.ahead / SECOND:g} s ahead of the engine's clock"
 
     def admit(self, symbols: Iterable[str]) -> None:
-        """Whatever the limits."""
+        """Admit symbols that the engine already has, even beyond the limit."""
         self._symbols.update(symbols)
 
     def check(self, message: TickMessage) -> None:
@@ -82,7 +82,7 @@ class Validator:
         return TickBatch(tuple(batch.symbols[index] for index in kept), records)
 
     def _let_in(self, symbols: Iterable[str]) -> None:
-        """All or none."""
+        """Admit all these symbols, or raise InputError and admit none."""
         new = set(symbols) - self._symbols
         for symbol in new:
             if len(symbol) > NAME_LENGTH:
