@@ -131,8 +131,9 @@ MODELS = {name: ModelEntry(entry.model, "price") for name, entry in PRICE_MODELS
 if TYPE_CHECKING:
     PriceModelName = str
     ModelName = str
+    FilterName = str
 else:
-    PriceModelName, ModelName = Literal[*PRICE_MODELS], Literal[*MODELS]
+    PriceModelName, ModelName, FilterName = Literal[*PRICE_MODELS], Literal[*MODELS], Literal[*FILTERS]
 
 decode: Callable[[bytes], Signal] = msgspec.msgpack.Decoder(
     functools.reduce(operator.or_, SIGNAL_TYPES.values())

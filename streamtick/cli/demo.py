@@ -1,4 +1,4 @@
-"""``streamtick demo``."""
+"""``streamtick demo`` plays the bundled simulated day through a real server to a table or a web page."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from streamtick.dashboard.board import Board
 from streamtick.dashboard.summary import summary
 from streamtick.dashboard.terminal import follow
 from streamtick.dashboard.web import page_socket
-from streamtick.pacing import paced
+from streamtick.ingest.pacing import paced
 from streamtick.readers import read_ticks
 from streamtick.ticks import SECOND, TickBatch
 from streamtick.wire.addresses import ANY_LOCAL_PORT
@@ -71,7 +71,7 @@ def demo(*, speed: float | None = None, web: bool = False, port: int | None = No
         log.info("Simulated ticks: calm at 15:00 UTC, a burst at 17:00 and a crash at 19:10.")
         log.info("Follow along with: streamtick watch %s", server.publisher.address)
         begin = threading.Event()
-        thread = threading.Thread(target=_perform, args=(server, batches, begin, stop, outcome), daemon=True)
+        thread = threading.Thread(target=_play, args=(server, batches, begin, stop, outcome), daemon=True)
         subscription = stack.enter_context(subscribe(server.publisher.address))
         thread.start()
         # Last first: a lossless publisher can wait on the subscription until it is closed.
@@ -103,14 +103,14 @@ def _slowing_for_the_crash(batches: Iterable[TickBatch], speeds: Iterable[float]
         yield from paced([day[start:end]], speed)
 
 
-def _perform(
+def _play(
     server: Server,
     batches: Iterable[TickBatch],
     begin: threading.Event,
     stop: threading.Event,
     outcome: Future[None],
 ) -> None:
-    """Play the feed's part and the engine's, in turns."""
+    """Alternate between sending a batch and serving it, in one thread."""
     try:
         server.serve(until=lambda: stop.is_set() or (begin.is_set() and server.publisher.has_subscriber))
         with Sender(server.ingress.address, name="demo", patience_s=60) as sender:

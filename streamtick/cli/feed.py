@@ -1,32 +1,33 @@
-"""``streamtick feed``."""
+"""``streamtick feed`` runs one adapter, and sends its ticks to an engine in another process."""
 
 import logging
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 
+from streamtick.cli.adapters import DeliveryFlags, DeliveryOptions, FeedArgument, FeedName, start_adapter
 from streamtick.cli.console import LogFormat, set_log_format, show_times, with_progress
 from streamtick.cli.interrupts import Interrupted
-from streamtick.cli.relay.adapters import AdapterArgument, AdapterName, adapter_command, start_adapter
-from streamtick.cli.relay.delivery import Delivery, DeliveryFlags, DeliveryOptions
-from streamtick.cli.relay.recorder import Recorder
+from streamtick.cli.parsing import adapter_command
 from streamtick.errors import InputError
-from streamtick.feeding import Live, Measured
+from streamtick.ingest.delivery import Delivery
+from streamtick.ingest.recorder import Recorder
+from streamtick.ingest.streams import Live, Measured
 from streamtick.ticks import TickBatch
 from streamtick.wire.addresses import TICKS_ADDRESS
 
 log = logging.getLogger(__name__)
 
-_LAST_WORDS_S = 0.4
+_FINAL_FLUSH_S = 0.4
 
-feed = adapter_command("feed", "FEED [ARGUMENTS] [OPTIONS]")
+feed = adapter_command("feed")
 
 
 @feed.default
 def _feed(
-    name: AdapterName = "--help",
+    name: FeedName = "--help",
     /,
-    *arguments: AdapterArgument,
+    *arguments: FeedArgument,
     to: str = TICKS_ADDRESS,
     key: Path | None = None,
     log_format: LogFormat = "text",
@@ -47,7 +48,7 @@ def _feed(
         return
     options = options or DeliveryOptions()
     with (
-        Recorder(options.record) as recorder,
+        closing(Recorder(options.record)) as recorder,
         closing(Delivery(to, name, recorder, options.buffer_for(batches), key)) as delivery,
     ):
         log.info("sending to %s", delivery.sender.address)
@@ -70,7 +71,7 @@ def _send_all(batches: Iterable[TickBatch], delivery: Delivery) -> None:
 
 def _send_until_stopped(batches: Live, delivery: Delivery) -> None:
     show_times()
-    patience_s: float | None = _LAST_WORDS_S
+    patience_s: float | None = _FINAL_FLUSH_S
     try:
         for batch in batches:
             delivery.send(batch)

@@ -1,4 +1,4 @@
-"""The command-line parser, set up alike for every command and adapter."""
+"""This module sets up the command-line parser in the same way for every command and adapter."""
 
 import math
 from typing import Any
@@ -22,11 +22,17 @@ def new_app(name: str, **settings: Any) -> App:
     )
 
 
+def adapter_command(name: str) -> App:
+    """A command that runs an adapter. It has no help flags, so that ``NAME --help`` reaches the adapter."""
+    usage = f"Usage: streamtick {name} FEED [ARGUMENTS] [OPTIONS]"
+    return new_app(name, usage=usage, help_flags=(), version_flags=())
+
+
 def flag_of(name: str) -> str:
     """How the parser spells a parameter."""
     return f"--{name.replace('_', '-')}"
 
 
 def _default_text(default: object) -> str | None:
-    """That a switch is off goes without saying."""
+    """Format a default for the help, leaving out those that are off or empty."""
     return None if default is None or default is False or default == "" else str(default)

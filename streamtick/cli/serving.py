@@ -1,4 +1,4 @@
-"""The options of an engine that runs as a service, which ``run``, ``live`` and ``cluster`` share."""
+"""``run``, ``live`` and ``cluster`` share these flags, and this way of starting and stopping a service."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from streamtick.cli.interrupts import Interrupted, extend_grace
 from streamtick.cli.parsing import flag_of
 from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
-from streamtick.store.durability import Durability
+from streamtick.store.directory import Durability
 from streamtick.ticks import SECOND
 from streamtick.wire.addresses import is_local
 from streamtick.wire.limits import DEFAULT_LIMITS, Limits
@@ -120,7 +120,7 @@ class ServiceOptions(AccessOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class ClusterOptions(ServiceOptions):
-    """Those that mean something else in a cluster."""
+    """The service's options, with the help and defaults that differ in a cluster."""
 
     state: Path | None = None
     """The directory of the journals and checkpoints, which every machine must have at this path."""
@@ -167,8 +167,7 @@ def in_service(server: Service, options: ServiceOptions, *collectors: Collector)
     """Serve its metrics and those of the collectors, and on leaving give it time for a checkpoint."""
     with contextlib.ExitStack() as stack:
         if options.metrics is not None:
-            from streamtick.service.metrics import Metrics
-            from streamtick.service.monitor import serve_metrics
+            from streamtick.service.metrics import Metrics, serve_metrics
 
             metrics = Metrics(server, _seconds(options.max_silence, "--max-silence"), collectors)
             log.info("metrics on %s/metrics", stack.enter_context(serve_metrics(metrics, options.metrics)))
@@ -181,7 +180,7 @@ def in_service(server: Service, options: ServiceOptions, *collectors: Collector)
 
 
 def serve_until_interrupted(server: Service) -> None:
-    """In another thread, since an interruption in mid-batch would leave a state that cannot be saved."""
+    """Serve in another thread, since Ctrl-C in mid-batch would leave a state that cannot be saved."""
     stop = threading.Event()
     with ThreadPoolExecutor(1, "streamtick-engine") as thread:
         try:

@@ -1,11 +1,8 @@
-"""A cluster's state directory: which shards it has, and where their files are."""
-
-from __future__ import annotations
+"""A cluster's state directory records which shards it has, and where their files are."""
 
 import contextlib
 import re
 import shutil
-from collections.abc import Iterable
 from pathlib import Path
 
 import msgspec
@@ -33,7 +30,7 @@ OF_RUN = Generation(0, 1)
 
 
 class Layout(msgspec.Struct, frozen=True):
-    """It is in the directory's marker, so that a change of generation is one rename."""
+    """The list of generations. It is kept in the marker file, so that changing it is one atomic rename."""
 
     format: int
     generations: list[Generation]
@@ -73,7 +70,12 @@ class ClusterDirectory(StateDirectory):
         return [self.folder(generation) / f"shard-{shard}" for shard in range(generation.shards)]
 
     def size(self) -> int:
-        return _size(self.path.rglob("*"))
+        total = 0
+        with contextlib.suppress(FileNotFoundError):  # a folder can vanish while a shard is replaced
+            for path in self.path.rglob("*"):
+                with contextlib.suppress(FileNotFoundError):
+                    total += path.stat().st_size
+        return total
 
     def tidy(self, retain_bytes: int) -> None:
         """Delete the oldest generations until the rest fit, and whatever a broken-off change has left."""
@@ -86,7 +88,7 @@ class ClusterDirectory(StateDirectory):
             self._delete_all_but(layout.generations)
 
     def _check_none_used_after(self, last: Generation) -> None:
-        """No shard ever starts in what a broken-off change has left, so then the marker is wrong."""
+        """Refuse to delete an unlisted generation in which a shard has run: the marker must be wrong."""
         for shard in sorted(self.path.glob("generation-*/shard-*")):
             name = _GENERATION.fullmatch(shard.parent.name)
             if name and int(name[1]) > last.number and latest_term(shard) not in (None, Term(0)):
@@ -101,12 +103,3 @@ class ClusterDirectory(StateDirectory):
                 shutil.rmtree(path, ignore_errors=True)
             elif path.name.startswith((f"{JOURNAL}-", f"{CHECKPOINT}-")) and OF_RUN not in generations:
                 path.unlink()
-
-
-def _size(paths: Iterable[Path]) -> int:
-    total = 0
-    with contextlib.suppress(FileNotFoundError):  # a folder, while a shard is replaced
-        for path in paths:
-            with contextlib.suppress(FileNotFoundError):
-                total += path.stat().st_size
-    return total

@@ -1,4 +1,4 @@
-"""Join a Ray cluster, or start one on this machine."""
+"""A session joins a Ray cluster, or starts one on this machine, and keeps Ray off standard output."""
 
 import contextlib
 import io
@@ -15,7 +15,7 @@ from streamtick.errors import InputError
 log = logging.getLogger(__name__)
 
 TASK_CPUS, SHARD_CPUS = 0.9, 0.01
-"""So that tasks can fill a cluster and a shard still finds room, but not on a node that offers no CPU."""
+"""Tasks can fill a cluster and a shard still fits, though never on a node that offers no CPU."""
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _LONGEST_NOTICE = 200
@@ -43,12 +43,12 @@ def ray_session(address: str | None) -> Iterator[None]:
             ray.init(address or "local", log_to_driver=False, configure_logging=False, **own)
         except Exception as error:
             doing = f"join Ray at {address}" if address else "start Ray"
-            raise InputError(f"cannot {doing}: {gist(error)}") from None
+            raise InputError(f"cannot {doing}: {one_line(error)}") from None
         signal.signal(signal.SIGTERM, handler)  # Ray's would exit without a checkpoint
         yield
 
 
-def gist(error: BaseException) -> str:
+def one_line(error: BaseException) -> str:
     """One line of an error of Ray's, which can hold pages of another process's trace."""
     if cause := getattr(error, "cause", None):
         return str(cause) if isinstance(cause, InputError) else f"{type(cause).__name__}: {cause}"

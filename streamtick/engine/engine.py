@@ -151,7 +151,7 @@ class Engine:
         chosen = self.symbols if symbols is None else symbols
         return snapshot.take(self._memory, self._refits, self._held, chosen)
 
-    def restore(self, saved: snapshot.Snapshot, origin: Engine | None = None) -> None:
+    def restore(self, saved: snapshot.Snapshot) -> None:
         """Carry on with exported instruments, asking again for their fits. Others are left as they are.
 
         The caller must know that no difference in the settings changes what their state means.

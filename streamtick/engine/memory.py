@@ -18,8 +18,8 @@ from streamtick.engine.filters.loaded import FILTER_CODE, PER_INSTRUMENT, SIGNAL
 from streamtick.engine.state import layout
 from streamtick.engine.state.layout import MID, NEVER, NO_BOUND, NOT_BEGUN, NOW, Row, Rows, State, assign
 from streamtick.errors import InputError
+from streamtick.market.spelling import is_spelling_of, plain
 from streamtick.models.estimation.saving import model_from
-from streamtick.spelling import is_spelling_of, plain
 from streamtick.ticks import check_symbol
 
 log = logging.getLogger(__name__)

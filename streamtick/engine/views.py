@@ -14,7 +14,7 @@ from streamtick.errors import InputError
 from streamtick.models import DynamicSkellam, Infigarch, LogLaplace, SkellamScale, Trawl, ZipfScale
 
 DROPS = ("late", "outside_hours", "invalid")
-UNSOUND_QUOTES = ("crossed", "locked", "one_sided")
+INVALID_QUOTES = ("crossed", "locked", "one_sided")
 
 
 class InstrumentView:
@@ -35,7 +35,7 @@ class InstrumentView:
     def counts(self) -> dict[str, int]:
         """The ticks taken, those dropped by reason, and the quotes that were kept from the spread filter."""
         instrument = self._memory.instrument(self._slot)
-        return {name: int(instrument[name]) for name in ("ticks", *DROPS, *UNSOUND_QUOTES)}
+        return {name: int(instrument[name]) for name in ("ticks", *DROPS, *INVALID_QUOTES)}
 
     @property
     def price(self) -> ZipfScale | SkellamScale | DynamicSkellam | None:

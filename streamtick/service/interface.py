@@ -1,5 +1,6 @@
-"""What the commands and the metrics need of a server, be it one engine or a cluster's front door."""
+"""A single server and a cluster's gateway both offer this interface to the commands and the metrics."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Protocol
 
@@ -10,7 +11,7 @@ from streamtick.wire.publisher import Publisher
 
 
 class Signals(Protocol):
-    """Some that were published together."""
+    """Signals that were published together."""
 
     @property
     def refits(self) -> list[RefitSignal]: ...
@@ -21,27 +22,30 @@ Observer = Callable[[Signals, float], object]
 """Called with signals that were just published, and the seconds since their ticks were read."""
 
 
-class Kept(Protocol):
-    """The numbers of a state directory."""
+class StorageStats(Protocol):
+    """What the metrics report about a state directory."""
 
     @property
     def fault(self) -> str | None: ...
     @property
     def state_bytes(self) -> int: ...
-    @property
-    def journal_bytes(self) -> int: ...
-    @property
-    def checkpoints(self) -> int: ...
-    @property
-    def failed_checkpoints(self) -> int: ...
+    def written(self) -> tuple[int, int, int]:
+        """Count the journal's bytes, the checkpoints written and the checkpoints that failed."""
 
 
-class Service(Protocol):
+class Service(ABC):
+    """It takes ticks on one socket and publishes signals on another."""
+
     ingress: Ingress
     publisher: Publisher
     heartbeat: Heartbeat
-    observer: Observer | None
+    stats: StorageStats | None
+    observer: Observer | None = None
 
-    @property
-    def keeper(self) -> Kept | None: ...
-    def serve(self, until: Callable[[], bool]) -> None: ...
+    @abstractmethod
+    def turn(self) -> None:
+        """Wait briefly for ticks, and deal with whatever has arrived."""
+
+    def serve(self, until: Callable[[], bool] = lambda: False) -> None:
+        while not until():
+            self.turn()

@@ -1,18 +1,30 @@
-"""A running server's numbers, for Prometheus, and whether it is healthy."""
+"""This module serves a running service's Prometheus metrics and its health check over HTTP."""
 
+import contextlib
+import errno
+import socket
+import threading
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from socketserver import ThreadingTCPServer
+from typing import Any
 
 import prometheus_client as prometheus
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from streamtick.errors import InputError
 from streamtick.registry import DEFAULT_FILTERS
 from streamtick.service.interface import Service, Signals
-from streamtick.signals import ActivitySignal, AlertSignal, PriceSignal, SpreadSignal
+from streamtick.signals import AlertSignal
+from streamtick.wire.addresses import host_and_port
 
 _BUCKETS_S = [digit * 10.0**power for power in range(-5, 1) for digit in (1, 2.5, 5)]
+_POLL_S = 0.1
+_PLAIN = "text/plain; charset=utf-8"
 _TAIL_LABELS = ("kind", "side", "level", "steps")
 
 
@@ -41,10 +53,10 @@ class Metrics(Collector):
         server.observer = self._observe
 
     def problem(self) -> str | None:
-        """Why it is not healthy."""
-        keeper, silence_s = self._server.keeper, self._silence_s()
-        if keeper and keeper.fault:
-            return keeper.fault
+        """Say why the service is not healthy, or return None if it is."""
+        stats, silence_s = self._server.stats, self._silence_s()
+        if stats and stats.fault:
+            return stats.fault
         if silence_s is None:
             return "the feeds are silent: no tick has come yet"
         if silence_s > self._max_silence_s:
@@ -92,12 +104,13 @@ class Metrics(Collector):
         alerts: Counter[tuple[str, ...]] = Counter()
         breaches: Counter[tuple[str, ...]] = Counter()
         expected: defaultdict[tuple[str, ...], float] = defaultdict(float)
+        signal: Any
         for signal in self._server.publisher.latest():
             if isinstance(signal, AlertSignal):
                 alerts[signal.reason,] += 1
-            elif isinstance(signal, PriceSignal | ActivitySignal | SpreadSignal):
+            elif signal.kind in DEFAULT_FILTERS:
                 states[signal.kind, signal.state] += 1
-                for tail in signal.tails:
+                for tail in getattr(signal, "tails", ()):
                     labels = signal.kind, tail.side, str(tail.level), str(tail.steps)
                     breaches[labels] += tail.breaches
                     expected[labels] += tail.expected
@@ -105,20 +118,21 @@ class Metrics(Collector):
         yield _gauges("filters", "Filters in each state.", ("kind", "state"), states)
         yield _gauges("active_alerts", "Alerts that stand.", ("reason",), alerts)
         yield _gauges("breaches", "Of the VaR, over all instruments.", _TAIL_LABELS, breaches)
-        yield _gauges("expected_breaches", "The sum of the published chances.", _TAIL_LABELS, expected)
+        yield _gauges("expected_breaches", "The sum of the published probabilities.", _TAIL_LABELS, expected)
         yield _gauges("breach_ratio", "Breaches over those expected: 1 is right.", _TAIL_LABELS, ratios)
 
     def _of_state(self) -> Iterator[Metric]:
-        if (keeper := self._server.keeper) is None:
+        if (stats := self._server.stats) is None:
             return
         yield _gauge(
-            "journal_writable", "Zero while a disk is full, or a shard down or stuck.", keeper.fault is None
+            "journal_writable", "Zero while a disk is full, or a shard down or stuck.", stats.fault is None
         )
-        yield _gauge("state_bytes", "The size of the state directory.", keeper.state_bytes)
-        yield CounterMetricFamily("streamtick_journal_bytes", "Written to it.", keeper.journal_bytes)
+        yield _gauge("state_bytes", "The size of the state directory.", stats.state_bytes)
+        journal_bytes, written, failed = stats.written()
+        yield CounterMetricFamily("streamtick_journal_bytes", "Written to it.", journal_bytes)
         checkpoints = CounterMetricFamily("streamtick_checkpoints", "Those that ended.", labels=["outcome"])
-        checkpoints.add_metric(["written"], keeper.checkpoints)
-        checkpoints.add_metric(["failed"], keeper.failed_checkpoints)
+        checkpoints.add_metric(["written"], written)
+        checkpoints.add_metric(["failed"], failed)
         yield checkpoints
 
 
@@ -133,3 +147,65 @@ def _gauges(
     for own_labels, value in sorted(values.items()):
         family.add_metric(own_labels, value)
     return family
+
+
+class _Listener(ThreadingTCPServer):
+    allow_reuse_address = daemon_threads = True
+
+    def __init__(self, host: str, port: int, metrics: Metrics) -> None:
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self.metrics = metrics
+        super().__init__((host, port), _Handler)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Listener
+    timeout = 10
+
+    def handle(self) -> None:
+        with contextlib.suppress(ConnectionError):
+            super().handle()
+
+    def do_GET(self) -> None:
+        path, metrics = self.path.partition("?")[0], self.server.metrics
+        status, kind = HTTPStatus.OK, _PLAIN
+        if path == "/metrics":
+            kind, body = prometheus.CONTENT_TYPE_LATEST, prometheus.generate_latest(metrics.registry)
+        elif path == "/health":
+            problem = metrics.problem()
+            status = HTTPStatus.SERVICE_UNAVAILABLE if problem else status
+            body = f"{problem or 'ok'}\n".encode()
+        else:
+            status, body = HTTPStatus.NOT_FOUND, b"there are /metrics and /health\n"
+        self.send_response(status)
+        self.send_header("Content-Type", kind)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        if self.command == "GET":
+            self.wfile.write(body)
+
+    do_HEAD = do_GET
+
+    def log_message(self, *_: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def serve_metrics(metrics: Metrics, address: str) -> Iterator[str]:
+    """Serve in a thread, and yield the URL. The caller must have checked who can reach the address."""
+    if address.startswith("ipc://"):
+        raise InputError(f"the metrics need a TCP address such as :9100, got {address}")
+    host, port = host_and_port(address)
+    try:
+        listener = _Listener("" if host == "*" else host, 0 if port == "*" else int(port), metrics)
+    except OSError as error:
+        cause = "the address is already in use" if error.errno == errno.EADDRINUSE else error.strerror
+        raise InputError(f"cannot serve the metrics on {address}: {cause}") from None
+    with listener:
+        threading.Thread(
+            target=listener.serve_forever, args=[_POLL_S], name="streamtick-http", daemon=True
+        ).start()
+        try:
+            yield f"http://{f'[{host}]' if ':' in host else host}:{listener.server_address[1]}"
+        finally:
+            listener.shutdown()

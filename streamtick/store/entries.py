@@ -1,4 +1,4 @@
-"""What the journal and the checkpoints hold."""
+"""These are the records that the journal and the checkpoints hold."""
 
 import itertools
 from typing import Any
@@ -9,11 +9,11 @@ Sources = dict[str, tuple[int, int, int]]
 """For each sender of batches: its first ``seq``, its last, and how many ticks it has sent."""
 
 TurnId = tuple[int, int]
-"""In a cluster: the term of the front door, and its count of a shard's turns."""
+"""In a cluster: the term of the gateway, and its count of a shard's turns."""
 
 
 def advance(sources: Sources, news: Sources, most: int | None = None) -> None:
-    """Keep the least recent first, and drop those of them that are too many."""
+    """Update `sources` with `news`, keeping the least recent first and dropping those beyond `most`."""
     for name, progress in news.items():
         sources.pop(name, None)
         sources[name] = progress

@@ -1,4 +1,4 @@
-"""Who may connect: CURVE keys, the lists of clients, and the rule that an open socket stays on loopback."""
+"""This module decides who may connect: clients with listed CURVE keys, or without keys only loopback."""
 
 from __future__ import annotations
 
@@ -19,8 +19,6 @@ from streamtick.wire.certificates import ENGINE_FILE, ClientKey, is_listed, read
 from streamtick.wire.sockets import Socket
 
 log = logging.getLogger(__name__)
-
-SENDERS, SUBSCRIBERS = "senders", "subscribers"
 
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"  # where ZeroMQ asks about each connection of a context: RFC 27
 

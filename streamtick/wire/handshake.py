@@ -1,6 +1,4 @@
-"""A client's side of the keys: present one, and learn if it is turned away."""
-
-from __future__ import annotations
+"""A client uses this module to present its key, and to learn if the engine turns it away."""
 
 import contextlib
 import logging
@@ -18,7 +16,7 @@ log = logging.getLogger(__name__)
 Key = ClientKey | str | os.PathLike[str] | None
 """A client's key, or the file that has it."""
 
-_DROPS_BEFORE_DOUBT = 3  # an engine that is killed can cause one
+_DROPS_BEFORE_WARNING = 3  # an engine that is killed can cause one
 
 
 def load(key: Key) -> ClientKey | None:
@@ -26,14 +24,14 @@ def load(key: Key) -> ClientKey | None:
 
 
 def present(socket: Socket, key: ClientKey) -> None:
-    """Before it connects."""
+    """Give a socket its keys. Call this before it connects."""
     socket.set(zmq.CURVE_PUBLICKEY, key.public)
     socket.set(zmq.CURVE_SECRETKEY, key.secret)
     socket.set(zmq.CURVE_SERVERKEY, key.engine)
 
 
 class Handshake:
-    """Make it before the socket connects. ZeroMQ would only fall silent on being refused."""
+    """Watches for a refusal, on which ZeroMQ would only fall silent. Make it before the socket connects."""
 
     def __init__(self, socket: Socket, key: ClientKey | None) -> None:
         self._has_key = key is not None
@@ -44,9 +42,7 @@ class Handshake:
         monitor = socket.get_monitor_socket(
             events | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_SUCCEEDED
         )
-        threading.Thread(
-            target=self._watch, args=(monitor,), name="streamtick-handshake", daemon=True
-        ).start()
+        threading.Thread(target=self._watch, args=[monitor], name="streamtick-handshake", daemon=True).start()
 
     def check(self, address: str) -> None:
         if self._refusal:
@@ -63,8 +59,8 @@ class Handshake:
                     self._refusal = "does not have this key on its list"
                 elif event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
                     self._refusal = "does not use keys" if self._has_key else "needs a key (--key)"
-                elif drops == _DROPS_BEFORE_DOUBT:
-                    doubt = "this key is for that engine" if self._has_key else "it needs no key"
+                elif drops == _DROPS_BEFORE_WARNING:
+                    hint = "this key is for that engine" if self._has_key else "it needs no key"
                     address = message["endpoint"].decode()
-                    log.warning("%s hangs up: check that it is the right port, and that %s", address, doubt)
+                    log.warning("%s hangs up: check that it is the right port, and that %s", address, hint)
         monitor.close(0)

@@ -1,4 +1,4 @@
-"""The envelopes and replies that travel with ticks, and the markers that subscribers use."""
+"""These are the envelopes and replies that travel with ticks, and the markers that subscribers use."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ from streamtick.ticks import (
     RECORD,
     TRADE,
     TickBatch,
+    packed,
+    unpacked,
 )
 from streamtick.wire.limits import BATCH_LENGTH, MOST_VALUES
 
@@ -56,7 +58,7 @@ class Packed(_Envelope):
 
     @classmethod
     def of(cls, source: str, seq: int, batch: TickBatch) -> Packed:
-        return cls(source, seq, batch.symbols, np.ascontiguousarray(batch.records).view(np.uint8).data)
+        return cls(source, seq, batch.symbols, packed(batch))
 
     def length(self) -> int:
         if len(self.records) % RECORD.itemsize:
@@ -65,8 +67,7 @@ class Packed(_Envelope):
 
     def unpack(self) -> tuple[TickBatch, dict[int, str]]:
         """All the records, and what is wrong with any of them, by position. Symbols are not checked."""
-        # The copy aligns them.
-        batch = TickBatch(self.symbols, np.frombuffer(self.records, np.uint8).copy().view(RECORD))
+        batch = unpacked(self.symbols, self.records)
         faults = {
             int(index): problem for problem, found in _faults(batch).items() for index in found.nonzero()[0]
         }
@@ -74,14 +75,14 @@ class Packed(_Envelope):
 
 
 def within_limits(batch: TickBatch) -> Iterator[TickBatch]:
-    """In parts that have neither too many records nor too many symbols to be packed."""
+    """Split a batch into parts that have neither too many records nor too many symbols to be packed."""
     for first in range(0, len(batch), BATCH_LENGTH):
         part = batch[first : first + BATCH_LENGTH]
         yield part if len(part.symbols) <= BATCH_LENGTH else with_own_symbols(part)
 
 
 def with_own_symbols(batch: TickBatch) -> TickBatch:
-    """With a table of only the symbols that its records name."""
+    """Trim a batch's table to the symbols that its records name."""
     records = batch.records.copy()
     is_named = records["symbol"] != EVERY_SYMBOL
     used, records["symbol"][is_named] = np.unique(records["symbol"][is_named], return_inverse=True)
@@ -94,10 +95,9 @@ def _faults(batch: TickBatch) -> dict[str, NDArray[np.bool_]]:
     )
     known = ((symbol >= 0) & (symbol < len(batch.symbols))) | ((symbol == EVERY_SYMBOL) & (kind == CLOCK))
     usable_tick_size = (price >= MIN_TICK_SIZE) & (price <= MAX_TICK_SIZE)
+    is_infinite = np.isinf(price) | np.isinf(ask)
     return {
-        "a price must be a finite number": np.isinf(price)
-        | np.isinf(ask)
-        | (np.isnan(price) & (kind == TRADE)),
+        "a price must be a finite number": is_infinite | (np.isnan(price) & (kind == TRADE)),
         "tick_size must be positive": (kind == INSTRUMENT) & ~usable_tick_size,
         f"ts must be from 0 to {MAX_TS}": (ts < 0) | (ts > MAX_TS),
         "the symbol's index is not in the batch's table": ~known,
@@ -112,7 +112,7 @@ class Ack(_Envelope):
     seq: int
 
     def delayed(self, cause: str) -> Error:
-        """What to say while it cannot be given."""
+        """Make the reply that explains why this acknowledgement has to wait."""
         return Error(f"{cause}. This batch waits until it can", self.source, self.seq)
 
 

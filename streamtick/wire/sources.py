@@ -1,4 +1,4 @@
-"""Who has sent which batches."""
+"""The ingress keeps this table of each sender's last batch, to notice repeats and skips."""
 
 import time
 from collections import OrderedDict
@@ -46,7 +46,7 @@ class Sources:
     def advance(self, name: str, seq: int) -> Source:
         """Note a batch as accepted. Raises InputError if its source is new and cannot be taken."""
         if name not in self._known:
-            self._make_room(name)
+            self._reserve_entry(name)
             self._known[name] = Source(seq, seq)
         self._known.move_to_end(name)
         source = self._changed[name] = self._known[name]
@@ -57,12 +57,12 @@ class Sources:
         self._changed.clear()
 
     def progress(self, *, of_all: bool) -> dict[str, Progress]:
-        """Otherwise of those that have advanced in this turn."""
+        """The progress of every source, or only of those that have advanced in this turn."""
         chosen = self._known if of_all else self._changed
         return {name: source.progress for name, source in chosen.items()}
 
     def resume(self, progress: Mapping[str, Progress]) -> None:
-        """How long each has been silent is not known, so only the latest are held to be live.
+        """Restore a saved table. How long each has been silent is unknown, so only the latest count as live.
 
         If all were, a table that past senders had filled would keep out every new one after a restart.
         """
@@ -81,7 +81,7 @@ class Sources:
             if source.is_listed and now - source.heard_at < self._limits.forget_s
         )
 
-    def _make_room(self, name: str) -> None:
+    def _reserve_entry(self, name: str) -> None:
         if len(name) > NAME_LENGTH:
             raise InputError(f"a source may have {NAME_LENGTH} characters")
         if len(self._known) >= self._limits.sources:
