@@ -76,11 +76,12 @@ lowest: $(VENV)/.has-installs
 long-run: $(VENV)/.has-test
 	$(BIN)/python -m tests.feeds.long_run
 
-# Fifty kills, and longer fuzzing of a kernel that is compiled with bounds checks.
+# Fifty kills, longer fuzzing of a kernel that is compiled with bounds checks, and the toy extensions compiled.
 soak: $(VENV)/.has-test
 	$(BIN)/python -m tests.store.crashes
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/bounds-checked FUZZ_ROUNDS=30 \
 		$(BIN)/pytest -q --timeout 1800 tests/test_fuzz.py
+	NUMBA_DISABLE_JIT=0 $(BIN)/pytest -q tests/engine/test_extending.py
 
 clean:
 	rm -rf $(VENV) build dist

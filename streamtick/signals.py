@@ -106,7 +106,9 @@ def _pick(tails: Sequence[AnyTail], level: float, side: Side | None, steps: int)
     raise KeyError(f"no tail ({level}, {side!r}, {steps}) in this signal, which has {known}")
 
 
-class _Signal(msgspec.Struct, tag_field="kind", kw_only=True, omit_defaults=True, frozen=True, gc=False):
+class BaseSignal(msgspec.Struct, tag_field="kind", kw_only=True, omit_defaults=True, frozen=True, gc=False):
+    """What every kind of signal has."""
+
     kind: ClassVar[str]
 
     symbol: str
@@ -122,7 +124,7 @@ class _Signal(msgspec.Struct, tag_field="kind", kw_only=True, omit_defaults=True
         return topic_of(self.kind, self.symbol)
 
 
-class _Forecast(_Signal, kw_only=True, frozen=True):
+class _Forecast(BaseSignal, kw_only=True, frozen=True):
     state: State
     bar_s: float | None
     """The bar's length in seconds; null on the tick clock."""
@@ -190,7 +192,7 @@ class SpreadSignal(_Forecast, tag="spread", kw_only=True, frozen=True):
     pmf_step: int
 
 
-class ExtremeSignal(_Signal, tag="extreme", kw_only=True, frozen=True):
+class ExtremeSignal(BaseSignal, tag="extreme", kw_only=True, frozen=True):
     """The log-Laplace outlook for a move of three standard deviations or more in the next bar."""
 
     kind: ClassVar[str] = "extreme"
@@ -208,7 +210,7 @@ class ExtremeSignal(_Signal, tag="extreme", kw_only=True, frozen=True):
     """The paper's classifier: such a move is five times as likely as under a Gaussian."""
 
 
-class AlertSignal(_Signal, tag="alert", kw_only=True, frozen=True):
+class AlertSignal(BaseSignal, tag="alert", kw_only=True, frozen=True):
     """Something that needs attention. Each reason is raised once, and then cleared with the same numbers."""
 
     kind: ClassVar[str] = "alert"
@@ -226,7 +228,7 @@ class AlertSignal(_Signal, tag="alert", kw_only=True, frozen=True):
     """Of those three: ``ticks``, ``changes``, ``currency``, ``seconds`` or ``breaches``."""
 
 
-class RefitSignal(_Signal, tag="refit", kw_only=True, frozen=True):
+class RefitSignal(BaseSignal, tag="refit", kw_only=True, frozen=True):
     """The outcome of re-estimating one filter."""
 
     kind: ClassVar[str] = "refit"
@@ -251,7 +253,7 @@ class FeedStatus(msgspec.Struct, frozen=True, gc=False):
     """Wall-clock seconds since its last trade or quote arrived."""
 
 
-class StatusSignal(_Signal, tag="status", kw_only=True, frozen=True):
+class StatusSignal(BaseSignal, tag="status", kw_only=True, frozen=True):
     """The heartbeat. Its symbol is empty, and its ``ts`` is the wall clock."""
 
     kind: ClassVar[str] = "status"

@@ -91,7 +91,7 @@ class Memory:
             for key, (dtype, shape) in code.arrays.items():
                 arrays[f"{name}_{key}"] = np.zeros((0, *np.max(list(map(shape, variants)), axis=0)), dtype)
         self.state: State = Arrays(**arrays)
-        self.control: Row = self.state.control[0]
+        self.control: Row = arrays["control"][0]
         self.control["tail_margin"] = tracks * levels
 
     def slot_of(self, symbol: str) -> int:

@@ -37,7 +37,7 @@ def helper(function: Function) -> Function:
 def inlined_helper(function: Function) -> Function:
     """A `helper` that is always copied into its caller, which can then drop the results that it ignores.
 
-    A product and a sum in it may be rounded as one.
+    A product and a sum in it may be rounded as one. numba passes both options on to all that it calls.
     """
     return cast(
         Function, register_jitable(forceinline=True, fastmath={"contract"}, **_HELPER_OPTIONS)(function)

@@ -5,7 +5,7 @@ import linecache
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from streamtick.jit.compiled import inlined_helper
+from streamtick.jit.compiled import helper, inlined_helper
 
 _serial = itertools.count()
 
@@ -15,6 +15,8 @@ def switch(
     arguments: Sequence[str],
     functions: Sequence[Callable[..., Any] | None],
     fields: Sequence[str] | None = None,
+    *,
+    inline: bool = False,
 ) -> Callable[..., Any]:
     """A helper ``name(index, *arguments)`` that calls ``functions[index]``, or does nothing if that is None.
 
@@ -34,4 +36,5 @@ def switch(
     linecache.cache[file] = 0, None, [f"{line}\n" for line in lines], file  # for tracebacks and debuggers
     namespace: dict[str, Any] = {"__name__": __name__, **{f"f{i}": each for i, each in enumerate(functions)}}
     exec(compile("\n".join(lines), file, "exec"), namespace)
-    return inlined_helper(namespace[name])  # type: ignore[no-any-return]
+    chooser: Callable[..., Any] = namespace[name]
+    return inlined_helper(chooser) if inline else helper(chooser)

@@ -14,7 +14,7 @@ import numpy as np
 IS_UNCOMPILED = bool(numba.config.DISABLE_JIT)
 
 
-class _Record(np.void):
+class _Record(np.void):  # type: ignore[misc]
     """Unlike numpy's own, it puts a field such as ``mean`` or ``size`` before the method of that name."""
 
     def __getattribute__(self, name: str) -> Any:

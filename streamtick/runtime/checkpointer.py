@@ -71,6 +71,7 @@ class Checkpointer:
     ) -> None:
         assert recovered.started is not None
         directory.prune(durability.retain_bytes)  # now, since a lower limit may be the cure for a full disk
+        directory.upgrade_marker()
         self.directory, self.heartbeat = directory, recovered.heartbeat
         self.fault: str | None = None
         self.work_s = 0.0

@@ -105,7 +105,7 @@ class Rerun:
             symbols = old.symbols if old else ()
             for first in range(0, len(symbols), _MOVED_AT_ONCE):
                 assert old is not None
-                self._engine.restore(old.export(symbols[first : first + _MOVED_AT_ONCE]), old)
+                self._engine.restore(old.export(symbols[first : first + _MOVED_AT_ONCE]))
         self.started = started
 
     def _begin(self, newest: bool) -> int:

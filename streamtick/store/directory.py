@@ -13,7 +13,7 @@ import msgspec
 
 from streamtick.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 """Raise it with any change that an earlier release would misread, and keep reading the earlier ones."""
 
 JOURNAL, CHECKPOINT = "journal", "checkpoint"
@@ -85,6 +85,11 @@ class StateDirectory:
             sync_file(file.fileno())
         self.commit(draft)
         sync_folder(self.path.absolute().parent)
+
+    def upgrade_marker(self) -> None:
+        """Do this before writing to it, so that an earlier release refuses what it would misread."""
+        if (found := self.read_marker()).format < FORMAT:
+            self.write_marker(found.cluster)
 
     def check_format(self) -> None:
         if self.read_marker().cluster is not None:

@@ -208,8 +208,8 @@ def test_a_generation_that_was_in_use_is_not_deleted_for_a_wrong_marker(tmp_path
 def test_a_shard_of_a_newer_format_is_not_moved(tmp_path):
     with clustered(tmp_path, 2) as rig:
         rig.send_all(BATCHES[:2])
-    (current_state(tmp_path / "generation-1/shard-1") / "streamtick-state.json").write_text('{"format": 2}')
-    with pytest.raises(InputError, match="in format 2, from a newer streamtick"), clustered(tmp_path, 3):
+    (current_state(tmp_path / "generation-1/shard-1") / "streamtick-state.json").write_text('{"format": 99}')
+    with pytest.raises(InputError, match="in format 99, from a newer streamtick"), clustered(tmp_path, 3):
         pass
 
 

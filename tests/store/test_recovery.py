@@ -174,7 +174,7 @@ def test_other_settings_are_refused_and_nothing_is_touched(tmp_path, config, say
 @pytest.mark.parametrize(
     ("name", "text", "says"),
     [
-        ("streamtick-state.json", '{"format": 2}', "in format 2, from a newer streamtick"),
+        ("streamtick-state.json", '{"format": 99}', "in format 99, from a newer streamtick"),
         ("streamtick-state.json", "", "is damaged"),
         ("thesis.tex", "precious", "holds thesis.tex but no streamtick-state.json"),
     ],

@@ -260,5 +260,6 @@ def signal_record(outputs: Mapping[str, np.dtype[np.void]]) -> np.dtype[np.void]
         liquidity_tails="i4",
         pmf="i4",
     )
-    fields = {**(common.fields or {}), **{kind: (own, common.itemsize) for kind, own in outputs.items()}}
-    return np.dtype(fields, align=True)  # type: ignore[no-any-return, call-overload]
+    fields: Any = dict(common.fields or {})
+    fields |= {kind: (own, common.itemsize) for kind, own in outputs.items()}
+    return np.dtype(fields, align=True)

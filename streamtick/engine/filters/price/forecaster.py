@@ -14,7 +14,7 @@ from streamtick.engine.filters.price import covariates
 from streamtick.engine.filters.price.covariates import LOCATION_TERMS, SCALE_TERMS, TERM_COUNT, ZERO_TERMS
 from streamtick.engine.risk import learning
 from streamtick.engine.state.layout import SHORT, Floats, Row, Rows, record_of
-from streamtick.jit.compiled import helper, inlined_helper
+from streamtick.jit.compiled import helper
 from streamtick.models.linear import dot
 from streamtick.models.zipf import shifted
 
@@ -79,7 +79,7 @@ def forecast(forecaster: Row, history: Row) -> shifted.Shifted:
     return shifted.law_at(theta, NU, pi, location)
 
 
-@inlined_helper
+@helper
 def quantile(move: shifted.Shifted, side: int, target: float) -> tuple[float, float, float]:
     """Of a side's loss, with the probability of passing it and the expected excess."""
     return shifted.quantile(move if side == SHORT else shifted.mirrored(move), target)

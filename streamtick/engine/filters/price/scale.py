@@ -24,14 +24,14 @@ MODEL_FIELDS = {name: name.replace("-", "_") for name in MODEL_CODE}
 _TYPICAL_MOVE = 1e-4 / math.sqrt(10)  # of the price, per root second
 
 
-def _switch(name: str, *arguments: str) -> Callable[..., Any]:
+def _switch(name: str, *arguments: str, inline: bool = False) -> Callable[..., Any]:
     functions = [getattr(model.steps, name) for model in MODEL_CODE.values()]
-    return switch(name, ("price", *arguments), functions, list(MODEL_FIELDS.values()))
+    return switch(name, ("price", *arguments), functions, list(MODEL_FIELDS.values()), inline=inline)
 
 
 # Each takes the model's number and the price filter's record, and then as in `ModelSteps`.
 step, vol, describe = _switch("step", "move"), _switch("vol"), _switch("describe", "out")
-quantile = _switch("quantile", "side", "target", "last")
+quantile = _switch("quantile", "side", "target", "last", inline=True)
 _start, _mark, _rewind = _switch("start", "mean_log_size"), _switch("mark"), _switch("rewind")
 
 
