@@ -1,1 +1,1 @@
-"""The papers' tables, computed again. A module with ``tables(quick)`` is a paper, and is found by that."""
+"""This package recomputes the papers' tables. Each module with ``tables(quick)`` covers one paper."""

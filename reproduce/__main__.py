@@ -1,4 +1,4 @@
-"""Print our figures beside the papers', as Markdown."""
+"""``python -m reproduce`` prints our figures beside the papers', as Markdown."""
 
 import argparse
 import importlib

@@ -1,4 +1,4 @@
-"""Real data lie beside the checkout, since they are not ours to hand on."""
+"""This module finds the real data, which lie beside the checkout since they are not ours to hand on."""
 
 from pathlib import Path
 

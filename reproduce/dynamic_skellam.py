@@ -1,4 +1,4 @@
-"""Koopman, Lit and Lucas (2014): Tables 3, 4 and 5."""
+"""This module reproduces Tables 3, 4 and 5 of Koopman, Lit and Lucas (2014)."""
 
 import copy
 import math
@@ -9,9 +9,8 @@ import polars as pl
 from examples.football_panel import Panel
 from reproduce.data import shared_path
 from reproduce.report import Beside, Table
-from streamtick.models import DynamicSkellam
+from streamtick.models import DynamicSkellam, StateSpaceFit
 from streamtick.models.dynamic_skellam.nais import ImportanceWeights
-from streamtick.models.dynamic_skellam.simulated import StateSpaceFit
 
 CATERPILLAR, TRADES = DynamicSkellam(0.001597, 0.998, (0.0123, 0.013), 0.1464), 11_516
 

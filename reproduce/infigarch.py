@@ -1,4 +1,4 @@
-"""Segnon and Stapper (2019): Table 2, at T + R = 10,000."""
+"""This module reproduces Table 2 of Segnon and Stapper (2019), at T + R = 10,000."""
 
 import math
 from collections.abc import Iterator

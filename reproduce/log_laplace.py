@@ -1,4 +1,4 @@
-"""Chavez, "Dynamic tail inference with log-Laplace volatility": Tables 1 and 2."""
+"""This reproduces Tables 1 and 2 of Chavez, "Dynamic tail inference with log-Laplace volatility"."""
 
 import math
 from collections.abc import Iterator
@@ -42,7 +42,7 @@ TABLE_2 = {
     90: (0.301, 0.296, 0.290, 0.823, 0.663),
 }
 
-_LAW = LogLaplace(0.3, 0.0).law
+_PARAMS = LogLaplace(0.3, 0.0).kernel_params
 
 
 def tables(quick: bool) -> Iterator[Table]:
@@ -60,9 +60,9 @@ def estimates(truth: float, ar: tuple[float, ...], length: int, runs: int) -> Fl
     model, rng, found = LogLaplace(truth, 0.0, ar), np.random.default_rng(0), []
     for _ in range(runs):
         returns = model.simulate(BURN_IN + length, rng, latent=True)[BURN_IN:]
-        sample = sample_of(_LAW, returns, LAGS)
+        sample = sample_of(_PARAMS, returns, LAGS)
         log_vols, sigma = sample.rows @ yule_walker(sample.proxies, LAGS), returns.std(ddof=1)
-        surpluses = [asymptotic_surplus(_LAW, log_vols, sample.returns, k * sigma) for k in SIGMAS]
+        surpluses = [asymptotic_surplus(_PARAMS, log_vols, sample.returns, k * sigma) for k in SIGMAS]
         found.append([(as_printed(surplus), larger_root(surplus)) for surplus in surpluses])
     return np.array(found)
 
@@ -99,14 +99,14 @@ def index_returns() -> Floats:
 
 
 def one_split(returns: Floats, share: float, rng: np.random.Generator) -> list[float]:
-    sample, sigma = sample_of(_LAW, returns, LAGS), float(returns.std(ddof=1))
+    sample, sigma = sample_of(_PARAMS, returns, LAGS), float(returns.std(ddof=1))
     train, test = np.split(rng.permutation(len(sample.returns)), [int(share * len(sample.returns))])
     log_vols = sample.rows @ penalised_components(sample.rows[train], sample.proxies[LAGS:][train])
-    delta = as_printed(asymptotic_surplus(_LAW, log_vols[train], sample.returns[train], 4 * sigma))
-    law, sizes = _LAW._replace(delta=delta), np.abs(sample.returns[test])
-    chances = kernels.evaluate(law, kernels.LOG_ASYMPTOTIC_TAIL, log_vols[test], 3 * sigma)
-    correlations = np.corrcoef([sizes, np.exp(log_vols[test]), np.exp(chances)])[0, 1:]
-    found = Classification.of(law, log_vols[test], sizes, sigma)
+    delta = as_printed(asymptotic_surplus(_PARAMS, log_vols[train], sample.returns[train], 4 * sigma))
+    dist, sizes = _PARAMS._replace(delta=delta), np.abs(sample.returns[test])
+    probabilities = kernels.evaluate(dist, kernels.LOG_ASYMPTOTIC_TAIL, log_vols[test], 3 * sigma)
+    correlations = np.corrcoef([sizes, np.exp(log_vols[test]), np.exp(probabilities)])[0, 1:]
+    found = Classification.of(dist, log_vols[test], sizes, sigma)
     return [delta, *correlations, found.sensitivity, found.specificity]
 
 

@@ -1,4 +1,4 @@
-"""Tables of our figures beside a paper's."""
+"""This module lays out tables that set our figures beside a paper's."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""Bennedsen, Lunde, Shephard and Veraart (2023): Tables 1, 2 and S7, and the forecasts of section 6.1."""
+"""This reproduces Tables 1, 2 and S7 and section 6.1 of Bennedsen, Lunde, Shephard and Veraart (2023)."""
 
 import math
 from collections.abc import Iterator

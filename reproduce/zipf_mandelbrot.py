@@ -1,4 +1,4 @@
-"""Schoemaker, Lucas and Opschoor (2025): Table 1, and the comparison of Table 5 on other series."""
+"""This reproduces Table 1 of Schoemaker, Lucas and Opschoor (2025), and Table 5 on other series."""
 
 import itertools
 from collections.abc import Iterator

@@ -1,1 +1,1 @@
-"""Feed adapters. streamtick finds them through the entry-point group ``streamtick.feeds``."""
+"""This package holds the feed adapters, which streamtick finds in the entry points ``streamtick.feeds``."""

@@ -1,4 +1,4 @@
-"""The venue adapters: one function each, all alike but for the protocol."""
+"""This module makes the adapter of each websocket venue. They differ only in their protocol."""
 
 import re
 from collections.abc import Callable
@@ -61,11 +61,11 @@ def adapter_for(protocol: type[Venue]) -> Callable[..., Live]:
 def _check_url(option: str, url: str, scheme: str) -> None:
     try:
         parts = urlsplit(url)
-        sound = parts.scheme in (scheme, f"{scheme}s") and parts.hostname and parts.port != 0
+        is_valid = parts.scheme in (scheme, f"{scheme}s") and parts.hostname and parts.port != 0
         (parts.hostname or "").encode("idna")
     except ValueError:
-        sound = False
-    if not sound or re.search(r"[^!-~]|#", url):
+        is_valid = False
+    if not is_valid or re.search(r"[^!-~]|#", url):
         raise InputError(f"{option} must look like {scheme}s://host or {scheme}://host:port, got {url!r}")
 
 

@@ -1,4 +1,4 @@
-"""Tell a venue's time from ours."""
+"""This module estimates a venue's clock from the local one, to stamp ticks that come with no time."""
 
 from streamtick.ticks import SECOND
 
@@ -42,9 +42,9 @@ class VenueClock:
         self._newest = 0
 
     def at(self, local: int) -> int:
-        """The stream's time at a moment of ours."""
+        """The stream's time at a moment of the local clock."""
         return local + self._offset
 
     def at_slowest(self, local: int) -> int:
-        """The same, by the most delayed of the recent messages."""
+        """The stream's time at a local moment, judged by the most delayed of the recent messages."""
         return local + min(self._lowest, self._lowest_before)

@@ -1,4 +1,4 @@
-"""One websocket, from its subscription to its end."""
+"""This module runs one websocket connection, from subscribing until it fails or stalls."""
 
 import contextlib
 import logging
@@ -12,8 +12,8 @@ from websockets.sync.client import ClientConnection
 
 from streamtick.ticks import SECOND, TickBatch
 from streamtick_feeds.events import Event, Farewell, Notice, Refusal
-from streamtick_feeds.failures import Setback
-from streamtick_feeds.rest import Lookout
+from streamtick_feeds.failures import FeedError
+from streamtick_feeds.rest import RestPoller
 from streamtick_feeds.tape import Tape
 from streamtick_feeds.venue import Venue
 from streamtick_feeds.watchdog import Watchdog
@@ -28,7 +28,7 @@ _FRAMES_PER_BATCH = 500
 
 @dataclass(frozen=True, kw_only=True)
 class Timing:
-    """The supervisor's patience, in seconds."""
+    """The supervisor's timeouts and intervals, in seconds."""
 
     silence_s: float = 10.0
     """With no frame for this long, a connection is dead."""
@@ -50,7 +50,7 @@ class Timing:
 
 
 class Connection:
-    """Iterate over it for batches of ticks, until it raises a `Setback` that says how it ended."""
+    """Iterate over it for batches of ticks, until it raises a `FeedError` that says how it ended."""
 
     def __init__(
         self,
@@ -58,12 +58,12 @@ class Connection:
         venue: Venue,
         symbols: Sequence[str],
         tape: Tape,
-        lookout: Lookout,
+        poller: RestPoller,
         timing: Timing,
     ) -> None:
         self._socket, self._venue, self._symbols = socket, venue, symbols
-        self._tape, self._lookout, self._timing = tape, lookout, timing
-        now = self._probed_at = self._doubted_at = time.monotonic_ns()
+        self._tape, self._poller, self._timing = tape, poller, timing
+        now = self._probed_at = self._unsure_since = time.monotonic_ns()
         self._watchdog = Watchdog(symbols, round(timing.silence_s * SECOND), now)
         self._farewell: str | None = None
 
@@ -75,7 +75,7 @@ class Connection:
         while True:
             self._receive(min(LONGEST_WAIT_S, self._timing.beat_s))
             if self._farewell:
-                raise Setback(self._farewell, planned=True)
+                raise FeedError(self._farewell, planned=True)
             if (now := time.monotonic_ns()) >= next_beat:
                 next_beat = now + beat
                 self._check(now)
@@ -98,8 +98,8 @@ class Connection:
                 how = f"closed by the venue, with {closed.rcvd}" if closed.rcvd else "the connection broke"
                 raise self._ending(f"disconnected: {self._farewell or how}") from None
             wait_s, now = 0, time.monotonic_ns()
-            if now - self._watchdog.heard_at > self._timing.hiccup_s * SECOND and not self._tape.in_doubt:
-                self._tape.in_doubt, self._doubted_at = True, now
+            if now - self._watchdog.heard_at > self._timing.hiccup_s * SECOND and not self._tape.clock_unsure:
+                self._tape.clock_unsure, self._unsure_since = True, now
             self._watchdog.heard_at = now
             for event in self._venue.read(frame):
                 self._handle(event, now)
@@ -117,20 +117,20 @@ class Connection:
     def _check(self, now: int) -> None:
         if self._tape.off_grid:
             self._tape.off_grid = False
-            self._lookout.hurry()
-        for event in self._lookout.poll(self._watchdog.silent_symbols(now)):
+            self._poller.hurry()
+        for event in self._poller.poll(self._watchdog.silent_symbols(now)):
             self._handle(event, now)
         if complaint := self._watchdog.complaint(now):
             raise self._ending(complaint)
-        if back := self._lookout.returned(self._symbols):
-            raise Setback(f"{', '.join(back)} is trading again", planned=True)
+        if back := self._poller.returned(self._symbols):
+            raise FeedError(f"{', '.join(back)} is trading again", planned=True)
         for tally in (*self._tape.tallies, self._venue.unreadable):
             tally.report_if_due()
 
     def _keep_time(self, now: int) -> None:
         hold_s = self._timing.hold_s if self._tape.clock.known else self._timing.first_hold_s
-        if self._tape.in_doubt and now - self._doubted_at >= hold_s * SECOND:
-            self._tape.settle(self._lookout.clock_offset)
+        if self._tape.clock_unsure and now - self._unsure_since >= hold_s * SECOND:
+            self._tape.settle(self._poller.clock_offset)
         self._tape.mark(self._watchdog.heard_at)
 
     def _probe(self, now: int) -> None:
@@ -140,7 +140,7 @@ class Connection:
             self._probed_at = now
             self._send(self._venue.probe)
 
-    def _ending(self, how: str) -> Setback:
+    def _ending(self, how: str) -> FeedError:
         if refusal := self._watchdog.refusal:
-            return Setback(f"the subscription was refused: {refusal}", suspect=True)
-        return Setback(how, planned=self._farewell is not None)
+            return FeedError(f"the subscription was refused: {refusal}", suspect=True)
+        return FeedError(how, planned=self._farewell is not None)

@@ -1,4 +1,4 @@
-"""What a venue's frames can mean, in terms common to all venues.
+"""Each venue translates its websocket frames into these events, which are the same for all venues.
 
 Symbols are the venue's own, and times are nanoseconds by the venue's clock.
 """

@@ -1,4 +1,4 @@
-"""What can go wrong on the way to a venue, and how long to wait before trying again."""
+"""This module describes failures to reach a venue, and decides how long to wait before a retry."""
 
 import random
 import time
@@ -15,7 +15,7 @@ _LONGEST_BAN_S = 3 * 86_400
 _ATTEMPTS_IN_A_BURST = 6
 
 
-class Setback(Exception):
+class FeedError(Exception):
     """A failure that trying again may cure. The text says what happened.
 
     Attributes:
@@ -39,7 +39,7 @@ def http_failure(venue: Venue, url: str, status: int, retry_after: str | None, b
     if status == HTTPStatus.FORBIDDEN:
         text += f", which is a rate limit or a region block; if it lasts, try {venue.instead}"
     suspect = status in (HTTPStatus.OK, HTTPStatus.BAD_REQUEST, HTTPStatus.NOT_FOUND)
-    return Setback(text, wait_s=_seconds(retry_after), suspect=suspect)
+    return FeedError(text, wait_s=_seconds(retry_after), suspect=suspect)
 
 
 def _seconds(retry_after: str | None) -> float:
@@ -64,12 +64,12 @@ class Backoff:
     def succeeded(self) -> None:
         self._next_s = self._first_s
 
-    def wait_after(self, setback: Setback, now_s: float) -> float:
+    def wait_after(self, error: FeedError, now_s: float) -> float:
         """How long to wait before the next attempt."""
-        longest_s = 0 if setback.planned else self._next_s
+        longest_s = 0 if error.planned else self._next_s
         self._next_s = min(2 * self._next_s, LONGEST_BACKOFF_S)
         # Connections that deliver a tick and drop all count as successes, and venues ban those who hammer.
         self._attempts.append(now_s)
         if len(self._attempts) == _ATTEMPTS_IN_A_BURST and now_s - self._attempts[0] < 60 * self._first_s:
             longest_s = max(longest_s, min(10 * self._first_s, LONGEST_BACKOFF_S))
-        return max(setback.wait_s, longest_s * random.uniform(0.5, 1))
+        return max(error.wait_s, longest_s * random.uniform(0.5, 1))

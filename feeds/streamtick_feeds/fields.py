@@ -1,4 +1,4 @@
-"""Read the numbers and times in venues' JSON. What is unusable raises `ValueError` or `TypeError`."""
+"""These functions read numbers and times in venues' JSON. Bad ones raise `ValueError` or `TypeError`."""
 
 import math
 import time

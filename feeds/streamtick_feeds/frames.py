@@ -1,4 +1,4 @@
-"""Parsers of recorded websocket frames, which the file reader finds in the group ``streamtick.frames``."""
+"""These parsers read recorded websocket frames. The file reader finds them in ``streamtick.frames``."""
 
 from functools import partial
 

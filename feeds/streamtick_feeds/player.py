@@ -1,4 +1,4 @@
-"""The file player: recorded ticks, sent as if they were a feed."""
+"""This adapter plays recorded tick files as if they were a live feed."""
 
 import logging
 from collections.abc import Iterable, Iterator

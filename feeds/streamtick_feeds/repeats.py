@@ -1,4 +1,4 @@
-"""Tell one symbol's new trades and quotes from those already seen."""
+"""This module spots the trades and quotes that a venue sends twice, so that each is passed on once."""
 
 from streamtick.ticks import SECOND
 from streamtick_feeds.events import Print, Top

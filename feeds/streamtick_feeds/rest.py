@@ -1,4 +1,4 @@
-"""A venue's REST interface: its instruments, and a second opinion on a silent stream."""
+"""This module asks a venue's REST API for its instruments, and whether a silent stream has missed trades."""
 
 import gzip
 import logging
@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from streamtick_feeds.events import Event, LatestTrade, TickSize
-from streamtick_feeds.failures import Setback, http_failure
+from streamtick_feeds.failures import FeedError, http_failure
 from streamtick_feeds.venue import MALFORMED, Listing, Venue
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ TIMEOUT_S = 15.0
 
 
 class Rest:
-    """Blocking requests. They raise `Setback`, or `InputError` for a region block.
+    """Blocking requests. They raise `FeedError`, or `InputError` for a region block.
 
     Attributes:
         clock_offset: The venue's time minus `time.monotonic_ns`, by its last list or else by our wall clock.
@@ -64,12 +64,12 @@ class Rest:
                     retry_after = refusal.headers.get("Retry-After")
                     raise http_failure(self.venue, url, refusal.code, retry_after, _body(refusal)) from None
         except (OSError, HTTPException, EOFError, zlib.error) as error:
-            raise Setback(f"cannot reach {self._base_url}: {getattr(error, 'reason', error)}") from None
+            raise FeedError(f"cannot reach {self._base_url}: {getattr(error, 'reason', error)}") from None
         try:
             return read(msgspec.json.decode(body))
         except (msgspec.MsgspecError, *MALFORMED):
             start = body[:200].decode(errors="replace")
-            raise Setback(f"unexpected reply from {url}: {start!r}", suspect=True) from None
+            raise FeedError(f"unexpected reply from {url}: {start!r}", suspect=True) from None
 
 
 def _body(response: Any) -> bytes:
@@ -77,7 +77,7 @@ def _body(response: Any) -> bytes:
     return gzip.decompress(body) if response.headers.get("Content-Encoding") == "gzip" else body
 
 
-class Lookout:
+class RestPoller:
     """Asks in the background, one request at a time, so that the stream never waits for an answer."""
 
     def __init__(self, rest: Rest, listings: Sequence[Listing], *, refresh_s: float, ask_s: float) -> None:
@@ -137,16 +137,16 @@ class Lookout:
                 answer.set_exception(error)
 
         # Not an executor, whose threads would hold up the exit until a hung request timed out.
-        threading.Thread(target=work, name="streamtick-lookout", daemon=True).start()
+        threading.Thread(target=work, name="streamtick-rest-poller", daemon=True).start()
 
     def _collect(self, answer: Future[list[Event]], now: float) -> list[Event]:
         self._answer = None
         try:
             events = answer.result()
-        except Setback as setback:
-            self._barred_until = now + setback.wait_s
+        except FeedError as error:
+            self._barred_until = now + error.wait_s
             if not self._failing:
-                log.warning("%s: a background check failed: %s", self._rest.venue.name, setback)
+                log.warning("%s: a background check failed: %s", self._rest.venue.name, error)
             self._failing = True
             return []
         self._failing = False

@@ -1,4 +1,4 @@
-"""Keep one venue's stream flowing for as long as the process runs."""
+"""The supervisor keeps one venue's stream flowing, by reconnecting after each failure."""
 
 import logging
 import time
@@ -11,8 +11,8 @@ from streamtick.errors import InputError
 from streamtick.ticks import TickBatch
 from streamtick_feeds.connection import LONGEST_WAIT_S, Connection, Timing
 from streamtick_feeds.events import TickSize
-from streamtick_feeds.failures import Backoff, Setback, http_failure
-from streamtick_feeds.rest import TIMEOUT_S, USER_AGENT, Lookout, Rest
+from streamtick_feeds.failures import Backoff, FeedError, http_failure
+from streamtick_feeds.rest import TIMEOUT_S, USER_AGENT, Rest, RestPoller
 from streamtick_feeds.symbols import choose
 from streamtick_feeds.tape import Tape
 from streamtick_feeds.venue import Listing, Venue
@@ -52,7 +52,7 @@ class Supervisor:
         listings = self._listings
         tape = Tape(self._venue.prefix, [listing.symbol for listing in listings])
         timing = self._timing
-        lookout = Lookout(self._rest, listings, refresh_s=timing.refresh_s, ask_s=timing.silence_s / 2)
+        poller = RestPoller(self._rest, listings, refresh_s=timing.refresh_s, ask_s=timing.silence_s / 2)
         for symbol, tick_size, _ in listings:
             if tick_size:
                 tape.add(TickSize(symbol, tick_size), 0)
@@ -61,16 +61,16 @@ class Supervisor:
             while True:
                 ticks_before = tape.ticks
                 try:
-                    yield from self._stream(lookout.trading(), tape, lookout)
-                except Setback as setback:
-                    tape.disconnect(lookout.clock_offset)
+                    yield from self._stream(poller.trading(), tape, poller)
+                except FeedError as error:
+                    tape.disconnect(poller.clock_offset)
                     yield TickBatch.from_messages(tape.take())
                     if tape.ticks > ticks_before:
                         self._backoff.succeeded()
-                    lookout.hurry()  # listings often change during maintenance
-                    for nothing in self._wait_after(setback, has_worked=tape.ticks > 0):
-                        if setback.suspect:  # it may have been refused for a symbol that is gone
-                            for event in lookout.poll(()):
+                    poller.hurry()  # listings often change during maintenance
+                    for nothing in self._wait_after(error, has_worked=tape.ticks > 0):
+                        if error.suspect:  # it may have been refused for a symbol that is gone
+                            for event in poller.poll(()):
                                 tape.add(event, time.monotonic_ns())
                         yield nothing
         finally:
@@ -82,11 +82,11 @@ class Supervisor:
             try:
                 self._listings = choose(self._typed, self._rest.listings(), self._venue.name)
                 self._backoff.succeeded()
-            except Setback as setback:
-                yield from self._wait_after(setback, has_worked=False)
+            except FeedError as error:
+                yield from self._wait_after(error, has_worked=False)
 
-    def _stream(self, symbols: Sequence[str], tape: Tape, lookout: Lookout) -> Iterator[TickBatch]:
-        """Stream until a `Setback`."""
+    def _stream(self, symbols: Sequence[str], tape: Tape, poller: RestPoller) -> Iterator[TickBatch]:
+        """Stream until a `FeedError`."""
         url = self._venue.stream_url(self._ws_url, symbols)
         try:
             with connect(
@@ -100,7 +100,7 @@ class Supervisor:
                 logger=_library_log,
             ) as socket:
                 log.info("%s: connected, following %s", self._venue.name, ", ".join(symbols))
-                yield from Connection(socket, self._venue, symbols, tape, lookout, self._timing)
+                yield from Connection(socket, self._venue, symbols, tape, poller, self._timing)
         except InvalidStatus as error:
             response = error.response
             retry_after = next(iter(response.headers.get_all("Retry-After")), None)
@@ -109,13 +109,13 @@ class Supervisor:
         except ImportError as error:
             raise InputError(f"cannot use the proxy that this system names: {error}") from None
         except (WebSocketException, OSError, EOFError) as error:
-            raise Setback(f"cannot connect to {self._ws_url}: {error}") from None
+            raise FeedError(f"cannot connect to {self._ws_url}: {error}") from None
 
-    def _wait_after(self, setback: Setback, *, has_worked: bool) -> Iterator[TickBatch]:
-        if setback.suspect and not has_worked:
-            raise InputError(f"{self._venue.name}: {setback}") from None
-        wait_s = self._backoff.wait_after(setback, time.monotonic())
-        log.warning("%s: %s; reconnecting in %.1f s", self._venue.name, setback, wait_s)
+    def _wait_after(self, error: FeedError, *, has_worked: bool) -> Iterator[TickBatch]:
+        if error.suspect and not has_worked:
+            raise InputError(f"{self._venue.name}: {error}") from None
+        wait_s = self._backoff.wait_after(error, time.monotonic())
+        log.warning("%s: %s; reconnecting in %.1f s", self._venue.name, error, wait_s)
         deadline = time.monotonic() + wait_s
         while (left_s := deadline - time.monotonic()) > 0:
             time.sleep(min(left_s, LONGEST_WAIT_S))

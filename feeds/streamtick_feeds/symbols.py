@@ -1,4 +1,4 @@
-"""Match the symbols that a user typed with a venue's list."""
+"""This module matches the symbols that a user typed with those that a venue lists."""
 
 import difflib
 from collections import defaultdict

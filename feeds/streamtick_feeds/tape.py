@@ -1,4 +1,4 @@
-"""Turn a venue's events into tick messages: each tick once, and all on the venue's clock.
+"""This module turns a venue's events into tick messages: each tick once, on the venue's clock.
 
 Nothing here reads a clock. The caller says when each frame arrived, in nanoseconds on any steady clock.
 """
@@ -25,7 +25,7 @@ MARK_LAG = SECOND
 
 _MAX_LATE = 2 * SECOND  # the engine's default
 _OLD = 5 * SECOND
-_WILD = 60 * SECOND
+_FAR_AHEAD = 60 * SECOND
 
 
 @dataclass
@@ -52,8 +52,8 @@ class _Arrival(NamedTuple):
 class Tape:
     """Give it events with `add`, and collect the messages with `take`.
 
-    A tick that needs the venue's clock, to get a time or to be judged old, is held while that clock is in
-    doubt, and so is everything after it. The next trustworthy time releases them, or else `settle` does.
+    A tick that needs the venue's clock, to get a time or to be judged old, is held while that clock is
+    unsure, and so is everything after it. The next trustworthy time releases them, or else `settle` does.
 
     Args:
         venue: What goes before the colon in the symbols sent.
@@ -63,20 +63,20 @@ class Tape:
     Attributes:
         lost: Trades that the ids show to be missing, not counting those during a disconnection.
         delayed: Ticks that came so late that they were given a later time.
-        wild: Lone times so far ahead that the stream's time was used instead.
+        far_ahead: Lone times so far ahead that the stream's time was used instead.
         off_grid: Set when a price contradicts its tick size.
     """
 
     def __init__(self, venue: str, symbols: Collection[str] = (), *, recorded: bool = False) -> None:
         self.clock = VenueClock()
-        self.in_doubt = True
+        self.clock_unsure = True
         self.off_grid = False
         self.ticks = 0
         self.lost = Tally(log, f"{venue}: trades lost while connected")
         self.delayed = Tally(log, f"{venue}: ticks came late and were given the time already reached")
-        self.wild = Tally(log, f"{venue}: times far ahead of the stream, and not believed")
-        self.tallies = self.lost, self.delayed, self.wild
-        self._was_wild = False
+        self.far_ahead = Tally(log, f"{venue}: times far ahead of the stream, and not believed")
+        self.tallies = self.lost, self.delayed, self.far_ahead
+        self._was_far_ahead = False
         self._prefix = f"{venue}:"
         self._recorded = recorded
         self._wanted = frozenset(symbols)
@@ -89,7 +89,7 @@ class Tape:
         return messages
 
     def add(self, event: Event, at: int) -> None:
-        if isinstance(event, Print | Top | Heartbeat) and event.ts and self._is_wild(event.ts, at):
+        if isinstance(event, Print | Top | Heartbeat) and event.ts and self._is_far_ahead(event.ts, at):
             event = replace(event, ts=self.clock.at(at))
         match event:
             case Print():
@@ -119,7 +119,7 @@ class Tape:
 
     def mark(self, heard_at: int) -> None:
         """Tell the engine how far time has come, given the arrival of the latest frame."""
-        if self.in_doubt:
+        if self.clock_unsure:
             return
         ts = self.clock.at_slowest(heard_at) - MARK_LAG
         behind = {symbol: each for symbol, each in self._markets.items() if each.ticking and each.latest < ts}
@@ -137,7 +137,7 @@ class Tape:
             market.ticking = market.traded = market.quoted = market.replay_ahead = False
             market.quotes.new_connection()
         self.clock.new_connection()
-        self.in_doubt = True
+        self.clock_unsure = True
 
     def _wants(self, symbol: str) -> bool:
         return not self._wanted or symbol in self._wanted
@@ -171,31 +171,31 @@ class Tape:
         else:
             log.info("%s%s: missed %s trades while disconnected", self._prefix, symbol, f"{missing:,}")
 
-    def _is_wild(self, ts: int, at: int) -> bool:
+    def _is_far_ahead(self, ts: int, at: int) -> bool:
         """One such time would drag later ticks and clock marks after it. A second in a row is believed."""
-        lead = 0 if self.in_doubt or self._recorded else ts - self.clock.at(at)
-        self._was_wild = lead > _WILD and not self._was_wild
-        if self._was_wild:
-            self.wild.add(1, f"by {lead / SECOND:,.0f} s")
-        return self._was_wild
+        lead = 0 if self.clock_unsure or self._recorded else ts - self.clock.at(at)
+        self._was_far_ahead = lead > _FAR_AHEAD and not self._was_far_ahead
+        if self._was_far_ahead:
+            self.far_ahead.add(1, f"by {lead / SECOND:,.0f} s")
+        return self._was_far_ahead
 
     def _admit(self, arrival: _Arrival) -> None:
         if arrival.tick.ts and not arrival.maybe_old:
             self._observe(arrival.tick.ts, arrival.at)
-        if self.in_doubt:
+        if self.clock_unsure:
             self._held.append(arrival)
         else:
             self._send(arrival)
 
     def _observe(self, ts: int, at: int) -> None:
         self.clock.observe(ts, at)
-        if self.in_doubt:
+        if self.clock_unsure:
             self._release()
 
     def _release(self) -> None:
         held, self._held = self._held, []
         if self.clock.known:
-            self.in_doubt = False
+            self.clock_unsure = False
             for arrival in held:
                 self._send(arrival)
 

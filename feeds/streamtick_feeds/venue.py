@@ -1,4 +1,4 @@
-"""What the supervisor needs to know about a venue: its protocol, and nothing else."""
+"""A subclass of `Venue` describes one exchange's protocol, which is all that a new venue needs."""
 
 import logging
 from abc import ABC, abstractmethod

@@ -1,4 +1,4 @@
-"""Tell a stream that has stalled from a market that is quiet."""
+"""The watchdog decides whether a silent connection has stalled, or the market is only quiet."""
 
 from collections.abc import Iterable
 

@@ -1,1 +1,1 @@
-"""Walk the engine through recorded ticks, and judge the signals that it published."""
+"""The backtest runs the engine over recorded ticks, and tests its forecasts against what happened."""

@@ -1,4 +1,4 @@
-"""Test and score one instrument's forecasts."""
+"""This module runs every test and score on one instrument's forecasts, and gathers the results."""
 
 from collections.abc import Iterator
 from typing import Literal, get_args
@@ -7,7 +7,6 @@ import numpy as np
 
 from streamtick.backtest import simulations, verdict
 from streamtick.backtest.history import TailKey, Target
-from streamtick.backtest.laws import LawScores
 from streamtick.backtest.results import (
     Alerts,
     Comparison,
@@ -16,10 +15,11 @@ from streamtick.backtest.results import (
     Scores,
     TailResult,
 )
-from streamtick.backtest.study import Flags, Rival, Study, Trial
+from streamtick.backtest.scores import DistributionScores
+from streamtick.backtest.study import Baseline, Study, Trial
 from streamtick.models import diagnostics
-from streamtick.models.checks import Floats
-from streamtick.registry import ALERTS, DEFAULT_FILTERS
+from streamtick.models.checks import Flags, Floats
+from streamtick.registry import ALERTS, FILTERS
 from streamtick.ticks import SECOND
 
 PIT_BINS = 20
@@ -39,7 +39,7 @@ def assess(study: Study) -> InstrumentResult:
         )
     tails, conditions = list(_tails(study)), list(_conditions(study))
     judgement = verdict.judge(tails, conditions, bar_s)
-    laws, ts = study.law_scores(history), history.series["price"].ts
+    scores, ts = study.distribution_scores(history), history.series["price"].ts
     days = float(_standing_times(study, "price").sum()) / config.day
     return InstrumentResult(
         symbol=history.symbol,
@@ -56,19 +56,19 @@ def assess(study: Study) -> InstrumentResult:
         conditions=conditions,
         scores=Scores(
             float(study.log_scores(history).mean()),
-            float(laws.rps.mean()) if laws else None,
-            diagnostics.pit_histogram(laws.below, laws.through, PIT_BINS).tolist() if laws else None,
+            float(scores.rps.mean()) if scores else None,
+            diagnostics.pit_histogram(scores.below, scores.through, PIT_BINS).tolist() if scores else None,
         ),
-        comparisons=list(_comparisons(study, laws)),
+        comparisons=list(_comparisons(study, scores)),
         red_share=dict(_red_shares(study)),
         alerts=_alerts(study, days) if days else None,
-        notes=list(_notes(study, laws, tails)),
+        notes=list(_notes(study, scores, tails)),
     )
 
 
-def _count(breached: Flags, chances: Floats) -> tuple[int, int, float, float]:
-    pvalue = diagnostics.kupiec(breached, chances).pvalue
-    return len(breached), int(breached.sum()), float(chances.sum()), pvalue
+def _count(breached: Flags, probabilities: Floats) -> tuple[int, int, float, float]:
+    pvalue = diagnostics.kupiec(breached, probabilities).pvalue
+    return len(breached), int(breached.sum()), float(probabilities.sum()), pvalue
 
 
 def _tails(study: Study) -> Iterator[TailResult]:
@@ -76,43 +76,43 @@ def _tails(study: Study) -> Iterator[TailResult]:
     for key in sorted(keys, key=lambda key: (get_args(Target).index(key.target), *key[1:])):
         trial = study.trial(key)
         if len(trial.loss):
-            clustering = diagnostics.christoffersen(trial.breached, trial.chance).pvalue
-            count = _count(trial.breached, trial.chance)
+            clustering = diagnostics.christoffersen(trial.breached, trial.probability).pvalue
+            count = _count(trial.breached, trial.probability)
             yield TailResult(*count, *key, clustering, *_overshoot(trial, key), float(trial.red.mean()))
 
 
 def _overshoot(trial: Trial, key: TailKey) -> tuple[float | None, float | None]:
-    hits = trial.breached & (trial.chance > 0) & (trial.es > trial.var)
+    hits = trial.breached & (trial.probability > 0) & (trial.es > trial.var)
     if hits.sum() < _FEWEST_OVERSHOOTS:
         return None, None
     seen = (trial.loss - trial.var)[hits]
-    implied = (trial.es - trial.var)[hits] * (1 - key.level) / trial.chance[hits]
+    implied = (trial.es - trial.var)[hits] * (1 - key.level) / trial.probability[hits]
     return float(np.mean(seen / implied)), diagnostics.overshoot_test(seen, implied).pvalue
 
 
 def _conditions(study: Study) -> Iterator[ConditionResult]:
     for level in study.history.config.levels:
-        breached, chances = study.both_sides(level)
+        breached, probabilities = study.both_sides(level)
         for condition, bars in study.conditions.items():
             if bars.any():
-                yield ConditionResult(*_count(breached[bars], chances[bars]), condition, level)
+                yield ConditionResult(*_count(breached[bars], probabilities[bars]), condition, level)
 
 
-def _comparisons(study: Study, laws: LawScores | None) -> Iterator[Comparison]:
+def _comparisons(study: Study, scores: DistributionScores | None) -> Iterator[Comparison]:
     history = study.history
     for level in history.config.levels:
         ours = study.pinball(study.vars, level)
-        for rival, theirs in study.rivals.items():
+        for baseline, theirs in study.baselines.items():
             losses = ours, study.pinball(theirs, level)
-            yield _compare(rival, "pinball", *losses, level, study.breaches(theirs, level))
+            yield _compare(baseline, "pinball", *losses, level, study.breaches(theirs, level))
     if history.plain:
-        if laws and (plain_laws := study.law_scores(history.plain)):
-            yield _compare("plain", "rps", laws.rps, plain_laws.rps)
+        if scores and (plain_scores := study.distribution_scores(history.plain)):
+            yield _compare("plain", "rps", scores.rps, plain_scores.rps)
         yield _compare("plain", "log", -study.log_scores(history), -study.log_scores(history.plain))
 
 
 def _compare(
-    rival: Rival,
+    baseline: Baseline,
     loss: Literal["pinball", "rps", "log"],
     ours: Floats,
     theirs: Floats,
@@ -124,7 +124,7 @@ def _compare(
     # Until breaches come, the narrower VaR gains on every bar, and the test would take that for skill.
     testable = level is None or 2 * (1 - level) * len(ours) >= _FEWEST_TO_COMPARE
     pvalue = diagnostics.diebold_mariano(ours, theirs).pvalue if testable else None
-    return Comparison(rival, loss, level, *means, ratio, pvalue, breaches)
+    return Comparison(baseline, loss, level, *means, ratio, pvalue, breaches)
 
 
 def _standing_times(study: Study, name: str) -> Floats:
@@ -134,7 +134,7 @@ def _standing_times(study: Study, name: str) -> Floats:
 
 
 def _red_shares(study: Study) -> Iterator[tuple[str, float]]:
-    for name in DEFAULT_FILTERS:
+    for name in study.history.series:
         times = _standing_times(study, name)
         if times.any():
             yield name, float(np.average(study.history.series[name].bars["red"], weights=times))
@@ -148,17 +148,19 @@ def _alerts(study: Study, days: float) -> Alerts:
     return Alerts(raised, per_day, sum(per_day[reason] for reason in BUDGETED), history.config.alerts_per_day)
 
 
-def _notes(study: Study, laws: LawScores | None, tails: list[TailResult]) -> Iterator[str]:
+def _notes(study: Study, scores: DistributionScores | None, tails: list[TailResult]) -> Iterator[str]:
+    config = study.history.config
     if study.warm_up_bars < simulations.WINDOW:
         yield f"The simulations began on under {simulations.WINDOW:,} moves, which may flatter the engine."
-    if laws is None:
+    if scores is None:
         yield "No PIT or RPS: this price model's forecast is a mixture, which its law only summarises."
-    if study.history.config.params:
+    if config.params:
         yield "The filters began from saved fits. If those saw these ticks, the test is not out of sample."
-    if study.history.config.extremes:
-        yield "The extreme signal is not tested."
-    for steps in sorted(set(study.history.config.steps) - {tail.steps for tail in tails}):
+    for name, entry in FILTERS.items():
+        if name not in study.history.series and (not entry.switch or getattr(config, entry.switch[0])):
+            yield f"The {name} signal is not tested."
+    for steps in sorted(set(config.steps) - {tail.steps for tail in tails}):
         yield f"No whole window of {steps:,} bars followed the warm-up, so that horizon is not tested."
-    for name in ("activity", "spread"):
-        if len(study.history.series[name].ts) and not study.is_open(name).any():
+    for name, series in study.history.series.items():
+        if len(series.ts) and not study.is_open(name).any():
             yield f"The {name} filter was still warming, so it is not tested."

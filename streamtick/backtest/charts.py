@@ -1,6 +1,6 @@
-"""An instrument's charts. No text from a user's file reaches them.
+"""This module draws an instrument's charts for the report. No text from a user's file reaches them.
 
-Time runs in tested bars, so that nights take no room, and the axis is labelled with their dates.
+Time runs in tested bars, so that nights take no space, and the axis is labelled with their dates.
 """
 
 from collections.abc import Iterator
@@ -11,12 +11,12 @@ import numpy as np
 from bokeh.layouts import column
 from bokeh.plotting import figure
 
-from streamtick.backtest.history import Integers, TailKey
+from streamtick.backtest.history import TailKey
 from streamtick.backtest.results import InstrumentResult
 from streamtick.backtest.study import SIDES, Study
-from streamtick.backtest.wording import RIVALS
+from streamtick.backtest.wording import BASELINES
 from streamtick.dashboard.text import level_text
-from streamtick.models.checks import Floats
+from streamtick.models.checks import Floats, Integers
 from streamtick.registry import FILTERS
 
 models: Any = bokeh.models  # its type stubs leave out many classes and arguments
@@ -25,7 +25,7 @@ models: Any = bokeh.models  # its type stubs leave out many classes and argument
 _BLUE, _ORANGE, _GREEN, _RED, _PINK = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"
 _INK, _GREY = "#30343a", "#9aa0a6"
 _CROWD, _MOST_MARKS = 500, 5_000
-_LAW = {"scale": "scale, ticks", "inflation": "inflation", "location": "location, ticks"}
+_PARAMETERS = {"scale": "scale, ticks", "inflation": "inflation", "location": "location, ticks"}
 
 _DATE_OF_TICK = """
 const i = Math.min(Math.max(Math.round(tick / stride), 0), source.data.ms.length - 1)
@@ -55,7 +55,7 @@ class Charts:
         yield from (self._bands(), self._surplus(), self._savings())
         if self._result.scores and self._result.scores.pit:
             yield self._pit(self._result.scores.pit)
-        yield self._law()
+        yield self._parameters()
         for name in FILTERS:
             yield from self._fits(name)
 
@@ -111,11 +111,12 @@ class Charts:
         for level in self._levels[:2]:
             plot = self._timeline(f"at {level_text(level)}", 200)
             trials = [self._study.trial(TailKey("price", 1, level, side)) for side in SIDES]
-            reach = 2 * np.sqrt(np.max([np.cumsum(t.chance * (1 - t.chance)) for t in trials], axis=0))
+            variances = [np.cumsum(trial.probability * (1 - trial.probability)) for trial in trials]
+            reach = 2 * np.sqrt(np.max(variances, axis=0))
             edges = self._sampled(-reach), self._sampled(reach)
             plot.varea("x", *edges, source=self._source, color="#eceef0", legend_label="two standard errors")
             for side, trial, colour in zip(SIDES, trials, (_BLUE, _ORANGE), strict=True):
-                self._line(plot, np.cumsum(trial.breached - trial.chance), colour, side)
+                self._line(plot, np.cumsum(trial.breached - trial.probability), colour, side)
             plots.append(_finished(plot))
         caption = (
             "A running total. It climbs while the VaR is too narrow, sinks while it is too wide, and jumps "
@@ -126,8 +127,9 @@ class Charts:
     def _savings(self) -> Chart:
         study, level, plot = self._study, self._levels[0], self._timeline("ticks", 240)
         ours, colours = study.pinball(study.vars, level), {"plain": _BLUE, "fhs": _GREEN, "hs": _PINK}
-        for rival, theirs in study.rivals.items():
-            self._line(plot, np.cumsum(study.pinball(theirs, level) - ours), colours[rival], RIVALS[rival])
+        for baseline, theirs in study.baselines.items():
+            saved = np.cumsum(study.pinball(theirs, level) - ours)
+            self._line(plot, saved, colours[baseline], BASELINES[baseline])
         caption = (
             "Each rival's loss less the engine's, as a running total. A steady climb is a lasting edge, and "
             "a single step is one event."
@@ -154,12 +156,12 @@ class Charts:
         )
         return Chart("Probability integral transform", caption, plot)
 
-    def _law(self) -> Chart:
+    def _parameters(self) -> Chart:
         history = self._study.history
         plots: list[Any] = []
-        for name, label in _LAW.items():
+        for name, label in _PARAMETERS.items():
             plot = self._timeline(label, 170)
-            for each, colour, who in (history, _BLUE, "engine"), (history.plain, _ORANGE, RIVALS["plain"]):
+            for each, colour, who in (history, _BLUE, "engine"), (history.plain, _ORANGE, BASELINES["plain"]):
                 if each:
                     self._line(plot, each.market.read()[name][self._study.rows], colour, who, 1)
             plots.append(_finished(plot, legend=not plots))
@@ -200,14 +202,8 @@ class Charts:
         return plot
 
     def _line(self, plot: Any, values: Floats, colour: str, label: str, width: float = 1.5) -> None:
-        plot.line(
-            "x",
-            self._sampled(values),
-            source=self._source,
-            color=colour,
-            line_width=width,
-            legend_label=label,
-        )
+        y = self._sampled(values)
+        plot.line("x", y, source=self._source, color=colour, line_width=width, legend_label=label)
 
     def _sampled(self, values: Floats) -> str:
         return self._column(values[self._x])

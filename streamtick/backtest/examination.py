@@ -1,4 +1,4 @@
-"""Some instruments' ticks to their results. Those of other instruments can be joined on, from anywhere."""
+"""This module backtests a set of instruments. Sets that ran in other processes can be joined to it."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class Examination(NamedTuple):
 def examine(
     batches: Iterable[TickBatch], config: Config, warm_up_bars: int | None, keep: bool
 ) -> Examination:
-    """The histories are large, and are given only to `keep` for charts."""
+    """Backtest these ticks. The histories are large, so they are returned only if `keep` asks, for charts."""
     with open_pool(config, WorkerPool) as workers:
         histories, counts = walk(batches, config, workers)
     results = [assess(Study(history, warm_up_bars)) for history in histories]

@@ -1,18 +1,16 @@
-"""What one instrument's signals said, kept as arrays. Everything else in the backtest starts from these."""
-
-from __future__ import annotations
+"""This module keeps one instrument's signals as arrays, from which the rest of the backtest works."""
 
 import math
 from array import array
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtick.config import Config
-from streamtick.models.checks import Floats
-from streamtick.registry import DEFAULT_FILTERS, PRICE_MODELS
+from streamtick.models.checks import Floats, Integers
+from streamtick.registry import FILTERS
 from streamtick.signals import (
     ActivitySignal,
     AlertSignal,
@@ -26,11 +24,11 @@ from streamtick.signals import (
 )
 
 Target = Literal["price", "liquidity", "activity", "spread"]
-Integers = NDArray[np.int64]
+Forecast = PriceSignal | ActivitySignal | SpreadSignal
 Rows = NDArray[np.void]
 
 _BAR = ("observed", "log_score", "ready", "stale", "red")
-_MARKET = ("tick_size", "bid", "ask", "family", "location", "scale", "shape", "inflation")
+_MARKET = ("tick_size", "bid", "ask", "location", "scale", "shape", "inflation")
 _TAIL = ("row", "var", "es", "breach_prob", "red")
 
 
@@ -70,13 +68,13 @@ class Series:
     def bars(self) -> Rows:
         return self._bars.read()
 
-    def add(self, signal: PriceSignal | ActivitySignal | SpreadSignal, observed: int | None) -> None:
+    def add(self, signal: Forecast, observed: int | None) -> None:
         self._ts.append(signal.ts)
         state = signal.state
         self._bars.add(observed, signal.log_score, state == "ready", state == "stale", signal.light == "red")
 
     def add_tails(self, target: Target, tails: Sequence[Tail | LiquidityTail]) -> None:
-        """Those of the signal just added."""
+        """Record the tails of the signal that was just added."""
         row = len(self._ts) - 1
         for tail in tails:
             key = TailKey(target, tail.steps, tail.level, tail.side)
@@ -89,9 +87,12 @@ class History:
 
     def __init__(self, symbol: str, config: Config) -> None:
         self.symbol, self.config = symbol, config
-        self.series: dict[str, Series] = {name: Series() for name in DEFAULT_FILTERS}
+        self.series: dict[str, Series] = {name: Series() for name in FILTERS if name in get_args(Target)}
+        """Of the kinds that a backtest can test. Signals of any other are ignored."""
+        self.family = ""
+        """The name of the price model."""
         self.market = Log(_MARKET)
-        """The quote and the law of each price signal."""
+        """The quote and the distribution of each price signal."""
         self.alerts: dict[str, array[int]] = {}
         """When each reason was raised."""
         self.fits: dict[tuple[str, str], Log] = {}
@@ -101,7 +102,7 @@ class History:
 
     @property
     def moves(self) -> Floats:
-        """Of each price signal, NaN where null."""
+        """The move of each price signal, NaN where it was null."""
         return np.asarray(self.series["price"].bars["observed"], np.float64)
 
     def add(self, signal: Signal) -> None:
@@ -109,13 +110,8 @@ class History:
             case PriceSignal(law=law):
                 self._add_forecast("price", signal, signal.move)
                 self.series["price"].add_tails("liquidity", signal.liquidity_tails)
-                shape = (
-                    list(PRICE_MODELS).index(law.family),
-                    law.location,
-                    law.scale,
-                    law.shape,
-                    law.inflation,
-                )
+                self.family = law.family
+                shape = law.location, law.scale, law.shape, law.inflation
                 self.market.add(signal.tick_size, signal.bid, signal.ask, *shape)
             case ActivitySignal():
                 self._add_forecast("activity", signal, None if signal.log_score is None else signal.count)
@@ -128,11 +124,6 @@ class History:
                 for name, value in (signal.params or {}).items():
                     self.fits.setdefault((signal.filter, name), Log(("row", "value"))).add(row, value)
 
-    def _add_forecast(
-        self,
-        name: Literal["price", "activity", "spread"],
-        signal: PriceSignal | ActivitySignal | SpreadSignal,
-        observed: int | None,
-    ) -> None:
+    def _add_forecast(self, name: Target, signal: Forecast, observed: int | None) -> None:
         self.series[name].add(signal, observed)
         self.series[name].add_tails(name, signal.tails)

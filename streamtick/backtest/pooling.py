@@ -1,4 +1,4 @@
-"""Instruments' results put together. It needs only those, wherever each was worked out."""
+"""This module combines the instruments' results into the result of the whole backtest."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ from streamtick.backtest.results import (
     PooledRatio,
     Verdict,
 )
-from streamtick.backtest.study import Condition, Rival
+from streamtick.backtest.study import Baseline, Condition
 from streamtick.registry import ALERTS
 
 
@@ -38,7 +38,7 @@ def _counts(results: list[InstrumentResult]) -> list[PooledCount]:
 
 
 def _ratios(results: list[InstrumentResult]) -> list[PooledRatio]:
-    groups: dict[tuple[Rival, float], list[float]] = defaultdict(list)
+    groups: dict[tuple[Baseline, float], list[float]] = defaultdict(list)
     for result in results:
         for each in result.comparisons:
             if each.level is not None and each.ratio is not None:

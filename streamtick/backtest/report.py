@@ -1,4 +1,4 @@
-"""A backtest as one HTML file that needs no network."""
+"""This module writes a backtest as one HTML file that needs no network."""
 
 import json
 import textwrap
@@ -33,7 +33,7 @@ _HEADING = (
 
 
 def page(backtest: Backtest, studies: Iterable[Study], config: Config, paths: Sequence[Path]) -> str:
-    """`studies` are in the order of the backtest's instruments."""
+    """The report's HTML. `studies` are in the order of the backtest's instruments."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.policies["json.dumps_kwargs"] = {}  # sorted keys would put Bokeh's references out of order
     template = environment.from_string((files("streamtick.backtest") / "report.html").read_text("utf-8"))
@@ -52,7 +52,7 @@ def page(backtest: Backtest, studies: Iterable[Study], config: Config, paths: Se
 
 
 def _setting(value: Any) -> str:
-    """Cut short, since a saved fit may hold thousands of numbers."""
+    """A setting as text, cut short since a saved fit may hold thousands of numbers."""
     return textwrap.shorten(json.dumps(value, default=str, ensure_ascii=False), _LONGEST_SETTING)
 
 

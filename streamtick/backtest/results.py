@@ -1,11 +1,11 @@
-"""What a backtest found. These are exactly the objects of ``--json``."""
+"""These records hold what a backtest found. They are exactly the objects that ``--json`` writes."""
 
 from typing import Literal
 
 from msgspec import Struct
 
 from streamtick.backtest.history import Target
-from streamtick.backtest.study import Condition, Rival
+from streamtick.backtest.study import Baseline, Condition
 from streamtick.signals import Side
 
 Verdict = Literal["pass", "fail", "too_short"]
@@ -40,9 +40,9 @@ class ConditionResult(Count, frozen=True):
 
 
 class Comparison(Struct, frozen=True):
-    """The mean losses of the engine and of a rival, on the same bars. Lower is better."""
+    """The mean losses of the engine and of a baseline, on the same bars. Lower is better."""
 
-    rival: Rival
+    rival: Baseline
     loss: Literal["pinball", "rps", "log"]
     level: float | None
     ours: float
@@ -55,7 +55,7 @@ class Comparison(Struct, frozen=True):
 
 
 class Scores(Struct, frozen=True):
-    """Of the next move's whole law."""
+    """The scores of the next move's whole distribution."""
 
     log_score: float
     rps: float | None
@@ -106,15 +106,15 @@ class PooledCount(Struct, frozen=True):
 
 
 class PooledRatio(Struct, frozen=True):
-    """The geometric mean over instruments of the pinball loss over a rival's."""
+    """The geometric mean over instruments of the pinball loss over a baseline's."""
 
-    rival: Rival
+    rival: Baseline
     level: float
     ratio: float
 
 
 class Pooled(Struct, frozen=True):
-    """It has no tests, since instruments may move together."""
+    """Totals over all instruments. They are not tested, since instruments may move together."""
 
     conditions: list[PooledCount]
     pinball: list[PooledRatio]

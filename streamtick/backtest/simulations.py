@@ -1,4 +1,4 @@
-"""The VaRs that a desk would otherwise use. Each looks only at the moves before its bar."""
+"""These baselines give VaR by historical simulation, plain or filtered, from past moves alone."""
 
 import numpy as np
 from scipy.signal import lfilter
@@ -23,7 +23,7 @@ def ewma_vol(moves: Floats) -> Floats:
     return np.sqrt(np.maximum(np.asarray(variances, np.float64), _LEAST_VARIANCE))
 
 
-def simulated_quantiles(moves: Floats, vols: Floats, first: int, chances: Floats) -> Floats:
+def simulated_quantiles(moves: Floats, vols: Floats, first: int, probabilities: Floats) -> Floats:
     """For each move from `first` on, its volatility times each quantile of the latest standardised moves.
 
     With `vols` of one this is historical simulation, and with `ewma_vol` it is the filtered kind.
@@ -33,7 +33,7 @@ def simulated_quantiles(moves: Floats, vols: Floats, first: int, chances: Floats
     """
     standardised = moves / vols
     blocks = [
-        np.quantile(standardised[max(start - WINDOW, 0) : start], chances)
+        np.quantile(standardised[max(start - WINDOW, 0) : start], probabilities)
         for start in range(first, len(moves), _REFRESH)
     ]
     return np.repeat(blocks, _REFRESH, axis=0)[: len(moves) - first] * vols[first:, None]

@@ -1,23 +1,19 @@
-"""An instrument's forecasts, each set beside what then happened."""
-
-from __future__ import annotations
+"""This module pairs each of an instrument's forecasts with the outcome that it is tested on."""
 
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamtick.backtest import simulations
-from streamtick.backtest.history import History, Integers, TailKey
-from streamtick.backtest.laws import LawScores, score_laws
-from streamtick.models.checks import Floats
+from streamtick.backtest.history import History, TailKey
+from streamtick.backtest.scores import DistributionScores, score_distributions
+from streamtick.models.checks import Flags, Floats, Integers
 from streamtick.models.diagnostics import pinball_loss
 from streamtick.signals import Side
 from streamtick.ticks import SECOND
 
-Flags = NDArray[np.bool_]
-Rival = Literal["plain", "fhs", "hs"]
+Baseline = Literal["plain", "fhs", "hs"]
 Condition = Literal["all", "calm", "wild", "after_gap"]
 Vars = dict[tuple[float, Side], Floats]
 
@@ -32,7 +28,7 @@ class Trial(NamedTuple):
     loss: Floats
     var: Floats
     es: Floats
-    chance: Floats
+    probability: Floats
     red: Floats
 
     @property
@@ -83,13 +79,13 @@ class Study:
         )
 
     def both_sides(self, level: float) -> tuple[Flags, Floats]:
-        """Whether each move breached either VaR, and the chance of that. No move can breach both."""
+        """Whether each move breached either VaR, and the probability of that. No move can breach both."""
         long, short = (self.trial(TailKey("price", 1, level, side)) for side in SIDES)
-        return long.breached | short.breached, long.chance + short.chance
+        return long.breached | short.breached, long.probability + short.probability
 
     @cached_property
     def conditions(self) -> dict[Condition, Flags]:
-        """Groups of the tested moves. Calm and wild are the outer thirds by the EWMA before the move."""
+        """Groups of the tested moves. Low and high volatility are the outer thirds by the prior EWMA."""
         vols = simulations.ewma_vol(self._even_moves)[self._tested]
         thirds = 3 * (np.argsort(np.argsort(vols, kind="stable")) + 1)
         ts = self.history.series["price"].ts
@@ -102,13 +98,13 @@ class Study:
 
     @cached_property
     def vars(self) -> Vars:
-        """The engine's, for the tested moves."""
+        """The engine's VaRs for the tested moves."""
         return self._published_vars(self.history)
 
     @cached_property
-    def rivals(self) -> dict[Rival, Vars]:
+    def baselines(self) -> dict[Baseline, Vars]:
         plain, moves = self.history.plain, self._even_moves
-        found: dict[Rival, Vars] = {"plain": self._published_vars(plain)} if plain else {}
+        found: dict[Baseline, Vars] = {"plain": self._published_vars(plain)} if plain else {}
         found["fhs"] = self._simulated_vars(simulations.ewma_vol(moves))
         found["hs"] = self._simulated_vars(np.ones(len(moves)))
         return found
@@ -124,8 +120,8 @@ class Study:
     def log_scores(self, history: History) -> Floats:
         return np.asarray(history.series["price"].bars["log_score"][self.rows + 1], np.float64)
 
-    def law_scores(self, history: History) -> LawScores | None:
-        return score_laws(history.market.read()[self.rows], self.moves)
+    def distribution_scores(self, history: History) -> DistributionScores | None:
+        return score_distributions(history.family, history.market.read()[self.rows], self.moves)
 
     @cached_property
     def _run_starts(self) -> Integers:
@@ -153,8 +149,8 @@ class Study:
         }
 
     def _simulated_vars(self, vols: Floats) -> Vars:
-        chances = np.array([level if side == "short" else 1 - level for level, side in self.vars])
-        quantiles = simulations.simulated_quantiles(self._even_moves, vols, self.warm_up_bars, chances)
+        probabilities = np.array([level if side == "short" else 1 - level for level, side in self.vars])
+        quantiles = simulations.simulated_quantiles(self._even_moves, vols, self.warm_up_bars, probabilities)
         ticks = np.round(quantiles[self._tested - self.warm_up_bars] / self._tick_shares[self._tested, None])
         return {key: _signed(column, key[1]) for key, column in zip(self.vars, ticks.T, strict=True)}
 

@@ -1,27 +1,14 @@
-"""Results as tables and sentences of plain text, which the terminal and the report both show."""
+"""This module turns results into plain tables and sentences, for both the terminal and the report."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
+from streamtick.backtest import wording
 from streamtick.backtest.assess import BUDGETED
-from streamtick.backtest.results import (
-    Backtest,
-    Comparison,
-    ConditionResult,
-    InstrumentResult,
-    PooledCount,
-)
+from streamtick.backtest.results import Backtest, Comparison, ConditionResult, InstrumentResult, PooledCount
 from streamtick.backtest.verdict import FALSE_ALARMS, FEWEST_EXPECTED, is_rejected
-from streamtick.backtest.wording import (
-    CONDITIONS,
-    RIVALS,
-    VERDICTS,
-    p_text,
-    ratio_text,
-    span_text,
-    tail_text,
-)
+from streamtick.backtest.wording import BASELINES, CONDITIONS, VERDICTS, p_text, ratio_text
 from streamtick.dashboard.text import NOTHING, breaches_text, level_text, time_text
 from streamtick.wording import plural
 
@@ -47,7 +34,7 @@ def scope(result: InstrumentResult) -> str:
         moves = result.warm_up_bars
         cause = f"the warm-up took all {moves:,} moves" if moves else "no move was scored"
         return f"Nothing to test: {cause}."
-    bars = "ticks" if result.bar_s is None else f"bars of {span_text(1, result.bar_s)}"
+    bars = "ticks" if result.bar_s is None else f"bars of {wording.span_text(1, result.bar_s)}"
     period = f"{time_text(result.first_ts)[:-3]} to {time_text(result.last_ts)[:-3]} UTC"
     return f"{result.bars:,} {bars}, {period} (warm-up {result.warm_up_bars:,})"
 
@@ -55,7 +42,7 @@ def scope(result: InstrumentResult) -> str:
 def instrument_tables(result: InstrumentResult) -> list[Table]:
     if not result.bars:
         return []
-    return [_tails(result), _conditions(result.conditions, result.tests), _rivals(result)]
+    return [_tails(result), _conditions(result.conditions, result.tests), _baselines(result)]
 
 
 def instrument_facts(result: InstrumentResult) -> Iterator[tuple[str, str]]:
@@ -82,7 +69,7 @@ def overview_tables(backtest: Backtest) -> list[Table]:
         return [_instruments(backtest)]
     cells = {(f"pinball {level_text(r.level)}", r.rival): ratio_text(r.ratio, 3) for r in pooled.pinball}
     legend = "The engine's loss over each rival's, as a geometric mean: below 1 is better."
-    return [_instruments(backtest), _conditions(pooled.conditions), _grid("pooled", cells, RIVALS, legend)]
+    return [_instruments(backtest), _conditions(pooled.conditions), _grid("pooled", cells, BASELINES, legend)]
 
 
 def overview_facts(backtest: Backtest) -> Iterator[tuple[str, str]]:
@@ -107,7 +94,7 @@ def conclusion(result: InstrumentResult) -> str:
         )
     else:
         sentence = "No forecast could be tested."
-    return " ".join([sentence, *_red_lights(result), *_against_a_desk(result)])
+    return " ".join([sentence, *_red_lights(result), *_against_simulation(result)])
 
 
 def overall_conclusion(backtest: Backtest) -> str:
@@ -115,28 +102,28 @@ def overall_conclusion(backtest: Backtest) -> str:
     words = {"pass": "passed", "fail": "failed", "too_short": "had too few bars to judge"}
     parts = (f"{verdicts.count(verdict):,} {word}" for verdict, word in words.items() if verdict in verdicts)
     by_chance = int(FALSE_ALARMS * (len(verdicts) - verdicts.count("too_short")))
-    excuse = f" Chance alone may fail about {by_chance:,}." if by_chance and "fail" in verdicts else ""
-    return f"Of {plural(len(verdicts), 'instrument')}, {', '.join(parts)}.{excuse}"
+    caveat = f" Chance alone may fail about {by_chance:,}." if by_chance and "fail" in verdicts else ""
+    return f"Of {plural(len(verdicts), 'instrument')}, {', '.join(parts)}.{caveat}"
 
 
 def _red_lights(result: InstrumentResult) -> Iterator[str]:
-    """The lights see spells of breaches that a test of the whole period may not."""
+    """Describe the time at red, since lights see spells of breaches that a whole-period test may miss."""
     for name, share in result.red_share.items():
         if share >= _OFTEN_RED:
             yield f"The {name} light was red {share:.0%} of the time."
 
 
-def _against_a_desk(result: InstrumentResult) -> Iterator[str]:
+def _against_simulation(result: InstrumentResult) -> Iterator[str]:
     best = _best_simulation(result)
     if best and best.level and best.ratio:
         size = f"{abs(best.ratio - 1):.1%} {'below' if best.ratio < 1 else 'above'}"
         is_sure = best.diebold_mariano_p is not None and best.diebold_mariano_p < _SIGNIFICANT
-        doubt = "" if is_sure else ", which may be chance"
-        yield f"The {level_text(best.level)} pinball loss is {size} the {RIVALS[best.rival]}'s{doubt}."
+        caveat = "" if is_sure else ", which may be chance"
+        yield f"The {level_text(best.level)} pinball loss is {size} the {BASELINES[best.rival]}'s{caveat}."
 
 
 def _best_simulation(result: InstrumentResult) -> Comparison | None:
-    """The harder of the two to beat, at the lowest level."""
+    """The comparison with the historical simulation that is harder to beat, at the lowest level."""
     simulations = (each for each in result.comparisons if each.rival != "plain")
     return min(simulations, key=lambda each: (each.level, each.theirs), default=None)
 
@@ -148,7 +135,7 @@ def _marked(text: str, p: float | None, tests: int) -> str:
 def _tails(result: InstrumentResult) -> Table:
     rows = [
         [
-            tail_text(tail, result.bar_s),
+            wording.tail_text(tail, result.bar_s),
             f"{tail.breaches:,}",
             f"{tail.expected:,.1f}",
             _marked(p_text(tail.kupiec_p), tail.kupiec_p, result.tests),
@@ -182,7 +169,7 @@ def _conditions(counts: Iterable[ConditionResult | PooledCount], tests: int = 0)
     return _grid("bars" if tests else "pooled", cells, headers, legend)
 
 
-def _rivals(result: InstrumentResult) -> Table:
+def _baselines(result: InstrumentResult) -> Table:
     cells = {}
     for each in result.comparisons:
         name = f"pinball {level_text(each.level)}" if each.level else "RPS"
@@ -191,7 +178,7 @@ def _rivals(result: InstrumentResult) -> Table:
             name, size = "log score gain", f"{each.theirs - each.ours:+.3f}"
         cells[name, each.rival] = f"{size} ({p_text(each.diebold_mariano_p)})"
     legend = "The engine's loss over each rival's: below 1 is better. (Diebold-Mariano p)"
-    return _grid("against", cells, RIVALS, legend)
+    return _grid("against", cells, BASELINES, legend)
 
 
 def _instruments(backtest: Backtest) -> Table:

@@ -1,4 +1,4 @@
-"""A backtest for the terminal. Every cell is plain text, so a symbol can never act as markup."""
+"""This module prints a backtest in a terminal. Cells are plain text, so a symbol cannot act as markup."""
 
 from collections.abc import Iterable, Iterator, Sequence
 

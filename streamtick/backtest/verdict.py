@@ -1,4 +1,4 @@
-"""From an instrument's many tests to one verdict."""
+"""This module combines an instrument's many tests into one verdict: pass, fail or too short."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -30,26 +30,26 @@ def is_rejected(p: float | None, tests: int) -> bool:
 def judge(
     tails: Sequence[TailResult], conditions: Sequence[ConditionResult], bar_s: float | None
 ) -> Judgement:
-    charges = [charge for tail in tails for charge in _tail_charges(tail, tail_text(tail, bar_s))]
+    possible = [each for tail in tails for each in _tail_findings(tail, tail_text(tail, bar_s))]
     for each in conditions:
         name = f"price {span_text(1, bar_s)} {level_text(each.level)} {_BARS[each.condition]}"
-        charges.append(_count_charge(each, name))
+        possible.append(_count_finding(each, name))
     findings = sorted(
-        (each for each in charges if is_rejected(each.p, len(charges))), key=lambda each: each.p
+        (each for each in possible if is_rejected(each.p, len(possible))), key=lambda each: each.p
     )
     enough = max(each.expected for each in conditions) >= FEWEST_EXPECTED
-    return Judgement("fail" if findings else "pass" if enough else "too_short", findings, len(charges))
+    return Judgement("fail" if findings else "pass" if enough else "too_short", findings, len(possible))
 
 
-def _count_charge(count: Count, name: str) -> Finding:
+def _count_finding(count: Count, name: str) -> Finding:
     """What a test would have found, were it to reject."""
     fault: Fault = "too_narrow" if count.breaches > count.expected else "too_wide"
     record = f"{plural(count.breaches, 'breach')}, {count.expected:,.1f} expected"
     return Finding(fault, count.kupiec_p, f"{name}: {fault.replace('_', ' ')}, {record}")
 
 
-def _tail_charges(tail: TailResult, name: str) -> Iterator[Finding]:
-    yield _count_charge(tail, name)
+def _tail_findings(tail: TailResult, name: str) -> Iterator[Finding]:
+    yield _count_finding(tail, name)
     yield Finding("clustered", tail.christoffersen_p, f"{name}: breaches come in clusters")
     if tail.overshoot is not None and tail.overshoot_p is not None:
         fault: Fault = "shortfall_too_small" if tail.overshoot > 1 else "shortfall_too_large"

@@ -1,4 +1,4 @@
-"""One pass over the ticks, through the engine and through the papers' plain model."""
+"""This module makes one pass over the ticks, through the engine and through its uncalibrated baseline."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -10,6 +10,7 @@ from streamtick.backtest.history import History
 from streamtick.config import Config
 from streamtick.config.saved_fits import filter_of
 from streamtick.engine.engine import Engine
+from streamtick.registry import DEFAULT_FILTERS, FILTERS
 from streamtick.service.engines import total_counts
 from streamtick.service.replay import replay
 from streamtick.ticks import TickBatch
@@ -20,8 +21,8 @@ def walk(
 ) -> tuple[list[History], Counter[str]]:
     """The history of each instrument, in the order of their symbols, and the counts of their ticks."""
     engine = Engine(config, executor)
-    has_rival = any(each.calibration for each in config.variants())
-    plain = Engine(_plain(config), executor) if has_rival else None
+    has_baseline = any(each.calibration for each in config.variants())
+    plain = Engine(_plain(config), executor) if has_baseline else None
     histories: dict[str, History] = {}
     plain_histories: dict[str, History] = {}
     for batch in batches:
@@ -45,9 +46,8 @@ def _changes(config: Config) -> dict[str, Any]:
     return {
         "calibration": False,
         "horizons": (),
-        "extremes": False,
-        "activity_bar": "24h",
-        "spread_bar": "24h",
+        **{entry.switch[0]: False for entry in FILTERS.values() if entry.switch},
+        **{f"{name}_bar": "24h" for name in DEFAULT_FILTERS if name != "price"},
         "params": [each for each in config.params if filter_of(each) == "price"],
     }
 

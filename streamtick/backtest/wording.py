@@ -1,11 +1,15 @@
-"""The names and numbers of a backtest, as people read them."""
+"""This module holds the backtest's labels, and formats its numbers for people."""
 
 from streamtick.backtest.results import TailResult, Verdict
-from streamtick.backtest.study import Condition, Rival
+from streamtick.backtest.study import Baseline, Condition
 from streamtick.dashboard.text import NOTHING, level_text
 
 CONDITIONS: dict[Condition, str] = {"all": "all", "calm": "calm", "wild": "wild", "after_gap": "after a gap"}
-RIVALS: dict[Rival, str] = {"plain": "plain model", "fhs": "EWMA simulation", "hs": "historical simulation"}
+BASELINES: dict[Baseline, str] = {
+    "plain": "plain model",
+    "fhs": "EWMA simulation",
+    "hs": "historical simulation",
+}
 VERDICTS: dict[Verdict, str] = {"pass": "pass", "fail": "FAIL", "too_short": "too short"}
 
 

@@ -1,4 +1,4 @@
-"""``streamtick fit``."""
+"""``streamtick fit`` estimates a model from ticks or from a column of numbers."""
 
 from __future__ import annotations
 
@@ -7,31 +7,27 @@ import logging
 import math
 import re
 import warnings
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from streamtick.cli.console import with_progress
 from streamtick.cli.options import EngineOptions, Files, ReadingFlags
 from streamtick.cli.output.drafts import draft_of
 from streamtick.cli.parsing import flag_of
-from streamtick.cli.series.catalogue import (
-    CATALOGUE,
-    Entry,
-    ModelName,
-    Options,
-    arguments_of,
-    assignments,
-    users_mistakes,
-)
 from streamtick.dashboard.viz import check_page
 from streamtick.errors import InputError
-from streamtick.readers import ReadOptions
+from streamtick.readers import ReadOptions, TickStream
+from streamtick.registry import ModelName
+from streamtick.series.catalogue import Options, arguments_of, assignments, model_class, users_mistakes
+from streamtick.ticks import TickBatch
 
 if TYPE_CHECKING:
-    from streamtick.cli.series.observed import Series
     from streamtick.models import Fit
+    from streamtick.series.observed import Series
 
 log = logging.getLogger(__name__)
 
@@ -73,18 +69,18 @@ def fit(
         clock: Take a move at each bar's close (the default), or on every trade.
         config: The engine's TOML file, for its bars, hours and rules of silence.
     """
-    from streamtick.cli.series.observed import read_series
-    from streamtick.cli.series.plot import draw
+    from streamtick.series.observed import read_series
+    from streamtick.series.plot import draw
 
-    entry, reading = CATALOGUE[model], reading or ReadOptions()
-    options = arguments_of(entry.model.fit, settings, "; --fix holds a parameter")
+    kind, reading = model_class(model), reading or ReadOptions()
+    options = arguments_of(kind.fit, settings, "; --fix holds a parameter")
     options["fixed"] = assignments("--fix", fix)
     engine = EngineOptions(session=session, price=price, clock=clock, config=config).to_config(
         reading.tick_size
     )
     if plot:
         check_page("--plot", plot)
-    series = read_series(files, entry, column, reading, engine, bar)
+    series = read_series(files, model, column, reading, engine, bar, _reading)
     if series.column:
         shaping = {"bar": bar, "session": session, "price": price, "clock": clock, "config": config}
         _refuse_for_a_column(shaping | asdict(reading))
@@ -94,7 +90,7 @@ def fit(
         saved = stack.enter_context(draft_of(save, inputs, "--save")) if save else None
         page = stack.enter_context(draft_of(plot, inputs, "--plot")) if plot else None
         log.info("fitting %s observations of %s", f"{len(series.values):,}", series.description)
-        result = _best_variant(entry, series, options) if compare else _fitted(entry, series, options)
+        result = _best_variant(kind, series, options) if compare else _fitted(kind, series, options)
         result.notes, result.sampling = (*result.notes, f"Fitted to {series.description}."), series.sampling
         print(result.summary(), flush=True)
         if saved:
@@ -105,6 +101,10 @@ def fit(
         log.warning("the fit did not converge: these estimates are not a maximum")
 
 
+def _reading(stream: TickStream) -> Iterable[TickBatch]:
+    return with_progress(stream, stream, "reading")
+
+
 def _refuse_for_a_column(flags: Options) -> None:
     """Ignored, --symbol would leave all of a table's instruments in one series."""
     for name, value in flags.items():
@@ -112,7 +112,7 @@ def _refuse_for_a_column(flags: Options) -> None:
             raise InputError(f"{flag_of(name)} is for ticks, and this is a column of numbers")
 
 
-def _fitted(entry: Entry, series: Series, options: Options) -> Fit[Any]:
+def _fitted(kind: Any, series: Series, options: Options) -> Fit[Any]:
     from streamtick.models import ConvergenceWarning
 
     def place(found: re.Match[str]) -> str:
@@ -122,7 +122,7 @@ def _fitted(entry: Entry, series: Series, options: Options) -> Fit[Any]:
     try:
         with users_mistakes(), warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            result: Fit[Any] = entry.model.fit(series.values, **series.options | options)
+            result: Fit[Any] = kind.fit(series.values, **series.options | options)
     except InputError as error:
         raise InputError(
             re.sub(r"at index (\d+)", place, str(error).replace("got nan", "got no value"))
@@ -130,18 +130,18 @@ def _fitted(entry: Entry, series: Series, options: Options) -> Fit[Any]:
     return result
 
 
-def _best_variant(entry: Entry, series: Series, options: Options) -> Fit[Any]:
+def _best_variant(kind: Any, series: Series, options: Options) -> Fit[Any]:
     """Print the ranking. The user's options hold in every variant, and drop any that they contradict."""
     fits: dict[str, Fit[Any]] = {}
     failures = []
-    for name, variant in entry.variants.items():
+    for name, variant in kind.variants.items():
         held = variant.get("fixed", {})
         given = options | options["fixed"]
         own = {key: variant[key] for key in variant if key != "fixed"} | held
         if any(given.get(key, value) != value for key, value in own.items()):
             continue
         try:
-            fits[name] = _fitted(entry, series, variant | options | {"fixed": held | options["fixed"]})
+            fits[name] = _fitted(kind, series, variant | options | {"fixed": held | options["fixed"]})
         except InputError as error:
             failures.append((name, error))
     if not fits:

@@ -1,4 +1,4 @@
-"""``streamtick simulate``."""
+"""``streamtick simulate`` draws a series from a model, and writes it as numbers or as ticks."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter, validators
 
 from streamtick.cli.output.drafts import STANDARD_OUTPUT, draft_of
-from streamtick.cli.series.catalogue import CATALOGUE, OBSERVED, Entry, arguments_of, users_mistakes
 from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
+from streamtick.registry import MODELS
+from streamtick.series.catalogue import OBSERVER, arguments_of, default_bar, model_class, users_mistakes
 from streamtick.ticks import check_symbol, check_tick_size
 
 if TYPE_CHECKING:
@@ -24,10 +25,14 @@ _OF_TICKS = Parameter(group="Tick file")
 _ENDINGS = (".csv", ".txt", ".parquet")
 _SYMBOL, _TICK_SIZE = "SIM", 0.01
 _TIMES = "%Y-%m-%dT%H:%M:%S%.fZ"
+_MODEL_HELP = (
+    f"{' or '.join(', '.join(MODELS).rsplit(', ', 1))}, with typical parameters. "
+    "Or the file of a saved fit, which goes on from the end of its data."
+)
 
 
 def simulate(
-    model: str,
+    model: Annotated[str, Parameter(help=_MODEL_HELP)],
     /,
     *,
     n: Annotated[int, Parameter(name=("--length", "-n"), validator=validators.Number(gte=1))] = 10_000,
@@ -42,8 +47,6 @@ def simulate(
     """Draw a series from a model, and write it as a column of numbers or as ticks.
 
     Args:
-        model: zipf, skellam, dynamic-skellam, infigarch, trawl or log-laplace, with typical parameters. Or
-            the file of a saved fit, which goes on from the end of its data.
         n: The number of observations.
         settings: An argument of the model's constructor as name=value, such as nu=3. Repeat it for more.
         seed: The same seed gives the same series.
@@ -55,7 +58,7 @@ def simulate(
     """
     import polars as pl
 
-    from streamtick.cli.series.simulated_ticks import ticks_showing
+    from streamtick.series.simulated_ticks import ticks_showing
 
     out = None if out == STANDARD_OUTPUT else out
     if out and out.suffix.lower() not in _ENDINGS:
@@ -65,14 +68,14 @@ def simulate(
     check_symbol(symbol)
     check_tick_size(tick_size)
     with users_mistakes():
-        entry, source = _model_of(model, settings, as_ticks)
+        name, source = _model_of(model, settings, as_ticks)
         log.info("simulating %r", source)
         values = source.simulate(n, seed=seed)
         if as_ticks:
-            length = nanoseconds(bar or entry.usual_bar(Config()), "--bar")
-            frame = ticks_showing(values, entry.filter, length, symbol, tick_size)
+            length = nanoseconds(bar or default_bar(name, Config()), "--bar")
+            frame = ticks_showing(values, OBSERVER[source.observes], length, symbol, tick_size)
         else:
-            frame = pl.DataFrame({OBSERVED[entry.filter]: values})
+            frame = pl.DataFrame({source.observes: values})
     if out is None:
         sys.stdout.buffer.write(frame.write_csv(datetime_format=_TIMES).encode())
         return
@@ -83,19 +86,16 @@ def simulate(
             frame.write_csv(draft, datetime_format=_TIMES)
 
 
-def _model_of(name: str, settings: list[str] | None, as_ticks: bool) -> tuple[Entry, Model]:
+def _model_of(name: str, settings: list[str] | None, as_ticks: bool) -> tuple[str, Model]:
+    """The model to draw from, and its name in the registry."""
     from streamtick.models import load_fit
 
-    if name in CATALOGUE:
-        entry = CATALOGUE[name]
-        changes = arguments_of(entry.model, settings)
-        arguments = entry.typical | (entry.on_ticks if as_ticks else {})
-        if any(changes.get(key, arguments.get(key)) != arguments.get(key) for key in ("basis", "trawl")):
-            arguments = {key: arguments.get(key) for key in ("basis", "trawl", "dt")}  # its parameters differ
-        return entry, entry.model(**arguments | changes)
+    if name in MODELS:
+        kind = model_class(name)
+        return name, kind(**kind.example_arguments(arguments_of(kind, settings), as_ticks))
     if not Path(name).is_file():
-        raise InputError(f"the model must be one of {', '.join(CATALOGUE)} or a saved fit, got {name!r}")
+        raise InputError(f"the model must be one of {', '.join(MODELS)} or a saved fit, got {name!r}")
     saved = load_fit(name)
-    entry = next(entry for entry in CATALOGUE.values() if entry.class_name == saved.name)
-    changes = arguments_of(entry.model, settings)
-    return entry, entry.model(**saved.settings | saved.params | changes) if changes else saved.filter()
+    name = next(name for name, entry in MODELS.items() if entry.class_name == saved.name)
+    changes = arguments_of(kind := model_class(name), settings)
+    return name, kind(**saved.settings | saved.params | changes) if changes else saved.filter()

@@ -1,1 +1,1 @@
-"""Views of a stream of signals, for people."""
+"""This package shows a stream of signals to people, in a terminal or in a browser."""

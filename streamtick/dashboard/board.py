@@ -1,6 +1,4 @@
-"""What is worth remembering of a stream of signals, per instrument."""
-
-from __future__ import annotations
+"""The board keeps each instrument's latest signals and running totals. Every view is drawn from it."""
 
 import heapq
 import time
@@ -10,6 +8,7 @@ from dataclasses import dataclass, field
 
 from streamtick.dashboard.normal import Normal
 from streamtick.dashboard.pulse import Pulse
+from streamtick.registry import KINDS
 from streamtick.signals import (
     ActivitySignal,
     AlertSignal,
@@ -21,7 +20,7 @@ from streamtick.signals import (
     StatusSignal,
 )
 
-KINDS_SHOWN = ("status", "alert", "price", "activity", "spread", "extreme", "refit")
+KINDS_SHOWN = tuple(dict.fromkeys(("status", "alert", *KINDS)))  # subscribed to in this order
 VOLS_KEPT = 60
 _ALERTS_KEPT = 50
 
@@ -60,7 +59,7 @@ class Entry:
 
     @property
     def breaches(self) -> dict[float, Breaches]:
-        """Of the price's one-step VaR, both sides together, by level."""
+        """The breaches of the price's one-step VaR, both sides together, by level."""
         found: dict[float, Breaches] = {}
         for tail in self.price.tails if self.price else ():
             if tail.steps == 1:
@@ -84,7 +83,7 @@ class Entry:
             self.normal_vol.add(signal.ts, signal.vol)
 
     def add_alert(self, signal: AlertSignal) -> bool:
-        """Returns whether it is a newly raised one."""
+        """Record an alert, and return whether it is newly raised."""
         if not signal.active:
             self.active.pop(signal.reason, None)
             return False

@@ -1,4 +1,4 @@
-"""Keep a board up to date from a subscription, through losses and restarts."""
+"""The listener keeps a board up to date from a subscription, through lost messages and restarts."""
 
 import time
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from streamtick.wire.subscriber import Subscription
 
 
 class Listener:
-    """`also` is given every signal too."""
+    """Feeds a subscription's signals to a board, and to `also`."""
 
     def __init__(
         self, subscription: Subscription, board: Board, also: Callable[[Signal], None] = lambda _: None

@@ -1,4 +1,4 @@
-"""What is normal for a number, judged from the signals that a view has seen."""
+"""This module tracks the usual level of a number, so that a view can show it as a multiple of that."""
 
 from statistics import median
 

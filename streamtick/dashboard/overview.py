@@ -1,6 +1,4 @@
-"""The rows of the overview, in the order and the words that both views use."""
-
-from __future__ import annotations
+"""This module builds the table of instruments, in the order and words that both views share."""
 
 import heapq
 import math
@@ -54,7 +52,7 @@ LIGHTS: dict[Light, Cell] = {
 
 @dataclass(frozen=True)
 class Numbers:
-    """What is shown only while it is current."""
+    """The cells of a row that are shown only while they are current."""
 
     move: Cell
     vol: Cell
@@ -67,7 +65,7 @@ class Numbers:
     money: Cell
     """The position's VaR in the quote currency; empty without one."""
     extreme: Cell
-    """The chance of a three-sigma move; empty unless the engine publishes it."""
+    """The probability of a three-sigma move; empty unless the engine publishes it."""
     activity: Cell
     spread: Cell
     light: Cell
@@ -101,8 +99,8 @@ def overview(
     board: Board, most_rows: int | None = None, *, search: str = "", final: bool = False
 ) -> Overview:
     """The most unusual instruments first. A `final` one is a record, so it keeps old numbers, by symbol."""
-    judge = Judge(board, final=final)
-    faults = {symbol: judge.fault(entry) for symbol, entry in board.entries.items()}
+    freshness = Freshness(board, final=final)
+    faults = {symbol: freshness.fault(entry) for symbol, entry in board.entries.items()}
     found = [symbol for symbol in board.entries if search.casefold() in symbol.casefold()]
 
     def rank(symbol: str) -> tuple[object, ...]:
@@ -114,8 +112,8 @@ def overview(
     levels = {level_text(shown_tail(price).level) for price in prices}
     horizons = {horizon_text(price.bar_s) for price in prices}
     return Overview(
-        judge.banner,
-        [judge.row(symbol, venue) for symbol in shown],
+        freshness.banner,
+        [freshness.row(symbol, venue) for symbol in shown],
         len(found) - len(shown),
         _tally(board, faults),
         printable(venue),
@@ -136,7 +134,7 @@ def _basis_points(ticks: float, price: PriceSignal) -> float | None:
     return 1e4 * ticks * price.tick_size / abs(price.price) if price.price else None
 
 
-class Judge:
+class Freshness:
     """Decides, at one moment, whose numbers are current."""
 
     def __init__(self, board: Board, *, final: bool = False) -> None:
@@ -146,7 +144,7 @@ class Judge:
         self._ended = board.pulse.status is not None and board.pulse.status.finished
 
     def fault(self, entry: Entry) -> str | None:
-        """The word for why they are not, if they are not."""
+        """The word for why an instrument's numbers are not current, if they are not."""
         if (price := entry.price) is None:
             return "no bar"
         if self._final:
@@ -167,7 +165,9 @@ class Judge:
             return Row(symbol, name, alerts, Cell("no bar", "faint"), Cell(NOTHING), "none has closed yet")
         old_price = Cell(f"({price_text(price)})", "faint")
         if fault := self.fault(entry):
-            return Row(symbol, name, alerts, Cell(fault, "bad"), old_price, self._excuse(fault, entry, price))
+            return Row(
+                symbol, name, alerts, Cell(fault, "bad"), old_price, self._explanation(fault, entry, price)
+            )
         state, shown_price = Cell(price.state, "good" if price.state == "ready" else "warn"), old_price
         if self._final or price.price_age_s <= _QUIET_S:
             shown_price = Cell(price_text(price))
@@ -183,7 +183,7 @@ class Judge:
             return max(age_s, ((self._board.last_ts or 0) - price.ts) / SECOND + self._tick_age_s)
         return age_s
 
-    def _excuse(self, fault: str, entry: Entry, price: PriceSignal) -> str:
+    def _explanation(self, fault: str, entry: Entry, price: PriceSignal) -> str:
         if fault == "STALE":
             return f"no price since {time_text(price.ts - round(price.price_age_s * SECOND))} UTC"
         if fault == "OLD" and entry.orphaned:
@@ -219,14 +219,14 @@ def _numbers(entry: Entry, price: PriceSignal) -> Numbers:
         es=Cell(mark + short_number(tail.es), tone),
         es_bp=Cell(short_number(_basis_points(tail.es, price)), tone),
         money=Cell(mark + short_number(price.position.tails[0].var) if price.position else "", tone),
-        extreme=_chance(entry.extreme),
+        extreme=_extreme_cell(entry.extreme),
         activity=_multiple(entry.normal_activity, entry.activity, entry.active.get("activity")),
         spread=_multiple(entry.normal_spread, entry.spread, entry.active.get("spread")),
         light=LIGHTS[price.light],
     )
 
 
-def _chance(signal: ExtremeSignal | None) -> Cell:
+def _extreme_cell(signal: ExtremeSignal | None) -> Cell:
     if signal is None:
         return Cell("")
     if signal.state == "stale":

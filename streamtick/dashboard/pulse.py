@@ -1,6 +1,4 @@
-"""The engine's heartbeats against the view's own clock: whether what is shown is of the present."""
-
-from __future__ import annotations
+"""This module follows the engine's heartbeats, so that a view can warn when it is out of date."""
 
 import math
 from collections.abc import Callable
@@ -25,7 +23,7 @@ _FEEDS_NAMED = 3
 
 @dataclass(frozen=True)
 class Banner:
-    """The one thing to know before reading any number."""
+    """The line at the top of a view, which says whether its numbers can be trusted now."""
 
     label: str
     detail: str
@@ -66,7 +64,7 @@ class Pulse:
 
     @property
     def tick_age_s(self) -> float | None:
-        """Since the engine last had a tick from any feed."""
+        """The seconds since the engine last had a tick from any feed."""
         ages = [feed.last_tick_age_s for feed in (self.status.feeds if self.status else ())]
         return min((age for age in ages if age is not None), default=None)
 

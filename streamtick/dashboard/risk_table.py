@@ -1,4 +1,4 @@
-"""The overview as lines of a terminal.
+"""This module lays out the table of instruments as lines of a terminal.
 
 It is laid out here, since a rich table would wrap or cut numbers in a narrow window, and cannot span columns.
 """
@@ -19,7 +19,7 @@ _BLOCKS, _ASCII_BLOCKS = "▁▂▃▄▅▆▇█", "_.-=+*#@"
 _TREND_WIDTHS = 20, 15, 12, 10, 6, 5  # each divides the bars kept
 _LONGEST_NAME, _SHORTEST_NAME = 22, 10  # a name longer than the first is cut before a column goes
 _STEADY_WIDTH = 4  # of a short number, so that columns stay put from frame to frame
-_ROOM_FOR_EXTRAS = 5  # which the trend gets first
+_WIDTH_FOR_EXTRAS = 5  # which the trend gets first
 _FIRST_NUMBER = 3
 _OPTIONAL = "money", "extreme"  # shown only if some row has one
 _GIVEN_UP = *_OPTIONAL, "es_bp", "trend", "var_bp", "spread", "activity", "vol", "es", "light"
@@ -127,7 +127,7 @@ def _fit(widths: dict[str, int], width: int) -> int:
     def spare(gap: int = 1) -> int:
         return width - sum(widths.values()) - gap * (len(widths) - 1)
 
-    if spare() < _ROOM_FOR_EXTRAS:
+    if spare() < _WIDTH_FOR_EXTRAS:
         del widths["move"]
     whole_name = widths["name"]
     widths["name"] = min(whole_name, _LONGEST_NAME)
@@ -135,7 +135,7 @@ def _fit(widths: dict[str, int], width: int) -> int:
         if spare() < 0:
             widths.pop(field, None)
     widths["name"] = min(whole_name, max(widths["name"] + spare(), _SHORTEST_NAME))
-    gap = 2 if spare(2) >= _ROOM_FOR_EXTRAS else 1
+    gap = 2 if spare(2) >= _WIDTH_FOR_EXTRAS else 1
     if "trend" in widths:
         widths["trend"] = next(each for each in _TREND_WIDTHS if each <= widths["trend"] + spare(gap))
     return gap

@@ -1,4 +1,4 @@
-"""One frame of the live table: the banner, the rows, the alerts and the feeds."""
+"""This module draws one frame of the terminal view: the banner, the rows, the alerts and the feeds."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ _LEAST_ALERTS, _MOST_ALERTS = 3, 10
 
 
 class Screen:
-    """Fits in `height` lines. Without one, it has every row."""
+    """A frame that fits in `height` lines. With no height, it has every row."""
 
     def __init__(self, board: Board, height: int | None = None) -> None:
         self._board, self._height = board, height
@@ -31,9 +31,11 @@ class Screen:
     def _lines(self, options: ConsoleOptions) -> Iterator[Text]:
         board, most_rows, most_alerts = self._board, None, _MOST_ALERTS
         if self._height is not None:
-            room = self._height - _LINES_BESIDES_ROWS_AND_ALERTS
-            most_alerts = min(max(room - len(board.entries), min(_LEAST_ALERTS, room // 3), 1), _MOST_ALERTS)
-            most_rows = max(room - most_alerts, 1)
+            spare = self._height - _LINES_BESIDES_ROWS_AND_ALERTS
+            most_alerts = min(
+                max(spare - len(board.entries), min(_LEAST_ALERTS, spare // 3), 1), _MOST_ALERTS
+            )
+            most_rows = max(spare - most_alerts, 1)
         view = overview(board, most_rows)
         yield self._title(view.banner, options.max_width)
         if view.rows:

@@ -1,4 +1,4 @@
-"""The summary that a run ends with. Every cell is plain text, so a symbol can never act as markup."""
+"""This module prints a run's closing summary. Cells are plain text, so a symbol cannot act as markup."""
 
 from collections.abc import Iterable, Iterator, Sequence
 

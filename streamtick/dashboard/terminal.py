@@ -1,4 +1,4 @@
-"""The live table."""
+"""This module redraws the terminal view as signals arrive."""
 
 import time
 from collections.abc import Callable

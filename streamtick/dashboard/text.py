@@ -1,4 +1,4 @@
-"""Numbers, times and signals as people read them."""
+"""These functions format numbers, times and signals for people."""
 
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -35,7 +35,7 @@ def breaches_text(breaches: int, expected: float) -> str:
 
 
 def decimals_of(tick_size: float) -> int:
-    """How many it takes to write any price on that grid."""
+    """How many decimals it takes to write any price on that grid."""
     return max(-int(Decimal(repr(tick_size)).normalize().as_tuple().exponent), 0)
 
 
@@ -51,7 +51,7 @@ def number_text(number: float | None) -> str:
 
 
 def short_number(number: float | None) -> str:
-    """In four characters or so.
+    """A number in four characters or so.
 
     >>> [short_number(each) for each in (0.934, 12.34, 99.97, 999.7, 12_345, 2.5e6)]
     ['0.93', '12.3', '100', '1.0k', '12k', '2.5M']
@@ -65,7 +65,7 @@ def short_number(number: float | None) -> str:
 
 
 def duration_text(seconds: float) -> str:
-    """Rounded down.
+    """A duration in its largest fitting unit, rounded down.
 
     >>> [duration_text(each) for each in (4.7, 150, 7_300, 200_000)]
     ['4 s', '2 min', '2 h', '2 days']
@@ -81,7 +81,7 @@ def horizon_text(bar_s: float | None) -> str:
 
 
 def alert_text(alert: AlertSignal) -> str:
-    """Its reason and its numbers."""
+    """An alert's reason and its numbers, in words."""
     name, value = printable(alert.reason).replace("_", " "), f"{alert.value:,.10g}"
     unit = "" if alert.unit == "currency" else f" {printable(alert.unit)}"
     if alert.reason == "stale":
@@ -94,7 +94,7 @@ def alert_text(alert: AlertSignal) -> str:
 
 
 def position_text(signal: PriceSignal) -> str:
-    """Empty without a position."""
+    """The position's VaR and ES as a sentence. Empty without a position."""
     if (position := signal.position) is None:
         return ""
     tail = position.tails[0]
@@ -116,8 +116,8 @@ def signal_line(signal: Signal) -> str:
         case SpreadSignal():
             detail = f"spread {_or_nothing(signal.spread)}  next {number_text(signal.mean)}"
         case ExtremeSignal():
-            chance = f"{100 * signal.probability:.2f}% chance of {signal.threshold:,.0f} ticks or more"
-            detail = f"{signal.state:7}  {chance}{'  FLAGGED' if signal.flag else ''}"
+            outlook = f"{100 * signal.probability:.2f}% chance of {signal.threshold:,.0f} ticks or more"
+            detail = f"{signal.state:7}  {outlook}{'  FLAGGED' if signal.flag else ''}"
         case AlertSignal():
             detail = f"{'RAISED ' if signal.active else 'cleared'}  {alert_text(signal)}"
         case RefitSignal():
@@ -139,7 +139,7 @@ def signal_line(signal: Signal) -> str:
 
 
 def _own_fields(signal: msgspec.Struct) -> str:
-    """For a kind that has no wording of its own."""
+    """List the fields of a kind of signal that has no wording of its own."""
     fields = msgspec.structs.asdict(signal).items()
     return "  ".join(
         f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}"

@@ -1,4 +1,4 @@
-"""The `viz` extra, which every page for a browser needs."""
+"""These checks make sure, before any long work, that a page can be drawn with the ``viz`` extra."""
 
 from importlib.util import find_spec
 from pathlib import Path
@@ -7,7 +7,7 @@ from streamtick.errors import InputError
 
 
 def require_bokeh(purpose: str) -> None:
-    """Call this before any long work, and before importing a module that draws."""
+    """Refuse to go on without Bokeh. Call it before long work, and before importing a module that draws."""
     if find_spec("bokeh") is None:
         raise InputError(f"{purpose} needs Bokeh, which is streamtick's extra 'viz': pip install bokeh")
 

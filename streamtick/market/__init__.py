@@ -1,1 +1,1 @@
-"""The rules of a market: the grid that its prices lie on, and the hours in which it trades."""
+"""This package holds a market's rules: the grid that its prices lie on, and its trading hours."""

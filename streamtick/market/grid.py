@@ -1,4 +1,4 @@
-"""Infer a tick size from prices."""
+"""This module infers an instrument's tick size from its prices."""
 
 import math
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""Daily trading hours in a time zone."""
+"""This module parses daily trading hours in a time zone, and finds the session that holds a time."""
 
 from __future__ import annotations
 

@@ -1,12 +1,10 @@
-"""Filters for integer-valued series. Each has ``update``, ``run``, ``forecast``, ``simulate`` and ``fit``."""
+"""These are the time-series models, each with ``update``, ``run``, ``forecast``, ``simulate`` and ``fit``."""
 
 from streamtick.models.distributions.integer import IntegerDistribution, TailRisk
 from streamtick.models.dynamic_skellam.model import DynamicSkellam
-from streamtick.models.dynamic_skellam.simulated import StateSpaceFit
-from streamtick.models.dynamic_skellam.state_space import SkellamStateSpace
-from streamtick.models.estimation.fit import ConvergenceWarning, Fit
+from streamtick.models.dynamic_skellam.state_space import SkellamStateSpace, StateSpaceFit
+from streamtick.models.estimation.fit import ConvergenceWarning, Fit, load_fit
 from streamtick.models.estimation.outliers import outlying_counts, outlying_prices
-from streamtick.models.estimation.saving import load_fit
 from streamtick.models.infigarch.model import Infigarch
 from streamtick.models.infigarch.weights import weights_stay_positive
 from streamtick.models.log_laplace.model import LogLaplace

@@ -1,4 +1,4 @@
-"""Validation, which stays outside the kernels. Errors name the field, the expectation and the value."""
+"""These functions validate arguments, outside the kernels. Errors name the field, the rule and the value."""
 
 import math
 import operator
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 LARGEST = 2**53
 """Beyond this a float cannot hold every integer."""

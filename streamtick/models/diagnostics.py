@@ -1,4 +1,4 @@
-"""Scores and tests of forecasts, as functions of arrays. They know nothing of the model behind them."""
+"""These functions score and test forecasts given as arrays, whichever model made them."""
 
 import math
 from typing import Literal, NamedTuple
@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from streamtick.models import checks
 from streamtick.models.checks import Floats
-from streamtick.models.estimation.inference import long_run_variance
 
 __all__ = [
     "HypothesisTest",
@@ -111,6 +110,15 @@ def ljung_box(residuals: ArrayLike, lags: int = 10, fitted: int = 0) -> Hypothes
     return chi_squared_test(float(statistic), lags - fitted)
 
 
+def long_run_variance(terms: Floats, lags: int) -> Floats:
+    """Newey and West's estimate of the covariance of the rows' sums, for terms of mean zero."""
+    total = terms @ terms.T
+    for lag in range(1, min(lags + 1, terms.shape[1])):
+        covariance = terms[:, lag:] @ terms[:, :-lag].T
+        total += (1 - lag / (lags + 1)) * (covariance + covariance.T)
+    return total
+
+
 def diebold_mariano(
     losses: ArrayLike,
     benchmark: ArrayLike,
@@ -142,8 +150,8 @@ def diebold_mariano(
 def kupiec(breached: ArrayLike, chances: ArrayLike) -> HypothesisTest:
     """Test that breaches are as many as their `chances` add up to (Kupiec, 1995). Too many are positive.
 
-    On a grid each forecast has a chance of its own. The two-sided p-value is from the count's binomial tails,
-    since the likelihood ratio's chi-squared limit fails where few breaches are expected.
+    On a grid each forecast has a probability of its own. The two-sided p-value is from the count's binomial
+    tails, since the likelihood ratio's chi-squared limit fails where few breaches are expected.
 
     >>> round(kupiec([True] * 5 + [False] * 95, [0.01] * 100).pvalue, 4)
     0.0069
@@ -153,7 +161,7 @@ def kupiec(breached: ArrayLike, chances: ArrayLike) -> HypothesisTest:
 
 
 def christoffersen(breached: ArrayLike, chances: ArrayLike) -> HypothesisTest:
-    """Test that a breach makes the next no likelier than its chance says (Christoffersen, 1998).
+    """Test that a breach makes the next no likelier than its probability says (Christoffersen, 1998).
 
     The `chances` are first scaled to the number of breaches, so that a wrong rate alone is no cluster. The
     p-value is one-sided, from the binomial tail of the number of breaches that follow another.
@@ -171,8 +179,8 @@ def christoffersen(breached: ArrayLike, chances: ArrayLike) -> HypothesisTest:
 def overshoot_test(overshoots: ArrayLike, expected: ArrayLike) -> HypothesisTest:
     """Test a shortfall: that breaches pass their VaR by as many ticks as `expected`. Further is positive.
 
-    The mean ratio of the two is skewed, so its two-sided p-value is from a gamma law. The variance is the
-    sample's, but at least a geometric tail's, because a few breaches seldom include a large one.
+    The mean ratio of the two is skewed, so its two-sided p-value is from a gamma distribution. The variance
+    is the sample's, but at least a geometric tail's, because a few breaches seldom include a large one.
 
     >>> overshoot_test([1, 4, 2, 1, 2], [2.0] * 5).statistic
     0.0
@@ -196,9 +204,10 @@ def _breaches(breached: ArrayLike, chances: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def _count_tails(hits: Floats, chances: Floats) -> tuple[float, float, float]:
-    """The count's z-score, and its chances of being at most and at least what it is.
+    """The count's z-score, and its probabilities of being at most and at least what it is.
 
-    Those are of the binomial law with the count's mean and variance, which is exact for equal `chances`.
+    Those are of the binomial distribution with the count's mean and variance, which is exact for equal
+    `chances`.
     """
     from scipy.special import betainc
 
@@ -206,9 +215,9 @@ def _count_tails(hits: Floats, chances: Floats) -> tuple[float, float, float]:
     if not 0 < squares < mean:  # every outcome was certain
         surprise = count - round(mean)
         return surprise and math.copysign(math.inf, surprise), float(surprise >= 0), float(surprise <= 0)
-    trials, chance = mean**2 / squares, squares / mean
-    at_most = betainc(trials - count, count + 1, 1 - chance) if count < trials else 1.0
-    at_least = betainc(count, max(trials - count + 1, _ROUNDING), chance) if count else 1.0
+    trials, probability = mean**2 / squares, squares / mean
+    at_most = betainc(trials - count, count + 1, 1 - probability) if count < trials else 1.0
+    at_least = betainc(count, max(trials - count + 1, _ROUNDING), probability) if count else 1.0
     return (count - mean) / math.sqrt(mean - squares), float(at_most), float(at_least)
 
 

@@ -1,4 +1,4 @@
-"""The inner product, for compiled code."""
+"""This module has the inner product for compiled code, which cannot call BLAS."""
 
 from streamtick.jit.compiled import reordering_helper
 from streamtick.models.checks import Floats

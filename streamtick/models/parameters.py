@@ -1,4 +1,4 @@
-"""Parameters by name. Each is a number or a tuple, whose entries are named like ``alpha[0]``."""
+"""These functions flatten parameters, so that each entry of a tuple has a name such as ``alpha[0]``."""
 
 from collections.abc import Mapping
 from typing import Any

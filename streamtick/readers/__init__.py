@@ -1,4 +1,4 @@
-"""Files to ticks. Importing this package is cheap: polars loads when something is read.
+"""This package reads files as ticks. Importing it is cheap: polars loads when something is read.
 
 `recognise` makes a reader for each of the `inputs`, out of the folders' parts in this order: `files`,
 `tables`, `times`, `columns` and `rows`. `loading` runs the readers into the `intake`, and `stream` gives

@@ -1,6 +1,4 @@
-"""The files and frames of one stream."""
-
-from __future__ import annotations
+"""This module gathers the files and data frames of one stream, and finds a reader for each."""
 
 import logging
 import os

@@ -1,6 +1,4 @@
-"""Read all the inputs through once, so that every fault is known before the first tick is replayed."""
-
-from __future__ import annotations
+"""This module reads all the inputs once, so that every fault is known before the first tick is replayed."""
 
 import logging
 import time

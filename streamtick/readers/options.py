@@ -1,4 +1,4 @@
-"""What a user can say about a file that the file does not say itself."""
+"""These options let a user state what a file does not say itself, such as its time zone."""
 
 import codecs
 from dataclasses import dataclass

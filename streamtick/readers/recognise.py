@@ -1,6 +1,4 @@
-"""Find out what a file is, and make its reader."""
-
-from __future__ import annotations
+"""This module finds out what kind of file it is given, and makes the reader for it."""
 
 import io
 import re

@@ -1,6 +1,4 @@
-"""Recordings of messages, one a line: our own, or a venue's raw frames."""
-
-from __future__ import annotations
+"""This module reads recordings with one message a line: streamtick's own, or a venue's raw frames."""
 
 import logging
 import re

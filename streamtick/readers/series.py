@@ -1,6 +1,4 @@
-"""One column of numbers, for a fit."""
-
-from __future__ import annotations
+"""This module reads one column of numbers from a file, for ``streamtick fit``."""
 
 import io
 import logging

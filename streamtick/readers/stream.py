@@ -1,4 +1,4 @@
-"""The stream of ticks that several files make together."""
+"""This module holds `read_ticks`, which merges files into one stream of ticks in time order."""
 
 from __future__ import annotations
 

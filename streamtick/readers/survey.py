@@ -1,6 +1,4 @@
-"""What files hold, and what is wrong with them."""
-
-from __future__ import annotations
+"""This module reports what files hold and what is wrong with them, for ``streamtick inspect``."""
 
 from collections import Counter
 from collections.abc import Iterable

@@ -1,10 +1,10 @@
-"""The layouts of particular vendors. The first that matches a file is taken."""
+"""These are the layouts of particular vendors. The first that matches a file is taken."""
 
 from dataclasses import replace
 
 import polars as pl
 
-from streamtick.readers.columns.looks import are_quotes, is_steady
+from streamtick.readers.columns.guess import are_quotes, is_steady
 from streamtick.readers.rows.layout import Layout
 from streamtick.readers.tables.cells import magnitudes
 from streamtick.readers.tables.headers import role_of

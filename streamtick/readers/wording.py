@@ -1,4 +1,4 @@
-"""How messages name a file and quote from it."""
+"""These helpers name a file and quote from it in error messages."""
 
 import re
 from collections.abc import Iterator

@@ -21,7 +21,7 @@ def truth():
     return result_of(forecasts(MOVES, SCALES))
 
 
-def test_the_true_law_passes_with_a_flat_pit_and_beats_the_simulations(truth):
+def test_the_true_distribution_passes_with_a_flat_pit_and_beats_the_simulations(truth):
     assert (truth.verdict, truth.bars, truth.findings) == ("pass", 11_900, [])
     assert truth.scores.pit == pytest.approx([0.05] * 20, abs=0.006)
     assert [each.rival for each in truth.comparisons] == ["fhs", "hs"]
@@ -38,7 +38,7 @@ def test_a_forecast_that_is_too_narrow_or_too_wide_is_rejected(truth, factor, fa
     assert result.scores.rps > truth.scores.rps
 
 
-def test_a_forecast_that_is_right_only_on_average_is_rejected_in_calm_and_wild_bars():
+def test_a_forecast_that_is_right_only_on_average_is_rejected_in_low_and_high_volatility_bars():
     result = result_of(forecasts(MOVES, np.full(len(MOVES), 3.7)))
     assert result.conditions[0].kupiec_p > 0.05
     texts = " ".join(finding.text for finding in result.findings)
@@ -67,12 +67,12 @@ def test_a_few_bars_are_no_pass_and_none_are_no_error():
     assert pool([short, none]).verdict == "too_short"
 
 
-def test_rivals_are_not_tested_before_breaches_can_tell_them_apart():
+def test_baselines_are_not_tested_before_breaches_can_tell_them_apart():
     result = result_of(forecasts(MOVES[:400], SCALES[:400]))
     assert [each.diebold_mariano_p for each in result.comparisons] == [None, None]
 
 
-def test_a_price_that_never_moves_has_no_ratio_to_a_perfect_rival():
+def test_a_price_that_never_moves_has_no_ratio_to_a_perfect_baseline():
     result = result_of([price_signal(bar, 0, both_tails(1, 1.5, 0.005)) for bar in range(3000)])
     assert faults(result) == {"too_wide"}
     assert [each.ratio for each in result.comparisons] == [None, None]

@@ -67,15 +67,15 @@ def test_every_tail_is_paired_with_the_loss_that_the_engine_scored(messages):
         },
     ],
 )
-def test_the_plain_rival_is_the_engine_without_calibration(messages, settings):
+def test_the_plain_baseline_is_the_engine_without_calibration(messages, settings):
     config = replace(CONFIG, horizons=(), symbols={"A": {"calibration": True}}, **settings)
     messages = messages[:4000]
     study = Study(walked(messages, config)[0])
     uncalibrated = replace(config, calibration=False, symbols={})
     plain = Study(history_of(signals_of(messages, uncalibrated), uncalibrated))
-    np.testing.assert_equal(study.rivals["plain"], plain.vars)
+    np.testing.assert_equal(study.baselines["plain"], plain.vars)
     assert not np.array_equal(study.vars[0.9, "long"], plain.vars[0.9, "long"])
-    if scores := study.law_scores(study.history.plain):
+    if scores := study.distribution_scores(study.history.plain):
         # A bar in which a refit arrives is scored under the new parameters.
         fits = study.history.fits.get(("price", "omega"))
         same = ~np.isin(study.rows + 1, fits.read()["row"] if fits else [])
@@ -85,9 +85,9 @@ def test_the_plain_rival_is_the_engine_without_calibration(messages, settings):
     assert walked(messages[:50], uncalibrated)[0].plain is None
 
 
-def test_the_sharpened_law_is_read_as_the_engine_scored_it(messages):
+def test_the_sharpened_distribution_is_read_as_the_engine_scored_it(messages):
     study = Study(walked(messages)[0])
-    below, through, _ = study.law_scores(study.history)
+    below, through, _ = study.distribution_scores(study.history)
     assert through - below == pytest.approx(np.exp(study.log_scores(study.history)), abs=1e-9)
 
 
@@ -105,25 +105,25 @@ def test_an_instrument_needs_nothing_of_the_others(messages):
 def test_no_simulation_looks_ahead():
     moves, scales = laplace_market(900)
     changed = np.r_[moves[:610], 50 * moves[610:]]
-    one, other = (Study(history_of(forecasts(each, scales)), 100).rivals for each in (moves, changed))
-    for rival in "fhs", "hs":
-        for key, var in one[rival].items():
-            assert var[:511].tolist() == other[rival][key][:511].tolist()
-            assert var[-1] < other[rival][key][-1]
+    one, other = (Study(history_of(forecasts(each, scales)), 100).baselines for each in (moves, changed))
+    for baseline in "fhs", "hs":
+        for key, var in one[baseline].items():
+            assert var[:511].tolist() == other[baseline][key][:511].tolist()
+            assert var[-1] < other[baseline][key][-1]
 
 
 def test_the_simulations_match_a_slow_reference():
     moves, scales = laplace_market(2600)
-    rivals = Study(history_of(forecasts(moves, scales)), 2500).rivals
+    baselines = Study(history_of(forecasts(moves, scales)), 2500).baselines
     variances = [np.mean(moves[:100] ** 2)]
     for move in moves[:-1]:
         variances.append(0.97 * variances[-1] + 0.03 * move**2)
-    for rival, vols in ("fhs", np.sqrt(variances)), ("hs", np.ones(2600)):
+    for baseline, vols in ("fhs", np.sqrt(variances)), ("hs", np.ones(2600)):
         for t in range(2500, 2600):
             end = t - (t - 2500) % 30
             past = (moves / vols)[end - simulations.WINDOW : end]
-            assert rivals[rival][0.99, "long"][t - 2500] == round(vols[t] * np.quantile(-past, 0.99))
-            assert rivals[rival][0.99, "short"][t - 2500] == round(vols[t] * np.quantile(past, 0.99))
+            assert baselines[baseline][0.99, "long"][t - 2500] == round(vols[t] * np.quantile(-past, 0.99))
+            assert baselines[baseline][0.99, "short"][t - 2500] == round(vols[t] * np.quantile(past, 0.99))
 
 
 def test_a_change_of_tick_size_leaves_out_the_new_warming_and_rescales_the_simulations():
@@ -133,5 +133,5 @@ def test_a_change_of_tick_size_leaves_out_the_new_warming_and_rescales_the_simul
     later = study.history.market.read()["tick_size"][study.rows] == 0.001
     assert 230 < later.sum() < 245
     assert len(study.trial(TailKey("liquidity", 1, 0.9, "long")).loss) == len(study.rows)
-    hs = study.rivals["hs"][0.9, "long"]
+    hs = study.baselines["hs"][0.9, "long"]
     assert hs[later][0] == pytest.approx(10 * hs[~later][-1], rel=0.3)

@@ -1,4 +1,4 @@
-"""Simulated signals whose true law is known."""
+"""Simulated signals whose true distribution is known."""
 
 import numpy as np
 from scipy import stats
@@ -37,19 +37,21 @@ def price_signal(bar, move, tails, **fields):
     return PriceSignal(move=move, tails=tails, **usual | fields)
 
 
-def both_tails(var, es, chance):
-    return tuple(Tail(1, 0.99, side, var, es, chance, 0, 0.0, "green") for side in ("long", "short"))
+def both_tails(var, es, probability):
+    return tuple(Tail(1, 0.99, side, var, es, probability, 0, 0.0, "green") for side in ("long", "short"))
 
 
 def forecasts(moves, scales, es_factor=1.0):
-    """Signals that say each move has the discrete Laplace law of its scale."""
-    law = stats.dlaplace(1 / scales)
-    var = law.ppf(0.99)
-    chance = law.sf(var)
-    es = var + es_factor * chance / -np.expm1(-1 / scales) / 0.01
+    """Signals that say each move has the discrete Laplace distribution of its scale."""
+    dist = stats.dlaplace(1 / scales)
+    var = dist.ppf(0.99)
+    probability = dist.sf(var)
+    es = var + es_factor * probability / -np.expm1(-1 / scales) / 0.01
     signals = [
         price_signal(bar, move, both_tails(int(v), e, c), law=Law("zipf", 0.0, s, None, 0.0))
-        for bar, (move, v, e, c, s) in enumerate(zip([None, *moves], var, es, chance, scales, strict=False))
+        for bar, (move, v, e, c, s) in enumerate(
+            zip([None, *moves], var, es, probability, scales, strict=False)
+        )
     ]
     return [*signals, price_signal(len(moves), moves[-1], signals[-1].tails)]
 

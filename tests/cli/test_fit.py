@@ -12,10 +12,11 @@ import pytest
 
 from streamtick import Config, Engine, TickBatch, read_ticks
 from streamtick.cli.app import app
-from streamtick.cli.series.catalogue import CATALOGUE
-from streamtick.cli.series.observed import observations
 from streamtick.errors import InputError
 from streamtick.models import ZipfScale, load_fit
+from streamtick.registry import MODELS
+from streamtick.series.catalogue import OBSERVER, model_class
+from streamtick.series.observed import observations
 from streamtick.ticks import Gap, Instrument, Trade
 from tests.helpers import at
 
@@ -40,14 +41,15 @@ def test_a_simulated_series_is_piped_into_a_fit(start, streamtick, tmp_path):
     assert load_fit(tmp_path / "f.json").params == expected.params
 
 
-@pytest.mark.parametrize("model", CATALOGUE)
+@pytest.mark.parametrize("model", MODELS)
 def test_the_engine_observes_the_simulated_series_in_its_ticks(call, model):
-    entry = CATALOGUE[model]
+    kind = model_class(model)
+    observer = OBSERVER[kind.observes]
     call(f"simulate {model} -n 300 --as-ticks --bar 20s --tick-size 0.25 --out ticks.csv")
-    config = Config(refit=False, **{f"{entry.filter}_bar": "20s"})
-    values, bar_s, tick_size = observations(read_ticks("ticks.csv", tick_size=0.25), config, entry.filter)
+    config = Config(refit=False, **{f"{observer}_bar": "20s"})
+    values, bar_s, tick_size = observations(read_ticks("ticks.csv", tick_size=0.25), config, observer)
     assert (bar_s, tick_size) == (20, 0.25)
-    assert values.tolist() == entry.model(**entry.typical | entry.on_ticks).simulate(300, seed=0).tolist()
+    assert values.tolist() == kind(**kind.example_arguments({}, True)).simulate(300, seed=0).tolist()
 
 
 @pytest.mark.parametrize(

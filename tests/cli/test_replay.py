@@ -155,4 +155,4 @@ def test_a_replay_to_a_file_imports_no_sockets_and_no_other_command(streamtick, 
     done = streamtick("replay", ticks, "--no-refit", "--out", "out.jsonl", env=environment)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "streamtick.engine.engine" in imported
-    assert not imported & {"zmq", "rich.progress", "streamtick.cli.relay", "streamtick.cli.series"}
+    assert not imported & {"zmq", "rich.progress", "streamtick.cli.relay", "streamtick.series"}

@@ -26,7 +26,7 @@ def test_breaches_are_counted_against_the_tails_published_before():
     assert record.expected == pytest.approx(sum(tail.breach_prob for tail, _ in pairs))
 
 
-def test_neither_a_wild_start_nor_a_crash_becomes_the_normal():
+def test_neither_an_outlying_start_nor_a_crash_becomes_the_normal():
     normal = Normal()
     for bar, value in enumerate([5000.0, *[2.0] * 29]):
         normal.add(at(10 * bar), value)
@@ -41,12 +41,12 @@ def test_neither_a_wild_start_nor_a_crash_becomes_the_normal():
 def test_a_kind_without_a_place_is_passed_over_but_can_be_printed():
     class Novel(StatusSignal.__base__, tag="novel", kw_only=True, frozen=True):
         kind: ClassVar[str] = "novel"
-        chance: float
+        outlook: float
 
-    board, signal = Board(), Novel(symbol="A", ts=at(0), seq=1, chance=0.25)
+    board, signal = Board(), Novel(symbol="A", ts=at(0), seq=1, outlook=0.25)
     board.add([signal])
     assert not board.entries
-    assert signal_line(signal) == "2024-01-02 00:00:00Z  A  novel     chance 0.25"
+    assert signal_line(signal) == "2024-01-02 00:00:00Z  A  novel     outlook 0.25"
 
 
 def test_a_signal_reads_as_one_line():

@@ -6,10 +6,10 @@ import pytest
 from msgspec.structs import replace
 
 from streamtick.dashboard.board import Board
-from streamtick.dashboard.overview import Judge
+from streamtick.dashboard.distribution import probabilities
+from streamtick.dashboard.overview import Freshness
 from streamtick.dashboard.web.figures import ActivityChart, MoveChart, PriceChart, SpreadChart
 from streamtick.dashboard.web.history import ACTIVITY_BARS, PRICE_BARS, Histories
-from streamtick.dashboard.web.law import probabilities
 from streamtick.dashboard.web.panels import panel
 from streamtick.ticks import Gap, Trade
 from tests.dashboard.tools import day, extreme, last, status
@@ -34,20 +34,20 @@ def drawn(chart, signal, signals=()):
     [{}, {"calibration": False, "refit": True}, {"price_model": "skellam", "calibration": False}],
     ids=["sharpened", "the paper's", "skellam"],
 )
-def test_the_drawn_law_is_the_one_that_the_engine_scores(settings):
+def test_the_drawn_distribution_is_the_one_that_the_engine_scores(settings):
     signals = run(market(seconds=1500), "price", **QUICK_FITS, **settings)[-20:]
     for before, after in itertools.pairwise(signals):
         assert probabilities(before.law, [after.move]) == [pytest.approx(math.exp(after.log_score))]
 
 
 @pytest.mark.parametrize("changes", [{"inflation": -0.3}, {"shape": None}, {"scale": 1e-7, "shape": None}])
-def test_a_law_at_its_edges_sums_to_one(changes):
+def test_a_distribution_at_its_edges_sums_to_one(changes):
     law = replace(last("price").law, location=0.0, **changes)
     assert sum(probabilities(law, range(-500, 501))) == pytest.approx(1.0)
 
 
 @pytest.mark.parametrize("family", ["dynamic-skellam", "yet-to-come"])
-def test_a_law_that_is_not_known_in_full_is_not_drawn(family):
+def test_a_distribution_that_is_not_known_in_full_is_not_drawn(family):
     chart = MoveChart()
     assert not len(drawn(chart, last("price", law=replace(last("price").law, family=family)))["p"])
     assert "does not publish" in chart.caption
@@ -70,7 +70,7 @@ def test_the_dots_are_the_breaches_that_the_engine_counts():
     assert data["low"][-1] == pytest.approx(signals[-1].price - 0.01 * signals[-1].tail(0.9).var)
 
 
-def test_a_wild_first_band_does_not_flatten_the_price():
+def test_an_outlying_first_band_does_not_flatten_the_price():
     signals = run([Trade("A", at(10 * n), 104_000 + 0.01 * (n % 3)) for n in range(20)], "price")
     signals[0] = replace(signals[0], tails=tuple(replace(tail, var=10**6) for tail in signals[0].tails))
     drawn(chart := PriceChart(), signals[-1], signals)
@@ -98,9 +98,9 @@ def test_history_is_bounded():
     assert len(history.counts.columns()["end"]) == ACTIVITY_BARS
 
 
-def test_the_page_gives_the_chance_of_an_extreme_move():
+def test_the_page_gives_the_probability_of_an_extreme_move():
     board = Board(clock=lambda: 0.0)
     board.add([*day(), extreme(), status()])
     entry = board.entries["A"]
-    words = " ".join(panel("tails", Judge(board).row("A"), entry.price, entry.extreme).split())
+    words = " ".join(panel("tails", Freshness(board).row("A"), entry.price, entry.extreme).split())
     assert "2.3% chance of 12 ticks or more, either way, in the next 60 s." in words

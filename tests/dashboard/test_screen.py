@@ -51,7 +51,7 @@ def day_of(symbol):
     ("changes", "shown"),
     [({}, "2.3%"), ({"flag": True}, "*2.3%"), ({"state": "warming"}, "~2.3%"), ({"state": "stale"}, "-")],
 )
-def test_the_chance_of_an_extreme_move_has_a_column_once_it_is_published(changes, shown):
+def test_the_probability_of_an_extreme_move_has_a_column_once_it_is_published(changes, shown):
     view = View().add(*day())
     assert "3 sd" not in view.lines(120)[1]
     lines = view.add(extreme(**changes)).lines(120)

@@ -9,7 +9,7 @@ import pytest
 
 from streamtick.errors import InputError
 from streamtick.ticks import SECOND, Clock
-from streamtick_feeds.failures import LONGEST_BACKOFF_S, Backoff, Setback, http_failure
+from streamtick_feeds.failures import LONGEST_BACKOFF_S, Backoff, FeedError, http_failure
 from tests.feeds.dialects import BINANCE, BYBIT, COINBASE, KRAKEN, MS, OKEX, VENUES
 from tests.feeds.market import Market, essence, frames, gaps, lateness, ticks
 from tests.helpers import wait_until
@@ -141,8 +141,8 @@ def test_retry_after_is_obeyed(refused, status, serve, follow, logged):
 def test_retry_after_in_other_forms(header, wait_s):
     if isinstance(header, int):
         header = formatdate(time.time() + header, usegmt=True)
-    setback = http_failure(BINANCE.protocol(), "ws://host", 429, header, b"")
-    assert setback.wait_s == pytest.approx(wait_s, rel=0.1)
+    error = http_failure(BINANCE.protocol(), "ws://host", 429, header, b"")
+    assert error.wait_s == pytest.approx(wait_s, rel=0.1)
 
 
 def test_failures_are_reported_and_retried_until_it_works(serve, follow, caplog):
@@ -185,14 +185,14 @@ def test_waits_double_with_jitter_up_to_a_cap_and_success_resets_them():
     random.seed(5)
     backoff, now, waits = Backoff(1.0), 0.0, []
     for _ in range(30):
-        waits.append(backoff.wait_after(Setback("down"), now))
+        waits.append(backoff.wait_after(FeedError("down"), now))
         now += waits[-1]
     for number, wait in enumerate(waits):
         longest = min(2**number, LONGEST_BACKOFF_S)
         assert longest / 2 <= wait <= longest
     assert len(set(waits)) == len(waits)
     backoff.succeeded()
-    assert backoff.wait_after(Setback("down"), now + 3600) <= 1
+    assert backoff.wait_after(FeedError("down"), now + 3600) <= 1
 
 
 @pytest.mark.parametrize("planned", [False, True])
@@ -201,6 +201,6 @@ def test_connections_that_succeed_and_drop_at_once_stay_under_the_strictest_limi
     backoff, now, attempts = Backoff(1.0), 0.0, 0
     while now < 600:
         backoff.succeeded()
-        now += backoff.wait_after(Setback("dropped", planned=planned), now)
+        now += backoff.wait_after(FeedError("dropped", planned=planned), now)
         attempts += 1
     assert attempts < 150  # Kraken's, in ten minutes

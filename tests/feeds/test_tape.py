@@ -48,7 +48,7 @@ def test_hours_of_drift_steps_and_delays_make_no_tick_late():
 def test_quotes_held_up_on_the_way_wait_for_a_time_to_go_by():
     tape = Tape("X", ["A"])
     tape.add(trade(1, START), 0)
-    tape.in_doubt = True
+    tape.clock_unsure = True
     tape.add(top(1, None), 9 * SECOND)
     tape.mark(9 * SECOND)
     tape.add(trade(2, START + SECOND), 9 * SECOND)
@@ -85,10 +85,10 @@ def test_only_true_repeats_are_dropped(events, kept):
     assert (len(tape.take()), tape.lost.total) == (kept, 0)
 
 
-def test_a_lone_wild_time_moves_neither_later_ticks_nor_clock_marks():
+def test_a_lone_far_ahead_time_moves_neither_later_ticks_nor_clock_marks():
     tape = Tape("X", ["A"])
     for number, lead_s in enumerate([0, 0, 3 * 86_400, 0, 0, 900, 900]):
         tape.add(trade(number, START + (number + lead_s) * SECOND), number * SECOND)
         tape.mark(number * SECOND)
     assert [(message.ts - START) // SECOND for message in tape.take()] == [0, 1, 2, 3, 4, 5, 906]
-    assert (tape.wild.total, tape.delayed.total) == (2, 0)
+    assert (tape.far_ahead.total, tape.delayed.total) == (2, 0)

@@ -58,7 +58,7 @@ on_integers = pytest.mark.parametrize(
 )
 
 
-def log_law(forecast, y):
+def log_density(forecast, y):
     return forecast.logpmf(y) if hasattr(forecast, "logpmf") else forecast.logpdf(y)
 
 
@@ -81,7 +81,9 @@ def warm(model):
 def test_run_equals_update_equals_the_forecast(model):
     ys = model.simulate(200, seed=1)
     single = copy.deepcopy(model)
-    forecasts, updates = zip(*((log_law(single.forecast(1), y), single.update(y)) for y in ys), strict=True)
+    forecasts, updates = zip(
+        *((log_density(single.forecast(1), y), single.update(y)) for y in ys), strict=True
+    )
     assert [*model.run(ys[:70]), *model.run([]), *model.run(ys[70:])] == list(updates)
     assert forecasts == pytest.approx(updates, rel=1e-10)
 

@@ -7,10 +7,10 @@ from scipy import signal, stats
 from streamtick.models import diagnostics
 
 
-def test_the_pit_is_flat_for_the_true_law_and_a_u_for_too_narrow_a_one():
-    law, narrow = stats.nbinom(2, 0.3), stats.poisson(14 / 3)
-    ys = law.rvs(50_000, random_state=1)
-    assert diagnostics.pit_histogram(law.cdf(ys - 1), law.cdf(ys)) == pytest.approx([0.1] * 10, abs=0.004)
+def test_the_pit_is_flat_for_the_true_distribution_and_a_u_for_too_narrow_a_one():
+    dist, narrow = stats.nbinom(2, 0.3), stats.poisson(14 / 3)
+    ys = dist.rvs(50_000, random_state=1)
+    assert diagnostics.pit_histogram(dist.cdf(ys - 1), dist.cdf(ys)) == pytest.approx([0.1] * 10, abs=0.004)
     shares = diagnostics.pit_histogram(narrow.cdf(ys - 1), narrow.cdf(ys))
     assert min(shares[0], shares[-1]) > 2 * shares[5]
 
@@ -23,9 +23,9 @@ def test_the_pit_of_a_continuous_forecast_is_a_plain_histogram():
 
 @pytest.mark.parametrize("y", [-7, 0, 3, 6, 7, 40])
 def test_the_ranked_probability_score_has_its_kernel_form(y):
-    law, ks = stats.binom(6, 0.3), np.arange(7)
-    expected = law.pmf(ks) @ abs(ks - y) - law.pmf(ks) @ abs(ks[:, None] - ks) @ law.pmf(ks) / 2
-    assert diagnostics.ranked_probability_score([law.cdf(ks)], ks, [y]) == pytest.approx([expected])
+    dist, ks = stats.binom(6, 0.3), np.arange(7)
+    expected = dist.pmf(ks) @ abs(ks - y) - dist.pmf(ks) @ abs(ks[:, None] - ks) @ dist.pmf(ks) / 2
+    assert diagnostics.ranked_probability_score([dist.cdf(ks)], ks, [y]) == pytest.approx([expected])
 
 
 def test_the_true_quantile_has_the_least_pinball_loss():
@@ -77,22 +77,24 @@ def rejections(test, runs=600):
     return np.mean([test(rng).pvalue < 0.05 for _ in range(runs)])
 
 
-def grid_chances(n, most=0.01):
+def grid_probabilities(n, most=0.01):
     """As on a grid: each its own, and all below one minus the level."""
     return most * np.random.default_rng(0).uniform(0.1, 1, n)
 
 
 @pytest.mark.parametrize("count", [0, 3, 10, 19])
-def test_kupiec_is_exact_for_equal_chances_and_close_for_unequal_ones(count):
+def test_kupiec_is_exact_for_equal_probabilities_and_close_for_unequal_ones(count):
     breached = np.arange(1000) < count
-    for chances, tolerance in (np.full(1000, 0.01), 1e-9), (grid_chances(1000, 0.02), 0.005):
+    for probabilities, tolerance in (np.full(1000, 0.01), 1e-9), (grid_probabilities(1000, 0.02), 0.005):
         pmf = np.ones(1)
-        for chance in chances:
-            pmf = np.convolve(pmf, [1 - chance, chance])
+        for probability in probabilities:
+            pmf = np.convolve(pmf, [1 - probability, probability])
         exact = min(2 * min(pmf[: count + 1].sum(), pmf[count:].sum()), 1)
-        test = diagnostics.kupiec(breached, chances)
+        test = diagnostics.kupiec(breached, probabilities)
         assert test.pvalue == pytest.approx(exact, rel=tolerance)
-        assert test.statistic == pytest.approx((count - chances.sum()) / np.sqrt(chances @ (1 - chances)))
+        assert test.statistic == pytest.approx(
+            (count - probabilities.sum()) / np.sqrt(probabilities @ (1 - probabilities))
+        )
 
 
 @pytest.mark.parametrize(
@@ -100,38 +102,43 @@ def test_kupiec_is_exact_for_equal_chances_and_close_for_unequal_ones(count):
     [(300, 1, 0, 0.05), (10_000, 1, 0.025, 0.07), (10_000, 1.5, 0.85, 1), (10_000, 0.5, 0.95, 1)],
 )
 def test_the_size_and_power_of_kupiec(n, multiple, least, most):
-    chances = grid_chances(n)
+    probabilities = grid_probabilities(n)
     assert (
         least
-        <= rejections(lambda rng: diagnostics.kupiec(rng.random(n) < multiple * chances, chances))
+        <= rejections(lambda rng: diagnostics.kupiec(rng.random(n) < multiple * probabilities, probabilities))
         <= most
     )
 
 
-def test_the_nominal_chance_would_reject_a_right_forecast_on_a_grid():
-    chances, nominal = grid_chances(10_000), np.full(10_000, 0.01)
-    assert rejections(lambda rng: diagnostics.kupiec(rng.random(10_000) < chances, nominal), 50) > 0.9
+def test_the_nominal_probability_would_reject_a_right_forecast_on_a_grid():
+    probabilities, nominal = grid_probabilities(10_000), np.full(10_000, 0.01)
+    assert rejections(lambda rng: diagnostics.kupiec(rng.random(10_000) < probabilities, nominal), 50) > 0.9
 
 
 @pytest.mark.parametrize(
     ("multiple", "contagion", "least", "most"), [(1, 0, 0.005, 0.06), (3, 0, 0.005, 0.06), (1, 0.1, 0.9, 1)]
 )
 def test_the_size_and_power_of_christoffersen(multiple, contagion, least, most):
-    chances = grid_chances(10_000)
+    probabilities = grid_probabilities(10_000)
 
     def test(rng):
-        breached = rng.random(10_000) < multiple * chances
+        breached = rng.random(10_000) < multiple * probabilities
         breached[1:] |= breached[:-1] & (rng.random(9_999) < contagion)
-        return diagnostics.christoffersen(breached, chances)
+        return diagnostics.christoffersen(breached, probabilities)
 
     assert least <= rejections(test) <= most
 
 
-def test_clusters_that_the_chances_foresaw_are_not_held_against_them():
-    chances = np.where(np.arange(10_000) % 1000 < 50, 0.1, 0.0005)
-    flat = np.full(10_000, chances.mean())
-    assert rejections(lambda rng: diagnostics.christoffersen(rng.random(10_000) < chances, chances)) <= 0.06
-    assert rejections(lambda rng: diagnostics.christoffersen(rng.random(10_000) < chances, flat), 50) > 0.9
+def test_clusters_that_the_probabilities_foresaw_are_not_held_against_them():
+    probabilities = np.where(np.arange(10_000) % 1000 < 50, 0.1, 0.0005)
+    flat = np.full(10_000, probabilities.mean())
+    assert (
+        rejections(lambda rng: diagnostics.christoffersen(rng.random(10_000) < probabilities, probabilities))
+        <= 0.06
+    )
+    assert (
+        rejections(lambda rng: diagnostics.christoffersen(rng.random(10_000) < probabilities, flat), 50) > 0.9
+    )
 
 
 @pytest.mark.parametrize("mean", [1.05, 3, 100])

@@ -19,23 +19,23 @@ ONE_NOISE = {"c": 0.03, "phi": 0.97, "sigma": 0.15, "gamma": 0.1, "rho": 1}
 
 
 def on_a_grid(ys, c, phi, sigma, gamma, rho):
-    """With one noise the state is a number: the exact likelihood, and the smoothed law of the volatility."""
+    """With one noise the state is a number: the exact likelihood, and the smoothed volatility."""
     spread = sigma / math.sqrt(1 - phi**2)
     thetas = c / (1 - phi) + spread * np.linspace(-7, 7, 400)
     moves = stats.norm.pdf(thetas, c + phi * thetas[:, None], sigma) * (thetas[1] - thetas[0])
     masses = stats.skellam.pmf(np.nan_to_num(ys)[:, None], np.exp(thetas), np.exp(thetas))
     masses = np.where(np.isnan(ys)[:, None], 1, (1 - gamma) * masses + gamma * (ys == 0)[:, None])
-    belief, loglik, laws = stats.norm.pdf(thetas, c / (1 - phi), spread) * (thetas[1] - thetas[0]), 0, []
+    belief, loglik, dists = stats.norm.pdf(thetas, c / (1 - phi), spread) * (thetas[1] - thetas[0]), 0, []
     for mass in masses:
         loglik += math.log(belief @ mass)
-        laws.append(belief * mass / (belief @ mass))
-        belief = laws[-1] @ moves
+        dists.append(belief * mass / (belief @ mass))
+        belief = dists[-1] @ moves
     later = np.ones_like(thetas)
     for t in reversed(range(len(ys))):
-        laws[t] = laws[t] * later / (laws[t] @ later)
+        dists[t] = dists[t] * later / (dists[t] @ later)
         later = moves @ (masses[t] * later)
         later /= later.max()
-    return loglik, np.sqrt(2 * np.exp(thetas)), np.array(laws)
+    return loglik, np.sqrt(2 * np.exp(thetas)), np.array(dists)
 
 
 @pytest.fixture(scope="module")
@@ -64,21 +64,21 @@ def test_both_likelihoods_skip_missing_moves(with_a_gap):
 
 
 def test_the_smoothed_volatility_and_its_band(with_a_gap):
-    _, volatilities, laws = on_a_grid(with_a_gap, **ONE_NOISE)
+    _, volatilities, dists = on_a_grid(with_a_gap, **ONE_NOISE)
     smoothed = DynamicSkellam(**ONE_NOISE).smooth(with_a_gap, level=0.9)
-    assert smoothed.volatility == pytest.approx(laws @ volatilities, rel=0.005)
-    assert smoothed.up == pytest.approx(laws @ volatilities**2 / 2, rel=0.01)
-    through = laws.cumsum(axis=1) - laws / 2
-    for edge, chance in ((smoothed.lower, 0.05), (smoothed.upper, 0.95)):
-        assert edge == pytest.approx([np.interp(chance, row, volatilities) for row in through], rel=0.02)
+    assert smoothed.volatility == pytest.approx(dists @ volatilities, rel=0.005)
+    assert smoothed.up == pytest.approx(dists @ volatilities**2 / 2, rel=0.01)
+    through = dists.cumsum(axis=1) - dists / 2
+    for edge, probability in ((smoothed.lower, 0.05), (smoothed.upper, 0.95)):
+        assert edge == pytest.approx([np.interp(probability, row, volatilities) for row in through], rel=0.02)
 
 
-def test_a_static_model_is_scipys_skellam_law():
+def test_a_static_model_is_scipys_skellam_distribution():
     model = DynamicSkellam(0.4, (0.5, -0.5), 0)
-    law, ys = stats.skellam(math.exp(0.8), math.exp(0.4 / 1.5)), [3, -2, 0, 9]
-    assert model.forecast(3).cdf(ys) == pytest.approx(law.cdf(ys), rel=1e-10)
-    assert model.run(ys) == pytest.approx(law.logpmf(ys), rel=1e-10)
-    assert model.loglik(ys) == pytest.approx(law.logpmf(ys).sum(), rel=1e-10)
+    dist, ys = stats.skellam(math.exp(0.8), math.exp(0.4 / 1.5)), [3, -2, 0, 9]
+    assert model.forecast(3).cdf(ys) == pytest.approx(dist.cdf(ys), rel=1e-10)
+    assert model.run(ys) == pytest.approx(dist.logpmf(ys), rel=1e-10)
+    assert model.loglik(ys) == pytest.approx(dist.logpmf(ys).sum(), rel=1e-10)
 
 
 def test_a_seed_fixes_the_simulated_likelihood():

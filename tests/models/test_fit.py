@@ -39,7 +39,7 @@ def fit():
     return Fit(Alternating(MEANS), COUNTS.ravel(), True)
 
 
-def test_sandwich_errors_are_right_though_the_law_is_wrong(fit):
+def test_sandwich_errors_are_right_though_the_distribution_is_wrong(fit):
     assert fit.std_errors["means"] == pytest.approx(ERRORS, rel=1e-4)
     assert "means[1]" in fit.summary()
 

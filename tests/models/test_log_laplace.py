@@ -1,4 +1,4 @@
-"""The law against its definition as a mixture, and the estimators against series of known parameters."""
+"""The density against its definition as a mixture, and the estimators against series of known parameters."""
 
 import json
 import math
@@ -13,7 +13,7 @@ from streamtick.models import LogLaplace
 from streamtick.models.log_laplace import estimation, kernels, regression
 from streamtick.models.parameters import flatten
 
-LAWS = {"gaussian": stats.norm, "laplace": stats.laplace}
+DISTRIBUTIONS = {"gaussian": stats.norm, "laplace": stats.laplace}
 TRUTH = LogLaplace(0.3, -1.0, (0.3, 0.2, 0.25))
 
 
@@ -34,15 +34,15 @@ def test_the_reference_values(shared):
         assert forecast.two_sided_tail(row["x"]) == pytest.approx(row["two_sided_tail"], rel=1e-8, abs=0)
 
 
-@pytest.mark.parametrize("innovations", LAWS)
+@pytest.mark.parametrize("innovations", DISTRIBUTIONS)
 @pytest.mark.parametrize("delta", [0.02, 1 / 3, 0.50001, 0.7])  # two are on or by poles of the gamma function
-def test_the_law_is_its_mixture(innovations, delta):
-    forecast, law = LogLaplace(delta, 0.4, innovations=innovations).forecast(), LAWS[innovations]
+def test_the_distribution_is_its_mixture(innovations, delta):
+    forecast, dist = LogLaplace(delta, 0.4, innovations=innovations).forecast(), DISTRIBUTIONS[innovations]
     for x in (0, 1.1, 7):
-        density = mixed(lambda s, x=x: law.pdf(x / s) / s, delta, 0.4)
+        density = mixed(lambda s, x=x: dist.pdf(x / s) / s, delta, 0.4)
         assert forecast.pdf(-x) == pytest.approx(density, rel=1e-8, abs=0)
         assert forecast.sf(x) == pytest.approx(
-            mixed(lambda s, x=x: law.sf(x / s), delta, 0.4), rel=1e-8, abs=0
+            mixed(lambda s, x=x: dist.sf(x / s), delta, 0.4), rel=1e-8, abs=0
         )
     assert forecast.asymptotic_tail(400) == pytest.approx(forecast.two_sided_tail(400), rel=1e-8, abs=0)
     for level in (0.2, 0.99):
@@ -62,10 +62,12 @@ def test_the_moments_end_at_one_over_delta(innovations, second, fourth):
     assert math.isnan(forecast.moment(5))
 
 
-@pytest.mark.parametrize("innovations", LAWS)
+@pytest.mark.parametrize("innovations", DISTRIBUTIONS)
 def test_the_proxy_is_unbiased(innovations):
-    law = LogLaplace(0.2, 0, innovations=innovations).law
-    mean = 2 * integrate.quad(lambda z: kernels.proxy(law, z) * LAWS[innovations].pdf(z), 0, np.inf)[0]
+    dist = LogLaplace(0.2, 0, innovations=innovations).kernel_params
+    mean = (
+        2 * integrate.quad(lambda z: kernels.proxy(dist, z) * DISTRIBUTIONS[innovations].pdf(z), 0, np.inf)[0]
+    )
     assert mean == pytest.approx(0, abs=1e-8)
 
 
@@ -77,7 +79,7 @@ def test_the_rules_for_zeros():
     assert on_a_grid.log_vol == pytest.approx(0.1 + 0.5 * (-1 + 0.6351814))
 
 
-def test_on_a_grid_the_chance_of_an_extreme_is_that_of_the_rounded_move():
+def test_on_a_grid_the_probability_of_an_extreme_is_that_of_the_rounded_move():
     model = LogLaplace(0.3, 0.0, resolution=1)
     moves = model.simulate(200_000, seed=1)
     assert model.extreme(0.9).probability == pytest.approx(np.mean(np.abs(moves) >= 2.7), rel=0.03)
@@ -152,7 +154,7 @@ def test_a_rolling_refit_of_a_dull_window_is_usable(moves):
 @given(
     st.floats(1e-4, 1),
     st.floats(-200, 200),
-    st.sampled_from(list(LAWS)),
+    st.sampled_from(list(DISTRIBUTIONS)),
     st.floats(-1e100, 1e100),
     st.floats(0.5, 1 - 1e-9),
 )

@@ -1,4 +1,4 @@
-"""The shifted Zipf-Mandelbrot law against a plain table of its pmf."""
+"""The shifted Zipf-Mandelbrot distribution against a plain table of its pmf."""
 
 import math
 
@@ -11,7 +11,7 @@ from streamtick.models.zipf import shifted
 
 NU = 16.0
 SUPPORT = np.arange(-3000, 3001)
-laws = st.tuples(st.floats(-3, 3), st.floats(0.001, 0.999), st.floats(-40, 40))
+dists = st.tuples(st.floats(-3, 3), st.floats(0.001, 0.999), st.floats(-40, 40))
 
 
 def table(theta, pi, location):
@@ -24,9 +24,9 @@ def table(theta, pi, location):
     return pi * (SUPPORT == 0) + (1 - pi) * ((1 - up) * plain(whole) + up * plain(whole + 1))
 
 
-@given(laws, st.integers(-60, 60))
-def test_the_pmf_the_tail_and_the_moments(law, y):
-    pmf, ours = table(*law), shifted.law_at(law[0], NU, *law[1:])
+@given(dists, st.integers(-60, 60))
+def test_the_pmf_the_tail_and_the_moments(dist, y):
+    pmf, ours = table(*dist), shifted.distribution_at(dist[0], NU, *dist[1:])
     assert math.exp(shifted.observe(ours, y)[0]) == pytest.approx(pmf[y == SUPPORT][0], rel=1e-6, abs=1e-15)
     assert shifted.beyond(ours, y) == pytest.approx(
         (pmf @ (y < SUPPORT), pmf @ np.maximum(SUPPORT - y, 0)), abs=1e-7
@@ -35,20 +35,20 @@ def test_the_pmf_the_tail_and_the_moments(law, y):
     assert shifted.moments(ours) == pytest.approx((mean, pmf @ (SUPPORT - mean) ** 2), rel=1e-6, abs=1e-7)
 
 
-@given(laws, st.floats(1e-6, 0.5))
-def test_the_quantile_is_the_least_integer_that_is_rarely_enough_passed(law, chance):
-    pmf = table(*law)
-    k, probability, excess = shifted.quantile(shifted.law_at(law[0], NU, *law[1:]), chance)
-    assert pmf @ (k < SUPPORT) <= chance * (1 + 1e-9)
-    assert pmf @ (k <= SUPPORT) > chance * (1 - 1e-9)
+@given(dists, st.floats(1e-6, 0.5))
+def test_the_quantile_is_the_least_integer_that_is_rarely_enough_passed(dist, tail_prob):
+    pmf = table(*dist)
+    k, probability, excess = shifted.quantile(shifted.distribution_at(dist[0], NU, *dist[1:]), tail_prob)
+    assert pmf @ (k < SUPPORT) <= tail_prob * (1 + 1e-9)
+    assert pmf @ (k <= SUPPORT) > tail_prob * (1 - 1e-9)
     assert (probability, excess) == pytest.approx(
         (pmf @ (k < SUPPORT), pmf @ np.maximum(SUPPORT - k, 0)), abs=1e-7
     )
 
 
-@given(laws, st.integers(-60, 60))
-def test_the_score_is_the_derivative_by_the_log_scale(law, y):
+@given(dists, st.integers(-60, 60))
+def test_the_score_is_the_derivative_by_the_log_scale(dist, y):
     def at(theta):
-        return shifted.observe(shifted.law_at(theta, NU, *law[1:]), y)
+        return shifted.observe(shifted.distribution_at(theta, NU, *dist[1:]), y)
 
-    assert at(law[0])[2] == pytest.approx((at(law[0] + 1e-5)[0] - at(law[0] - 1e-5)[0]) / 2e-5, abs=1e-4)
+    assert at(dist[0])[2] == pytest.approx((at(dist[0] + 1e-5)[0] - at(dist[0] - 1e-5)[0]) / 2e-5, abs=1e-4)

@@ -24,10 +24,10 @@ def test_the_pairwise_likelihood_is_the_plain_sum_over_pairs():
     assert fit.loglik == pytest.approx(total, rel=1e-10)
 
 
-def test_a_simulated_path_has_the_law_and_the_autocorrelation():
+def test_a_simulated_path_has_the_distribution_and_the_autocorrelation():
     model = Trawl("negbin", "gamma", 0.1, m=7, p=0.6, H=2.5, alpha=0.8)
-    xs, law = model.simulate(300_000, seed=1), stats.nbinom(7 * 0.8 / 2.5, 0.4)
-    assert (xs.mean(), xs.var()) == pytest.approx(law.stats(), rel=0.02)
+    xs, dist = model.simulate(300_000, seed=1), stats.nbinom(7 * 0.8 / 2.5, 0.4)
+    assert (xs.mean(), xs.var()) == pytest.approx(dist.stats(), rel=0.02)
     for lag in (1, 5, 20):
         assert np.corrcoef(xs[:-lag], xs[lag:])[0, 1] == pytest.approx((1 + lag / 8) ** -2.5, abs=0.01)
 
@@ -57,10 +57,10 @@ SIGNED = {
 
 def part_of(basis, area):
     """The pmf of the basis over a set of that area, from -400 to 400."""
-    laws = [stats.poisson(6 * area), stats.poisson(2 * area)]
+    dists = [stats.poisson(6 * area), stats.poisson(2 * area)]
     if basis == "delta-negbin":
-        laws = [stats.nbinom(3 * area, 0.4), stats.nbinom(0.4 * area, 0.2)]
-    return np.convolve(laws[0].pmf(np.arange(401)), laws[1].pmf(np.arange(401))[::-1])
+        dists = [stats.nbinom(3 * area, 0.4), stats.nbinom(0.4 * area, 0.2)]
+    return np.convolve(dists[0].pmf(np.arange(401)), dists[1].pmf(np.arange(401))[::-1])
 
 
 @pytest.mark.parametrize("basis", SIGNED)
@@ -76,22 +76,22 @@ def test_a_forecast_with_both_signs_is_the_sum_over_the_shared_part(basis, now):
 @settings(max_examples=100)
 @given(
     rates=st.tuples(*[st.floats(-8, 3).map(math.exp)] * 2),
-    chances=st.none() | st.tuples(*[st.floats(1e-6, 0.9)] * 2),
+    probabilities=st.none() | st.tuples(*[st.floats(1e-6, 0.9)] * 2),
     dt=st.floats(-30, 7).map(math.exp),
     now=st.integers(-300, 300),
     is_signed=st.booleans(),
 )
-def test_a_forecast_sums_to_one_over_the_whole_range(rates, chances, dt, now, is_signed):
+def test_a_forecast_sums_to_one_over_the_whole_range(rates, probabilities, dt, now, is_signed):
     basis, params = "poisson", {"nu": rates[0]}
-    if is_signed and chances:
+    if is_signed and probabilities:
         basis, params = (
             "delta-negbin",
-            dict(zip(("m_up", "m_down", "p_up", "p_down"), rates + chances, strict=True)),
+            dict(zip(("m_up", "m_down", "p_up", "p_down"), rates + probabilities, strict=True)),
         )
     elif is_signed:
         basis, params = "skellam", {"psi_up": rates[0], "psi_down": rates[1]}
-    elif chances:
-        basis, params = "negbin", {"m": rates[0], "p": chances[0]}
+    elif probabilities:
+        basis, params = "negbin", {"m": rates[0], "p": probabilities[0]}
     model = Trawl(basis, "exp", dt, lam=1, **params)
     assert math.isfinite(model.update(now if is_signed else abs(now)))
     forecast = model.forecast()
@@ -140,8 +140,8 @@ def test_the_moment_estimator_matches_the_sample(basis, params, cumulants):
     model = Trawl.fit(xs, 0.5, basis, "gamma", lags=2, method="moments").filter(fresh=True)
     assert model.autocorrelation([1, 2]) == pytest.approx(autocorrelations(xs, 2), rel=1e-4)
     ks = np.arange(-200, 200)
-    law = stats.rv_discrete(values=(ks, model.forecast().pmf(ks)))
-    assert np.ravel(law.stats(moments=cumulants)) == pytest.approx(
+    dist = stats.rv_discrete(values=(ks, model.forecast().pmf(ks)))
+    assert np.ravel(dist.stats(moments=cumulants)) == pytest.approx(
         [xs.mean(), xs.var(), stats.skew(xs), stats.kurtosis(xs)][: len(cumulants)], rel=1e-6
     )
 

@@ -17,7 +17,7 @@ def at(theta, nu, pi=0.0):
 
 @pytest.mark.parametrize("nu", [0.5, 1.5, 4, 30])
 @pytest.mark.parametrize("scale", [0.02, 0.3, 1, 2.5, 40, 1000])
-def test_the_law_matches_the_hurwitz_form_where_that_is_stable(nu, scale):
+def test_the_distribution_matches_the_hurwitz_form_where_that_is_stable(nu, scale):
     a, b, ks = nu + 1, nu * scale, np.array([0, 1, 7, 1000])
     constant = 2 * b**a * zeta(a, b) - 1
     forecast = at(math.log(scale), nu).forecast()
@@ -102,7 +102,7 @@ def test_moments_where_the_papers_recursion_cancels(nu, scale):
         assert forecast.moment(order) == pytest.approx(pmf @ ks**order, rel=1e-9)
 
 
-def test_an_asymmetric_law_has_each_sides_weights_and_its_score_is_a_derivative():
+def test_an_asymmetric_distribution_has_each_sides_weights_and_its_score_is_a_derivative():
     def at_theta(theta):
         return ZipfScale(theta, 0, 0.1, 8, 0.1, nu_down=3, down_scale=1.5)
 

@@ -58,7 +58,7 @@ def test_the_paths_are_the_files_that_are_read_and_each_comes_once(write):
     assert read_ticks(plain).paths == (plain,)
 
 
-def test_a_stream_has_paths_progress_and_sound_batches(write, small_blocks):
+def test_a_stream_has_paths_progress_and_valid_batches(write, small_blocks):
     path = write(simulated_trades(200).write_csv())
     stream = read_ticks(path.parent)
     assert stream.paths == (path.resolve(),)

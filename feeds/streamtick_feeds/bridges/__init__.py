@@ -1,1 +1,1 @@
-"""Bridges to feeds that people already run."""
+"""These adapters take ticks from programs that users already run."""

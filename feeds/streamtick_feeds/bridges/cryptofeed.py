@@ -1,4 +1,4 @@
-"""``feed cryptofeed``: the ZeroMQ backend of cryptofeed 2.x, which sends ``TOPIC {json}`` in one frame."""
+"""``feed cryptofeed`` reads the ZeroMQ backend of cryptofeed 2.x: frames of ``TOPIC {json}``."""
 
 import logging
 import uuid

@@ -1,4 +1,4 @@
-"""Read our own tick messages, singly or in a batch, as another program wrote them."""
+"""This module decodes streamtick's tick messages, single or batched, from another program."""
 
 from typing import Any
 

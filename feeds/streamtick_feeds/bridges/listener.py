@@ -1,4 +1,4 @@
-"""A ZeroMQ SUB socket that also tells when a publisher goes away."""
+"""This module reads a ZeroMQ SUB socket, and reports when a publisher disconnects."""
 
 import logging
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""``feed zmq``: any PUB socket that carries our tick messages."""
+"""``feed zmq`` relays streamtick's tick messages from any ZeroMQ PUB socket."""
 
 import logging
 import re

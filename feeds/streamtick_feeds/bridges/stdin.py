@@ -1,4 +1,4 @@
-"""``feed stdin``: tick messages as JSON lines."""
+"""``feed stdin`` reads tick messages from standard input, as JSON lines."""
 
 import codecs
 import io
@@ -28,17 +28,17 @@ def stdin() -> Iterator[TickBatch]:
         log.info("reading tick messages, one JSON object a line; Ctrl-D ends")
     skipped = Tally(log, "lines skipped")
     decode = MessageDecoder(msgspec.json, skipped)
-    number, any_sound = 0, False
+    number, any_valid = 0, False
     for lines in _lines_as_they_come(sys.stdin.fileno()):
         messages: list[TickMessage] = []
         for line in lines:
             number += 1
             if line := line.lstrip("\ufeff").strip():  # files joined by `cat` keep their byte-order marks
                 messages += decode(line, f"line {number}")
-        any_sound |= bool(messages)
+        any_valid |= bool(messages)
         yield TickBatch.from_messages(messages)
     skipped.report()
-    if skipped.total and not any_sound:
+    if skipped.total and not any_valid:
         example = '{"type": "trade", "symbol": "IBM", "ts": 1381152600167000000, "price": 181.52}'
         raise InputError(f"no line of standard input is a tick message such as {example}")
 

@@ -1,1 +1,1 @@
-"""One module per venue, holding only its protocol."""
+"""Each module here describes the websocket and REST protocol of one exchange."""

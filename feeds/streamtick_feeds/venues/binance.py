@@ -1,4 +1,4 @@
-"""Binance spot and Binance.US: the ``aggTrade`` and ``bookTicker`` streams."""
+"""This is the protocol of Binance spot and Binance.US: the ``aggTrade`` and ``bookTicker`` streams."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any

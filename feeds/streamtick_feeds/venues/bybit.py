@@ -1,4 +1,4 @@
-"""Bybit spot, version 5: the ``publicTrade`` and ``orderbook.1`` topics."""
+"""This is the protocol of Bybit spot, version 5: the ``publicTrade`` and ``orderbook.1`` topics."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""Coinbase Exchange: the ``matches``, ``ticker`` and ``heartbeat`` channels."""
+"""This is the protocol of Coinbase Exchange: the ``matches``, ``ticker`` and ``heartbeat`` channels."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""Kraken spot, version 2: the ``trade``, ``ticker`` and ``instrument`` channels."""
+"""This is the protocol of Kraken spot, version 2: the ``trade``, ``ticker`` and ``instrument`` channels."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""OKX spot, version 5: the ``trades`` and ``bbo-tbt`` channels."""
+"""This is the protocol of OKX spot, version 5: the ``trades`` and ``bbo-tbt`` channels."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any

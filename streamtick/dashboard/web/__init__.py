@@ -1,4 +1,4 @@
-"""The view in a browser. Only this file can be imported without Bokeh."""
+"""This package is the view in a browser. Only this file can be imported without Bokeh."""
 
 import contextlib
 import os

@@ -1,6 +1,4 @@
-"""The chosen instrument's charts. No text from a feed goes into them, since Bokeh would read $$ as TeX."""
-
-from __future__ import annotations
+"""These are the page's charts. No text from a feed goes into them, since Bokeh would read $$ as TeX."""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,9 +17,9 @@ from bokeh.models import (
 from bokeh.models.annotations.geometry import BoxAnnotation
 from bokeh.plotting import figure
 
+from streamtick.dashboard.distribution import probabilities
 from streamtick.dashboard.text import decimals_of, horizon_text, level_text, number_text
 from streamtick.dashboard.web.history import ACTIVITY_BARS, PRICE_BARS, History, band, milliseconds
-from streamtick.dashboard.web.law import probabilities
 from streamtick.signals import ActivitySignal, PriceSignal, SpreadSignal
 
 Shown = TypeVar("Shown", PriceSignal, ActivitySignal, SpreadSignal)
@@ -45,7 +43,7 @@ THEME = {
 }
 
 _MOST_BARS_A_SIDE = 70
-_LEAST_CHANCE = 1e-5
+_LEAST_PROBABILITY = 1e-5
 _SPREAD_TAIL_HIDDEN = 5e-4
 
 
@@ -146,7 +144,7 @@ class MoveChart(Chart[PriceSignal]):
             "x p width colour",
             y_axis_type="log",
             x_range=Range1d(start=-1, end=1),
-            y_range=Range1d(start=_LEAST_CHANCE, end=1),
+            y_range=Range1d(start=_LEAST_PROBABILITY, end=1),
         )
         self._falls, self._rises = (BoxAnnotation(fill_color=RED, fill_alpha=0.1, line_width=0) for _ in "ab")
         self.plot.add_layout(self._falls)
@@ -167,19 +165,19 @@ class MoveChart(Chart[PriceSignal]):
         step = math.ceil(reach / _MOST_BARS_A_SIDE)
         moves = range(-(reach // step) * step, reach + 1, step)
         title = f"The move over the next {horizon_text(signal.bar_s)}"
-        if (chances := probabilities(signal.law, moves)) is None:
+        if (pmf := probabilities(signal.law, moves)) is None:
             self._clear(f"{title}: this filter does not publish its whole distribution")
             return
         self.source.data = {
             "x": list(moves),
-            "p": chances,
+            "p": pmf,
             "width": [0.85 * step] * len(moves),
             "colour": [BLUE if low <= move <= high else RED for move in moves],
         }
         self._falls.update(right=low - 0.5, visible=True)
         self._rises.update(left=high + 0.5, visible=True)
         self.plot.x_range.update(start=-reach - 0.5, end=reach + 0.5)
-        self.plot.y_range.update(start=_LEAST_CHANCE / step, end=min(2 * max(chances), 1.2))
+        self.plot.y_range.update(start=_LEAST_PROBABILITY / step, end=min(2 * max(pmf), 1.2))
         self.caption = f"{title}. Red is past the {level_text(level)} VaR: {low:+,} and {high:+,}"
 
 
@@ -220,11 +218,11 @@ class SpreadChart(Chart[SpreadSignal]):
     def _show(self, signal: SpreadSignal, history: History) -> None:
         tail, step = signal.tails[0], signal.pmf_step
         cells = max(int(np.searchsorted(np.cumsum(signal.pmf), 1 - _SPREAD_TAIL_HIDDEN)) + 2, 4)
-        chances = [*signal.pmf, 0.0, 0.0, 0.0, 0.0][:cells]
-        spreads = [signal.pmf_start + index * step for index in range(len(chances))]
+        pmf = [*signal.pmf, 0.0, 0.0, 0.0, 0.0][:cells]
+        spreads = [signal.pmf_start + index * step for index in range(len(pmf))]
         self.source.data = {
             "x": spreads,
-            "p": chances,
+            "p": pmf,
             "width": [0.85 * step] * len(spreads),
             "colour": [RED if spread > tail.var else BLUE for spread in spreads],
         }

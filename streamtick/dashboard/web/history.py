@@ -1,6 +1,4 @@
-"""Each instrument's recent bars, beside the forecasts that were made for them. All of it is bounded."""
-
-from __future__ import annotations
+"""This module keeps each instrument's last few bars and their forecasts, for the page's charts."""
 
 import math
 from array import array
@@ -22,7 +20,7 @@ PRICE_BARS, ACTIVITY_BARS, REFITS = 180, 60, 24
 
 
 def milliseconds(ts: int) -> float:
-    """Bokeh's unit of time."""
+    """Convert nanoseconds to milliseconds, which are Bokeh's unit of time."""
     return 1_000 * ts / SECOND
 
 

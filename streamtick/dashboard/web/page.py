@@ -1,4 +1,4 @@
-"""One browser's page: what it has chosen, and what it was last sent."""
+"""This module keeps one browser's page up to date, for the instrument that its user has chosen."""
 
 from importlib.resources import files
 from typing import Any
@@ -10,7 +10,7 @@ from bokeh.models import CustomJS
 from bokeh.themes import Theme
 
 from streamtick.dashboard.board import VOLS_KEPT, Board, Entry
-from streamtick.dashboard.overview import Judge, overview
+from streamtick.dashboard.overview import Freshness, overview
 from streamtick.dashboard.web.figures import THEME, ActivityChart, Chart, MoveChart, PriceChart, SpreadChart
 from streamtick.dashboard.web.history import Histories, History
 from streamtick.dashboard.web.panels import panel
@@ -76,7 +76,7 @@ class Page:
         symbol = self._link.choice if pinned else self._followed([row.symbol for row in view.rows])
         entry = Entry() if symbol is None else board.entries[symbol]
         history = self._histories.get(symbol or "") or History()
-        row = None if symbol is None else Judge(board).row(symbol)
+        row = None if symbol is None else Freshness(board).row(symbol)
         self._draw_charts(entry, history)
         return {
             "banner": panel("banner", view, board.last_ts),

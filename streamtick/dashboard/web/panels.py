@@ -1,4 +1,4 @@
-"""The page's text. The templates escape everything, so a symbol can never act as markup."""
+"""This module renders the page's text. The templates escape everything, so no symbol acts as markup."""
 
 from collections.abc import Sequence
 
@@ -48,10 +48,5 @@ def _scaled(values: Sequence[float]) -> list[float]:
 
 
 templates.globals.update(
-    text=text,
-    filters=FILTERS,
-    lights=LIGHTS,
-    points=_points,
-    estimates=_estimates,
-    scaled=_scaled,
+    text=text, filters=FILTERS, lights=LIGHTS, points=_points, estimates=_estimates, scaled=_scaled
 )

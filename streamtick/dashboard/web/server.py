@@ -1,4 +1,4 @@
-"""Serve the page. One thread takes the signals and draws for every browser, so nothing needs a lock."""
+"""This module serves the page. One thread takes signals and draws for all, so nothing needs a lock."""
 
 import asyncio
 import logging

@@ -1,1 +1,1 @@
-"""Probability distributions that several models share."""
+"""This package holds the probability distributions that several models share."""

@@ -1,4 +1,4 @@
-"""The modified Bessel function of the first kind, in logs, for any order and argument.
+"""This is the modified Bessel function of the first kind, in logs, for any order and argument.
 
 scipy's underflows at large orders, and cannot be called from cached compiled code.
 """

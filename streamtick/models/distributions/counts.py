@@ -1,9 +1,7 @@
-"""The negative binomial law by its `mean` and `size`, with variance ``mean + mean**2 / size``.
+"""This is the negative binomial by its `mean` and `size`, with variance ``mean + mean**2 / size``.
 
-An infinite size is the Poisson law. Both the activity and the spread model are built on it.
+An infinite size is the Poisson distribution. Both the activity and the spread model are built on it.
 """
-
-from __future__ import annotations
 
 import math
 from typing import TypeVar
@@ -48,7 +46,7 @@ def variance(mean: Means, size: float) -> Means:
 
 @helper
 def fill_pmf(mean: float, size: float, negligible: float, pmf: Floats) -> int:
-    """Write the pmf from zero until it is `negligible` or out of room, and return its length."""
+    """Write the pmf from zero until it is `negligible` or `pmf` is full, and return its length."""
     a, b = recurrence(mean, size)
     peak = min(int(max(0.0, (a - b) / (1 - b))), len(pmf) - 1)  # starting there, nothing underflows too soon
     pmf[peak] = math.exp(logpmf(float(peak), mean, size))

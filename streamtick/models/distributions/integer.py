@@ -1,6 +1,4 @@
-"""Forecasts: distributions on the integers, read like those of ``scipy.stats``."""
-
-from __future__ import annotations
+"""A forecast is a distribution on the integers. These classes read like those of ``scipy.stats``."""
 
 import math
 from abc import ABC, abstractmethod
@@ -35,13 +33,13 @@ def shortfall(var: float, excess: float, level: float) -> float:
 
 
 @helper
-def as_quantile(risk: tuple[float, float, float], chance: float) -> tuple[float, float, float]:
-    """A tail at the level ``1 - chance``, as its VaR, its breach probability and its expected excess."""
-    return risk[0], risk[2], (risk[1] - risk[0]) * chance
+def as_quantile(risk: tuple[float, float, float], tail_prob: float) -> tuple[float, float, float]:
+    """A tail at the level ``1 - tail_prob``, as its VaR, its breach probability and its expected excess."""
+    return risk[0], risk[2], (risk[1] - risk[0]) * tail_prob
 
 
 class IntegerDistribution(ABC):
-    """The methods take a number or an array, and return the same."""
+    """A distribution on the integers. Its methods take a number or an array, and return the same."""
 
     lowest: float = -math.inf
     """The least possible value."""

@@ -1,4 +1,4 @@
-"""The Skellam law, of ``Poisson(up) - Poisson(down)``, for intensities from 1e-13 to 1e13.
+"""This is the Skellam distribution, ``Poisson(up) - Poisson(down)``, for rates from 1e-13 to 1e13.
 
 The pmf splits in two. The `level`, the mean of the intensities' logs, alone enters the Bessel function, and
 the `tilt`, the difference of their logs, only a closed form. If symmetric, ``up = down = variance / 2``.

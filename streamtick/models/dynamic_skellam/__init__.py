@@ -1,1 +1,1 @@
-"""Differences of two Poisson counts whose log intensities are hidden Gaussian processes."""
+"""In this model a price move is the difference of two Poisson counts with hidden log intensities."""

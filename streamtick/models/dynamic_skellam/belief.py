@@ -1,4 +1,4 @@
-"""The parameters, and a Gaussian belief about the two log intensities as it moves between observations."""
+"""This module holds the parameters, and the filter's Gaussian estimate of the two log intensities."""
 
 import math
 from typing import NamedTuple
@@ -66,16 +66,16 @@ def _rotated(up: float, down: float, up_sd: float, down_sd: float, rho: float) -
 
 @helper
 def stationary(params: Params) -> State:
-    """The belief before any move."""
+    """The filter's state before any move: the stationary mean and variance."""
     c, phi_up, phi_down, sigma_up, sigma_down, _, rho = params
-    up_room, down_room = 1.0 - phi_up * phi_up, 1.0 - phi_down * phi_down
+    up_share, down_share = 1.0 - phi_up * phi_up, 1.0 - phi_down * phi_down
     return bounded(
         _rotated(
             clip(c / (1.0 - phi_up), LEAST_THETA, MOST_THETA),
             clip(c / (1.0 - phi_down), LEAST_THETA, MOST_THETA),
-            sigma_up / math.sqrt(up_room),
-            sigma_down / math.sqrt(down_room),
-            rho * (math.sqrt(up_room * down_room) / (1.0 - phi_up * phi_down)),
+            sigma_up / math.sqrt(up_share),
+            sigma_down / math.sqrt(down_share),
+            rho * (math.sqrt(up_share * down_share) / (1.0 - phi_up * phi_down)),
         )
     )
 
@@ -88,7 +88,7 @@ def shock(params: Params) -> State:
 
 @helper
 def advance(params: Params, state: State) -> State:
-    """The belief one step later, with nothing observed."""
+    """The prediction step: the state one step later, with nothing observed."""
     added = shock(params)
     phi, gap = 0.5 * (params.phi_up + params.phi_down), params.phi_up - params.phi_down
     leak = 0.25 * gap

@@ -1,4 +1,4 @@
-"""Coordinates in which the likelihood is round."""
+"""This module maps the parameters to coordinates in which the likelihood is easier to maximise."""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ NAMES = ("c", "phi[0]", "phi[1]", "sigma[0]", "sigma[1]", "gamma", "rho")
 LIMITS: Bounds = {"phi": (-0.99, 0.99999), "sigma": (1e-4, 2.0), "gamma": (0.0, 0.99), "rho": (-0.999, 1.0)}
 
 _MOST_GAP = 4.0
-_LEAST_ROOM = 1e-13  # between one and rho, or phi
+_LEAST_GAP = 1e-13  # between one and rho, or phi
 
 
 class Coordinates:
@@ -55,7 +55,7 @@ class Coordinates:
 
     def params_at(self, point: Floats) -> Params:
         level, decay, decay_gap, sigma, sigma_gap, gamma, rho = map(float, point)
-        phis = [max(-math.expm1(decay + half * decay_gap), _LEAST_ROOM - 1) for half in (0.5, -0.5)]
+        phis = [max(-math.expm1(decay + half * decay_gap), _LEAST_GAP - 1) for half in (0.5, -0.5)]
         sigmas = [math.exp(sigma + half * sigma_gap) for half in (0.5, -0.5)]
         named = dict(zip(NAMES[1:], [*phis, *sigmas, gamma, math.tanh(rho)], strict=True)) | dict(self._fixed)
         named.setdefault("c", level * math.sqrt((1 - named["phi[0]"]) * (1 - named["phi[1]"])))
@@ -72,4 +72,4 @@ def _moved_by(coordinate: str) -> list[str]:
 
 
 def _fisher(rho: float) -> float:
-    return math.atanh(min(max(rho, _LEAST_ROOM - 1), 1 - _LEAST_ROOM))
+    return math.atanh(min(max(rho, _LEAST_GAP - 1), 1 - _LEAST_GAP))

@@ -1,4 +1,4 @@
-"""A forecast: Skellam laws, mixed over what the two intensities may be."""
+"""The forecast is a mixture of Skellam distributions, over what the two intensities may be."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Maximise the online filter's likelihood: quick enough for rolling refits, and where NAIS starts.
+"""This module maximises the online filter's likelihood, for rolling refits and as a start for NAIS.
 
 A rolling refit, with `Params` and `State` as in belief.py::
 
@@ -21,11 +21,11 @@ from streamtick.models.estimation.fit import Estimate
 from streamtick.models.estimation.optimise import MOST_ITERATIONS, Bounds, Maximum
 
 ROLLING_LIMITS: Bounds = {**LIMITS, "phi": (0.9, 0.9995), "sigma": (0.03, 1.0), "gamma": (0.0, 0.95)}
-"""A calm window says little about shocks, and a risk filter must not conclude from it that there are none."""
+"""A quiet window says little about shocks, and a risk filter must not conclude that there are none."""
 
 
 def run(params: Params, moves: Floats) -> tuple[Floats, State]:
-    """The log scores from the stationary law on, and the state afterwards."""
+    """The log scores from the stationary distribution on, and the state afterwards."""
     return kernels.run_from(params, stationary(params), moves)
 
 
@@ -36,7 +36,7 @@ def prior_for(moves: Floats) -> Params:
 def estimate(
     moves: Floats, start: Params | None = None, limits: Bounds = LIMITS, iterations: int = MOST_ITERATIONS
 ) -> Estimate:
-    """Climb from `start`, unless typical values fit better, keeping the intensities equal as `prior` does.
+    """Maximise from `start`, or typical values if better, keeping the intensities equal as `prior` does.
 
     The result's names are those of `Params`.
     """
@@ -49,7 +49,7 @@ def estimate(
 def most_likely(
     moves: Floats, coordinates: Coordinates, starts: Iterable[Params], iterations: int = MOST_ITERATIONS
 ) -> Maximum:
-    """Climb from the best of the `starts`, since there are local maxima."""
+    """Maximise from the best of the `starts`, since there are local maxima."""
 
     def log_scores(point: Floats) -> Floats:
         return run(coordinates.params_at(point), moves)[0]
@@ -66,7 +66,7 @@ def with_dynamics(params: Params, phi: float, spread: float) -> Params:
 
 
 def _typical(moves: Floats) -> list[Params]:
-    """The prior, and others like it. Its zeros may be calm, or be inflation beside large moves."""
+    """The prior, and others like it. Its zeros may be low volatility, or be inflation beside large moves."""
     zeros = 0.9 * float(np.mean(moves[~np.isnan(moves)] == 0))
     inflated = prior(float(np.nanmean(np.log1p(np.abs(moves)))) / (1 - zeros))._replace(gamma=zeros)
     return [with_dynamics(params, phi, 1.0) for params in (prior_for(moves), inflated) for phi in (0.9, 0.98)]

@@ -1,20 +1,23 @@
-"""The fit of the public model: the filter's maximum first, and then the simulated likelihood's."""
+"""This module fits `DynamicSkellam`: by the filter's likelihood first, and then the simulated one."""
 
 import itertools
 import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from streamtick.models import checks
+from streamtick.models.base import Model
 from streamtick.models.checks import Floats
+from streamtick.models.diagnostics import long_run_variance
 from streamtick.models.dynamic_skellam import estimation
 from streamtick.models.dynamic_skellam.belief import Params
 from streamtick.models.dynamic_skellam.coordinates import LIMITS, NAMES, Coordinates
-from streamtick.models.dynamic_skellam.model import DynamicSkellam
 from streamtick.models.dynamic_skellam.simulated import Sampling, SimulatedLikelihood, note_on
 from streamtick.models.estimation.fit import Fit
-from streamtick.models.estimation.inference import Covariance, curvature, long_run_variance, scores_per_step
+from streamtick.models.estimation.inference import Covariance, curvature, scores_per_step
 from streamtick.models.estimation.optimise import Maximum
 
 _LEAST_EFFECTIVE = 0.1  # the share of the draws below which a simulated likelihood is worse than the filter's
@@ -22,10 +25,10 @@ _RHO_OF_ONE = 1 - 1e-6  # its coordinate is stretched, so a climb stops short of
 _PHIS, _SPREADS, _RHOS = (0.5, 0.9, 0.98, 0.998), (0.03, 0.1, 0.3, 0.8), (0.0, 0.9, 0.999)
 
 
-class DynamicSkellamFit(Fit[DynamicSkellam]):
+class DynamicSkellamFit(Fit[Any]):
     def __init__(
         self,
-        model: DynamicSkellam,
+        model: Model,
         moves: Floats,
         coordinates: Coordinates,
         best: Maximum,
@@ -61,21 +64,21 @@ class DynamicSkellamFit(Fit[DynamicSkellam]):
 
 
 def fit_moves(
-    moves: Floats, held: dict[str, float], method: str, sampling: Sampling, missing: bool
-) -> Fit[DynamicSkellam]:
-    """As `DynamicSkellam.fit` describes."""
+    moves: Floats, held: dict[str, float], method: str, sampling: Sampling, build: Callable[[Params], Any]
+) -> Fit[Any]:
+    """Do the work of `DynamicSkellam.fit`. `build` makes that model from its parameters."""
     coordinates = Coordinates(LIMITS, held)
     best = estimation.most_likely(moves, coordinates, _starts(moves))
     if coordinates.params_at(best.point).rho > _RHO_OF_ONE:
         best = best._replace(on_bounds=(*best.on_bounds, "rho"))
     filters_best = best
 
-    def model_at(point: Floats) -> DynamicSkellam:
-        return DynamicSkellam.from_kernel(coordinates.params_at(point), missing)
+    def model_at(point: Floats) -> Any:
+        return build(coordinates.params_at(point))
 
     notes = ["The likelihood is the online filter's."]
     if method != "filter":
-        likelihood = SimulatedLikelihood(lambda point: model_at(point).state_space(), moves, sampling)
+        likelihood = SimulatedLikelihood(lambda point: model_at(point).state_space().bind(moves), sampling)
         if (
             method == "nais"
             or likelihood.focus(best.point).effective_draws >= _LEAST_EFFECTIVE * sampling.draws
@@ -88,7 +91,7 @@ def fit_moves(
 
 
 def _starts(moves: Floats) -> list[Params]:
-    """One noise fits at any scale, and gives the level at which to try others."""
+    """Starting points. A fit with one common noise works at any scale, and sets the level of the others."""
     common = Params(**estimation.estimate(moves, iterations=8).params)
     starts, intensity = [common._replace(rho=_RHOS[-1])], math.exp(common.c / (1 - common.phi_up))
     for phi, spread, rho in itertools.product(_PHIS, _SPREADS, _RHOS):

@@ -1,4 +1,4 @@
-"""Kalman filtering, smoothing and simulation smoothing, with a Gaussian `Sites` factor for each observation.
+"""This is Kalman filtering, smoothing and simulation smoothing, with Gaussian `Sites` as observations.
 
 The paper's pseudo-observations need each ``C`` of (17) to be positive definite. The Skellam log pmf is not
 concave, so these recursions take the factors as they are. They invert nothing larger than two by two, so the
@@ -32,7 +32,7 @@ class System(NamedTuple):
 
 
 class Filtered(NamedTuple):
-    """For each observation, given those before it."""
+    """The Kalman filter's output for each observation, given those before it."""
 
     mean: Floats
     variance: Floats
@@ -232,7 +232,7 @@ def _signals(
 def _variances(
     system: System, filtered: Filtered, backward: Backward, variances: Floats, squares: Floats, pairs: Floats
 ) -> None:
-    """Narrow the predicted variances by later factors and, if `backward` has room, by later draws too."""
+    """Narrow the predicted variances by later factors and, if `backward` is not empty, by later draws too."""
     n, spare, weighted, half = squares[0], squares[1], pairs[0], pairs[1]
     now = system.times[-1]
     for k in range(len(system.times) - 1, -1, -1):

@@ -1,4 +1,4 @@
-"""The online filter and its forecast. The public filter and the engine both run these.
+"""These compiled functions are the online filter and its forecast, for the class and the engine alike.
 
 A caller keeps the `Params` and `State` of belief.py, both plain floats, and needs no arrays::
 
@@ -10,7 +10,7 @@ A caller keeps the `Params` and `State` of belief.py, both plain floats, and nee
     mass, probability, excess = beyond(params, state, k, UP)  # P(move = k), P(move > k), E[max(move - k, 0)]
 
 The state is a Gaussian belief about the next pair of log intensities. A Gauss-Hermite grid over it makes the
-forecast a mixture of Skellam laws, and after each move the Gaussian is matched to the new weights.
+forecast a mixture of Skellam distributions, and after each move the Gaussian is matched to the new weights.
 
 With large intensities a plain grid fails: its points have means many standard deviations apart, so the
 forecast is a comb. Each point therefore keeps a share of the uncertainty about the tilt, as extra variance,
@@ -24,7 +24,7 @@ import numpy as np
 
 from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
-from streamtick.models.distributions import skellam as skellam_law
+from streamtick.models.distributions import skellam
 from streamtick.models.distributions.integer import shortfall
 from streamtick.models.dynamic_skellam.belief import LEAST_THETA, MOST_THETA, Params, State, advance, clip
 
@@ -37,7 +37,7 @@ _KNOWN_TILT = 1e-24  # a variance below which one point will do for the tilt
 
 
 def gauss_hermite(points: int) -> tuple[Floats, Floats]:
-    """Nodes and weights for the standard normal law."""
+    """Nodes and weights for the standard normal distribution."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(points)
     return nodes, weights / weights.sum()
 
@@ -68,7 +68,7 @@ class Point(NamedTuple):
     tilt_shift: float
     up: float
     down: float
-    """With `up`, the Skellam law that has the mean and variance of the move at this point."""
+    """With `up`, the Skellam distribution that has the mean and variance of the move at this point."""
     slope: float
     """The derivative of the mean by the tilt."""
 
@@ -120,7 +120,7 @@ def observe(params: Params, state: State, y: float) -> tuple[float, State]:
         ll, lt, tt = state.level_variance, state.covariance, state.tilt_variance
     for index in range(grid.points):
         point = _point(grid, index)
-        log_mass = skellam_law.logpmf(y, point.up, point.down)
+        log_mass = skellam.logpmf(y, point.up, point.down)
         weight = point.weight
         if log_mass > peak:
             fade, peak = math.exp(peak - log_mass), log_mass
@@ -178,7 +178,7 @@ def beyond(params: Params, state: State, k: float, side: float) -> tuple[float, 
     for index in range(grid.points):
         point = _point(grid, index)
         toward, away = (point.up, point.down) if side == UP else (point.down, point.up)
-        parts, weight = skellam_law.beyond(k, toward, away), (1.0 - params.gamma) * point.weight
+        parts, weight = skellam.beyond(k, toward, away), (1.0 - params.gamma) * point.weight
         mass += weight * parts[0]
         probability += weight * parts[1]
         excess += weight * parts[2]
@@ -188,26 +188,26 @@ def beyond(params: Params, state: State, k: float, side: float) -> tuple[float, 
 @helper
 def tail(params: Params, state: State, level: float, side: float) -> tuple[float, float, float]:
     """Value at risk, expected shortfall and breach probability of the loss ``side * move``."""
-    chance = 1.0 - level
+    tail_prob = 1.0 - level
     mean, variance = moments(params, state)
     mean *= side
     # By Cantelli's inequality the answer is above `low` and at most `high`.
-    low = np.floor(mean - math.sqrt(variance * chance / level)) - 1.0
-    high = np.ceil(mean + math.sqrt(variance * level / chance))
-    k = clip(np.rint(mean + math.sqrt(variance) * 0.5 * math.log(level / chance)), low + 1.0, high)
+    low = np.floor(mean - math.sqrt(variance * tail_prob / level)) - 1.0
+    high = np.ceil(mean + math.sqrt(variance * level / tail_prob))
+    k = clip(np.rint(mean + math.sqrt(variance) * 0.5 * math.log(level / tail_prob)), low + 1.0, high)
     tries = 0
     while True:
         mass, probability, excess = beyond(params, state, k, side)
-        if probability <= chance:
+        if probability <= tail_prob:
             high = k
         else:
             low = k
-        if low == high or (k == high and (probability + mass > chance or high - low <= 1.0)):
+        if low == high or (k == high and (probability + mass > tail_prob or high - low <= 1.0)):
             return k, shortfall(k, excess, level), probability
         tries += 1
         guess = math.nan
         if tries <= _NEWTON_STEPS and mass > 0.0 and probability > 0.0:  # as if the tail were geometric
-            guess = np.ceil(k + math.log(probability / chance) / math.log1p(mass / probability))
+            guess = np.ceil(k + math.log(probability / tail_prob) / math.log1p(mass / probability))
         if guess == k:
             guess -= 1.0
         k = guess if low < guess <= high else np.ceil(0.5 * (low + high))

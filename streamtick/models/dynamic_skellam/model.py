@@ -1,10 +1,11 @@
-"""The public filter."""
+"""This module holds `DynamicSkellam`, the class that users filter, fit and simulate with."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal
+from functools import partial
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from streamtick.models.dynamic_skellam import belief, kernels
 from streamtick.models.dynamic_skellam.belief import LEAST_THETA, MOST_THETA, TO_UP_AND_DOWN, Params, State
 from streamtick.models.dynamic_skellam.distribution import SkellamMixture
 from streamtick.models.dynamic_skellam.nais import POINTS, ImportanceWeights
+from streamtick.models.dynamic_skellam.simulated import Sampling
 from streamtick.models.dynamic_skellam.state_space import (
     DRAWS,
     DRAWS_IN_A_FIT,
@@ -32,7 +34,7 @@ class DynamicSkellam(Model):
     """Price moves, in ticks, as the difference of an up and a down count, each Poisson.
 
     Each count's log intensity is hidden, moves as ``c + phi * previous + sigma * noise``, and starts from its
-    stationary law. The filter keeps a Gaussian belief about the pair.
+    stationary distribution. The filter keeps a Gaussian belief about the pair.
 
     Args:
         c: The intercept, which the paper calls theta bar. The long-run mean is ``c / (1 - phi)``.
@@ -52,6 +54,13 @@ class DynamicSkellam(Model):
 
     Koopman, Lit and Lucas (2014), "The dynamic Skellam model with applications".
     """
+
+    typical: ClassVar = {"c": 0.0016, "phi": 0.998, "sigma": 0.0125, "gamma": 0.15}
+    variants: ClassVar = {
+        "plain": {},
+        "no zero inflation": {"fixed": {"gamma": 0}},
+        "correlated": {"correlated": True},
+    }
 
     def __init__(
         self,
@@ -125,7 +134,7 @@ class DynamicSkellam(Model):
         return np.asarray((up - down) * (rng.random(n) >= self.gamma), dtype=np.int64)
 
     def state_space(self) -> SkellamStateSpace:
-        """This model in the general form, from its stationary law. The state is the two log intensities."""
+        """This model in the general form, with a stationary start. The state is the two log intensities."""
         start_mean, start_variance = _moments(belief.stationary(self._params))
         drift, noise = _moments(belief.shock(self._params))
         return SkellamStateSpace(
@@ -182,7 +191,6 @@ class DynamicSkellam(Model):
             points: As in `loglik`.
         """
         from streamtick.models.dynamic_skellam.fit import fit_moves
-        from streamtick.models.dynamic_skellam.simulated import Sampling
 
         checks.choice("method", method, ("auto", "nais", "filter"))
         moves = with_gaps(ys) if missing else checks.series(ys)
@@ -195,7 +203,8 @@ class DynamicSkellam(Model):
             }
         held = ({} if correlated else {"rho": 0.0}) | named_values(fixed, typical)
         cls(**nest(flatten(typical) | held, typical))  # so that an impossible value is named
-        return fit_moves(moves, held, method, Sampling(seed, draws, points), missing)
+        sampling = Sampling(seed, draws, points)
+        return fit_moves(moves, held, method, sampling, partial(cls.from_kernel, missing=missing))
 
     def _run(self, moves: Floats) -> Floats:
         log_scores, self._state = kernels.run_from(self._params, self._state, moves)

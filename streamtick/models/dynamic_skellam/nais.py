@@ -1,4 +1,4 @@
-"""Bivariate numerically accelerated importance sampling: section 3.3."""
+"""This is numerically accelerated importance sampling (NAIS), from section 3.3 of the paper."""
 
 import math
 from typing import NamedTuple
@@ -35,7 +35,7 @@ class ImportanceWeights(NamedTuple):
 
     @property
     def variance(self) -> float:
-        """Of the weights, scaled to a mean of one."""
+        """The variance of the weights, once they are scaled to a mean of one."""
         return float(np.exp(self.log_weights - self.loglik).var())
 
     @property
@@ -52,7 +52,7 @@ class ImportanceWeights(NamedTuple):
     def variance_test(self) -> HypothesisTest:
         """Koopman, Shephard and Creal's test that the weights have a variance. A small p-value says no.
 
-        A generalised Pareto law is fitted to the largest hundred. Its shape must not exceed one half.
+        A generalised Pareto tail is fitted to the largest hundred. Its shape must not exceed one half.
         """
         from scipy.stats import genpareto
 

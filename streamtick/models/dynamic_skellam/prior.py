@@ -1,4 +1,4 @@
-"""Parameters to start from, for a fit or for a filter that has had none yet."""
+"""This module gives the parameters that a fit starts from, and a filter uses until its first fit."""
 
 import math
 

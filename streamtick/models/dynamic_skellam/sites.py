@@ -1,4 +1,4 @@
-"""The Gaussian factors (17) that stand in for the observations, and the regression (22) that fits them."""
+"""NAIS replaces each observation by a Gaussian factor (17), or site. This module fits them, by (22)."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
-from streamtick.models.distributions import skellam as skellam_law
+from streamtick.models.distributions import skellam
 from streamtick.models.dynamic_skellam.belief import LEAST_THETA, MOST_THETA, clip
 from streamtick.models.dynamic_skellam.kernels import gauss_hermite
 
@@ -28,7 +28,7 @@ class Sites(NamedTuple):
         return Sites(*(part.copy() for part in self))
 
     def around(self, centre: Floats) -> "Sites":
-        """The same factors, but for a constant."""
+        """The same factors about another centre, up to a constant."""
         slope = self.slope - np.einsum("kij,kj->ki", self.curvature, centre - self.centre)
         return Sites(np.ascontiguousarray(centre), slope, self.curvature)
 
@@ -42,7 +42,7 @@ class Observations(NamedTuple):
 
 
 def first_guess(ys: Floats) -> Sites:
-    """As if each observation had been typical of its neighbours."""
+    """The first factors, as if each observation had been typical of its neighbours."""
     seen, window = ~np.isnan(ys), np.ones(min(_NEIGHBOURS, len(ys)))
     squares, counts = (np.convolve(part, window, "same") for part in (np.nan_to_num(ys) ** 2, seen))
     intensity = 0.5 * (squares + 1.0) / (counts + 1.0)
@@ -79,7 +79,7 @@ def regress(
 
 @helper
 def log_site(sites: Sites, k: int, level: float, tilt: float) -> float:
-    """At this distance from its centre."""
+    """The log of factor `k`, at this distance from its centre."""
     c = sites.curvature
     bend = c[k, 0, 0] * level * level + 2.0 * c[k, 0, 1] * level * tilt + c[k, 1, 1] * tilt * tilt
     return float(sites.slope[k, 0] * level + sites.slope[k, 1] * tilt - 0.5 * bend)
@@ -105,8 +105,8 @@ def _linked(observations: Observations, level: float, tilt: float) -> tuple[floa
 @helper
 def _log_mass(observations: Observations, y: float, level: float, tilt: float) -> float:
     level, tilt = _linked(observations, level, tilt)
-    plain = skellam_law.log_balanced(y, level)[0] + skellam_law.log_tilting(y, level, tilt)
-    return skellam_law.inflated(y, plain, observations.gamma)
+    plain = skellam.log_balanced(y, level)[0] + skellam.log_tilting(y, level, tilt)
+    return skellam.inflated(y, plain, observations.gamma)
 
 
 @kernel
@@ -131,9 +131,9 @@ def _sum_over_grids(
                 rise, turn = lower[k, 0, 0] * row, lower[k, 1, 0] * row + lower[k, 1, 1] * z
                 level, tilt = _linked(observations, sites.centre[k, 0] + rise, sites.centre[k, 1] + turn)
                 if level != last_level:  # with the exponential link, one Bessel function serves a row
-                    last_level, balanced = level, skellam_law.log_balanced(y, level)[0]
-                plain = balanced + skellam_law.log_tilting(y, level, tilt)
-                residual = skellam_law.inflated(y, plain, observations.gamma) - at_centre
+                    last_level, balanced = level, skellam.log_balanced(y, level)[0]
+                plain = balanced + skellam.log_tilting(y, level, tilt)
+                residual = skellam.inflated(y, plain, observations.gamma) - at_centre
                 residual -= log_site(sites, k, rise, turn)
                 w = weights[j] * math.exp(clip(residual, -_MOST_LOG_WEIGHT, _MOST_LOG_WEIGHT))
                 w0, w1, w2, w3, w4 = w0 + w, w1 + w * z, w2 + w * z**2, w3 + w * z**3, w4 + w * z**4

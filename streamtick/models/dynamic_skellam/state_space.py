@@ -1,11 +1,13 @@
-"""The general form (6) to (8): Skellam observations of any linear Gaussian state."""
+"""This is the paper's general form (6) to (8): Skellam observations of any linear Gaussian state."""
 
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,11 +20,11 @@ from streamtick.models.dynamic_skellam.belief import TO_UP_AND_DOWN
 from streamtick.models.dynamic_skellam.kalman import System
 from streamtick.models.dynamic_skellam.kernels import gauss_hermite
 from streamtick.models.dynamic_skellam.nais import POINTS, ImportanceWeights
+from streamtick.models.dynamic_skellam.simulated import Sampling, SimulatedLikelihood, note_on
 from streamtick.models.dynamic_skellam.sites import Observations, Sites, log_intensities, roots
+from streamtick.models.estimation.fit import ConvergenceWarning, Fit
+from streamtick.models.estimation.inference import Covariance, curvature
 from streamtick.models.estimation.optimise import Bounds
-
-if TYPE_CHECKING:
-    from streamtick.models.dynamic_skellam.simulated import StateSpaceFit
 
 DRAWS, DRAWS_IN_A_FIT = 1_000, 100
 
@@ -31,7 +33,7 @@ _ROUNDING = 1e-9
 
 
 class Smoothed(NamedTuple):
-    """At each observation, missing or not, given all of them."""
+    """The smoothed estimates at each observation, missing or not, given all of them."""
 
     volatility: Floats
     """The mean of ``sqrt(up + down)``, the standard deviation before zero inflation."""
@@ -171,8 +173,6 @@ class SkellamStateSpace:
             draws: As in `loglik`.
             points: As in `loglik`.
         """
-        from streamtick.models.dynamic_skellam.simulated import Sampling, StateSpaceFit
-
         return StateSpaceFit(build, with_gaps(ys), start, bounds, Sampling(seed, draws, points))
 
     def bind(self, ys: Floats) -> tuple[System, Observations]:
@@ -192,6 +192,57 @@ class SkellamStateSpace:
         start = {"start_mean": self._start_mean, "start_variance": self._start_variance}
         system = System(times, self._offset, self._design, **moving, **start)
         return system, Observations(ys, self._gamma, self._ceiling)
+
+
+class StateSpaceFit(Fit[Any]):
+    """What `SkellamStateSpace.fit` found. Its standard errors are from the Hessian, as the paper's are.
+
+    Attributes:
+        model: The model at the estimates.
+        weights: The importance weights there.
+    """
+
+    def __init__(
+        self,
+        build: Callable[..., SkellamStateSpace],
+        ys: Floats,
+        start: Mapping[str, float],
+        bounds: Bounds,
+        sampling: Sampling,
+    ) -> None:
+        if not start or start.keys() != bounds.keys():
+            raise ValueError(
+                f"start and bounds must name the same parameters, got {[*start]} and {[*bounds]}"
+            )
+        self._bounds = {name: bounds[name] for name in start}
+        first = np.array([checks.parameter(name, start[name], *bounds[name], "[]") for name in start])
+        self.name, self.settings, self.nobs = "SkellamStateSpace", {}, len(checks.sample(ys[~np.isnan(ys)]))
+        self._likelihood = SimulatedLikelihood(lambda point: build(**self._named(point)).bind(ys), sampling)
+        best, self.weights = self._likelihood.maximise(self._bounds, first)
+        self.params, self.loglik, self.converged = self._named(best.point), best.loglik, best.converged
+        self.fixed = tuple(name for name, (low, high) in self._bounds.items() if low == high)
+        self.model, self.notes = build(**self.params), (note_on(self.weights),)
+        if not self.converged:
+            warnings.warn(f"the {self.name} fit did not converge", ConvergenceWarning, stacklevel=3)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        def shares(changed: dict[str, float]) -> Floats:
+            for name, value in changed.items():
+                checks.parameter(name, value, *self._bounds[name])
+            return self._likelihood.shares(np.array(list((self.params | changed).values())))
+
+        around = curvature(shares, self.params)
+        return Covariance() if around is None else around.sandwich(around.information)
+
+    def filter(self, *, fresh: bool = False) -> NoReturn:
+        raise TypeError("the general form has no online filter and cannot be saved: use .model and .params")
+
+    def __repr__(self) -> str:
+        return f"StateSpaceFit({self.params}, loglik={self.loglik:.2f}, converged={self.converged})"
+
+    def _named(self, point: Floats) -> dict[str, float]:
+        return dict(zip(self._bounds, map(float, point), strict=True))
 
 
 def with_gaps(values: ArrayLike) -> Floats:

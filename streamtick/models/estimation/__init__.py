@@ -1,1 +1,1 @@
-"""What every model needs to be fitted: optimisers, standard errors, and the fit with its saved form."""
+"""This package holds what every fit needs: optimisers, standard errors, the result and its file."""

@@ -1,4 +1,4 @@
-"""Maximise a log-likelihood that has no derivatives, from each observation's share of it."""
+"""This module maximises a log-likelihood with no known derivatives, from its terms."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ _NATIVE_TOLERANCE = 1e-6  # that of `maximise`
 
 
 def climb(shares: Shares, bounds: Bounds, point: Floats, iterations: int, tolerance: float = 1e-5) -> Maximum:
-    """Until a step gains less than `tolerance`."""
+    """Maximise the sum of `shares` from `point`, until a step gains less than `tolerance`."""
     while True:  # a distant start's scores are no guide to the shape at the top
         allowed = min(iterations, _ITERATIONS_PER_SCALING)
         best = _climb_whitened(shares, bounds, point, allowed, tolerance)
@@ -48,8 +48,8 @@ def _climb_whitened(
 
     def margins(steps: Floats) -> Floats:
         point = start + axes @ steps
-        room = np.array([point - low, high - point])[:, free] / errors[free]
-        return np.append(room[np.isfinite(room)], 1.0)
+        slack = np.array([point - low, high - point])[:, free] / errors[free]
+        return np.append(slack[np.isfinite(slack)], 1.0)
 
     open_ended = {str(i): (-math.inf, math.inf) for i in free}
     best = maximise(

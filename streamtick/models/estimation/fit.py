@@ -1,4 +1,4 @@
-"""The result of estimating a model."""
+"""A `Fit` is the result of estimating a model. It can be tested, summarised, saved and loaded again."""
 
 from __future__ import annotations
 
@@ -10,12 +10,15 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
+import msgspec
 import numpy as np
 
 from streamtick.models.base import Model
 from streamtick.models.checks import Floats
-from streamtick.models.diagnostics import HypothesisTest, chi_squared_test
-from streamtick.models.estimation.inference import Covariance, Curvature, curvature, long_run_variance
+from streamtick.models.diagnostics import HypothesisTest, chi_squared_test, long_run_variance
+from streamtick.models.estimation import saving
+from streamtick.models.estimation.inference import Covariance, Curvature, curvature
+from streamtick.models.estimation.saving import Record, to_json
 from streamtick.models.parameters import Parameters, flatten, named_values, nest
 
 FittedModel = TypeVar("FittedModel", bound=Model)
@@ -194,9 +197,27 @@ class Fit(Generic[FittedModel]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON that `load_fit` opens, in this release or any later one. The data are not in it."""
-        from streamtick.models.estimation.saving import save_fit
-
-        save_fit(self, path)
+        record = Record(
+            format=saving.FORMAT,
+            version=saving.VERSION,
+            model=self.name,
+            settings=to_json(self.settings),
+            params=to_json(self.params),
+            std_errors=to_json(self.std_errors),
+            fixed=list(self.fixed),
+            nobs=self.nobs,
+            loglik=to_json(self.loglik),
+            degrees_of_freedom=to_json(self.degrees_of_freedom),
+            is_composite=self.is_composite,
+            converged=bool(self.converged),
+            notes=list(self.notes),
+            covariance_names=list(self.covariance.names),
+            covariance=to_json(self.covariance.matrix),
+            state=to_json(self.filter().state),
+            maximises_loglik=self.maximises_loglik,
+            sampling=saving.SavedSampling(*self.sampling) if self.sampling else None,
+        )
+        saving.write_record(record, path)
 
     def __repr__(self) -> str:
         return f"Fit({self._model!r}, loglik={self.loglik:.2f}, converged={self.converged})"
@@ -215,3 +236,38 @@ class Fit(Generic[FittedModel]):
 
     def _contributions_at(self, changed: dict[str, float]) -> Floats:
         return self._contributions(self._model_at(changed), self._data)
+
+
+class SavedFit(Fit[Model]):
+    """A fit without its data: all that depends on them was worked out before it was saved."""
+
+    def __init__(self, record: Record) -> None:
+        model = saving.model_from(record.model, {**record.settings, **record.params})
+        self._describe(model, record.nobs, record.converged, record.fixed, record.notes)
+        self.loglik, self.is_composite = _number(record.loglik), record.is_composite
+        self.maximises_loglik = record.maximises_loglik
+        if record.sampling:
+            self.sampling = Sampling(record.sampling.bar_s, record.sampling.tick_size)
+        self.degrees_of_freedom = _number(record.degrees_of_freedom)
+        names = tuple(record.covariance_names)
+        self.covariance = Covariance(
+            names, np.array(record.covariance, float).reshape(len(names), len(names))
+        )
+        self._state = saving.from_json(record.state)
+        self.filter()  # so that a damaged state is refused now
+
+    def _catch_up(self, model: Model) -> None:
+        model.resume(self._state)
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit[Any]:
+    """Open what `Fit.save` wrote. A file that is not that raises `ValueError`."""
+    try:
+        return SavedFit(saving.read_record(path))
+    except (msgspec.DecodeError, KeyError, TypeError, ValueError) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"{path} is not a usable saved fit: {reason}") from None
+
+
+def _number(value: float | str | None) -> float:
+    return math.nan if value is None else float(value)

@@ -1,4 +1,4 @@
-"""The uncertainty of estimates, from the numerical derivatives of each observation's log-likelihood."""
+"""This module finds standard errors, from numerical derivatives of each observation's log-likelihood."""
 
 import itertools
 import math
@@ -17,7 +17,7 @@ _STEP_IN_ERRORS = 0.02
 
 
 class Covariance(NamedTuple):
-    """Of the estimates that have one."""
+    """The covariance matrix of those estimates that have a standard error."""
 
     names: tuple[str, ...] = ()
     matrix: Floats = np.empty((0, 0))
@@ -77,15 +77,6 @@ def scores_per_step(contributions: Contributions, at: dict[str, float], steps: d
             for name, step in steps.items()
         ]
     )
-
-
-def long_run_variance(terms: Floats, lags: int) -> Floats:
-    """Newey and West's estimate of the covariance of the rows' sums, for terms of mean zero."""
-    total = terms @ terms.T
-    for lag in range(1, min(lags + 1, terms.shape[1])):
-        covariance = terms[:, lag:] @ terms[:, :-lag].T
-        total += (1 - lag / (lags + 1)) * (covariance + covariance.T)
-    return total
 
 
 def _step(contributions: Contributions, name: str, value: float) -> float | None:

@@ -1,4 +1,4 @@
-"""A climb for long series, where the information is close to the curvature and a pass is dear."""
+"""This is a quasi-Newton maximiser for long series, where each pass over the data is costly."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -77,7 +77,7 @@ def ascend(
 
 
 def _step(curvature: Floats, gradient: Floats, least: Floats, most: Floats) -> Floats | None:
-    """Newton's, in the coordinates that no bound stops."""
+    """Newton's step, in the coordinates that no bound stops."""
     free = ~((least >= 0) & (gradient <= 0) | (most <= 0) & (gradient >= 0))
     step = np.zeros(len(gradient))
     try:
@@ -88,7 +88,7 @@ def _step(curvature: Floats, gradient: Floats, least: Floats, most: Floats) -> F
 
 
 def _updated(curvature: Floats, step: Floats, fall: Floats) -> Floats:
-    """Made to agree with the `fall` of the gradient over a step."""
+    """The curvature, updated to agree with the `fall` of the gradient over a step."""
     if not step @ fall > 0:
         return curvature
     expected = curvature @ step

@@ -1,4 +1,4 @@
-"""Maximise a likelihood over a box of named coordinates."""
+"""This module maximises a likelihood over named coordinates, each within its bounds."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -32,7 +32,7 @@ def maximise(
     iterations: int = MOST_ITERATIONS,
     margins: Callable[[Floats], Floats] | None = None,
 ) -> Maximum:
-    """Climb from `start` by sequential quadratic programming.
+    """Maximise the likelihood from `start` by sequential quadratic programming.
 
     Args:
         loglik: Gives the value and the gradient at a point.
@@ -84,7 +84,7 @@ def names_on_bounds(point: Floats, bounds: Bounds) -> tuple[str, ...]:
 
 @functools.cache
 def _threads() -> ThreadpoolController:
-    """It finds the libraries that are loaded, so scipy's must be by now."""
+    """The control of BLAS threads. It finds only loaded libraries, so scipy's must be by now."""
     return ThreadpoolController()
 
 

@@ -1,19 +1,17 @@
-"""The papers' rules for outliers. They look at later observations, so they are only for offline fits."""
+"""These are the papers' rules for outliers. They look ahead, so they are only for offline fits."""
 
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from streamtick.models import checks
-from streamtick.models.checks import Floats
-
-Flags = NDArray[np.bool_]
+from streamtick.models.checks import Flags, Floats
 
 _DEVIATIONS = 3.0
 _CELLS_AT_ONCE = 1_000_000
 
-# Maronna and Zamar's constants for the tau scale, and its value on a standard normal law.
+# Maronna and Zamar's constants for the tau scale, and its value on a standard normal distribution.
 _LOCATION_CUT, _SCALE_CUT, _NORMAL_TAU = 4.5, 3.0, 0.9616212
 
 
@@ -58,14 +56,14 @@ def outlying_counts(counts: ArrayLike, k: int = 200) -> Flags:
 
 
 def moves_to_fit(ys: ArrayLike, clean: bool) -> tuple[Floats, list[str]]:
-    """The moves, and a note for the summary if cleaned: an outlying price gives way to the last sound one."""
+    """The moves, and a note for the summary if cleaned: an outlying price gives way to the last valid one."""
     moves = checks.sample(ys)
     if not clean:
         return moves, []
     prices = np.r_[0.0, moves.cumsum()]
     flags = outlying_prices(prices, gamma=2.0)  # the paper's two cents
-    latest_sound = np.maximum.accumulate(np.where(flags, np.argmin(flags), np.arange(len(prices))))
-    return checks.sample(np.diff(prices[latest_sound])), [f"Outlying prices taken out: {flags.sum():,}."]
+    latest_valid = np.maximum.accumulate(np.where(flags, np.argmin(flags), np.arange(len(prices))))
+    return checks.sample(np.diff(prices[latest_valid])), [f"Outlying prices taken out: {flags.sum():,}."]
 
 
 def _judge(values: Floats, k: int, is_outlying: Callable[[Floats, Floats], Flags]) -> Flags:

@@ -1,1 +1,1 @@
-"""Counts whose intensity has long memory."""
+"""INFIGARCH models counts, such as price changes per bar, whose intensity has long memory."""

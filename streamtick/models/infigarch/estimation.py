@@ -1,7 +1,8 @@
-"""Conditional maximum likelihood, equation (10). Here the intercept is the long-run ``level``."""
+"""This module maximises the conditional likelihood (10), with the long-run ``level`` as intercept."""
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def estimate(
     iterations: int = MOST_ITERATIONS,
     beta0: float | None = None,
 ) -> Estimate:
-    """Climb from `start`. `limits` are by flattened names. A `beta0` is held, and the level follows it."""
+    """Maximise from `start`, within `limits` by flattened names. A `beta0` is held, and sets the level."""
     bounds = _bounds(likelihood, start, limits) | ({} if beta0 is None else {"level": (0.0, 0.0)})
 
     def completed(point: Floats) -> Floats:
@@ -45,10 +46,7 @@ def estimate(
         ]
         return value, gradient + gradient[-2] * np.array(rises) / (2 * STEP)
 
-    def margins(point: Floats) -> Floats:
-        return _margins(likelihood, point)
-
-    first = point_of(start)
+    first, margins = point_of(start), partial(_margins, likelihood)
     scales = np.repeat([1.0, 2.0, 1.0, 5.0, 2.0], [*likelihood.orders, 2, 1, 1]) / math.sqrt(
         len(likelihood.observed)
     )
@@ -67,7 +65,7 @@ def estimate(
 def estimate_from_each(
     likelihood: Likelihood, starts: Sequence[Mapping[str, Any]], limits: Bounds, beta0: float | None
 ) -> Estimate:
-    """The best of the climbs. In a long series, scoring reaches a peak inside the constraints far sooner."""
+    """The best estimate from the `starts`. In a long series, Fisher scoring finds an inner peak sooner."""
     bounds = _bounds(likelihood, starts[0], limits)
     low, high = np.array(list(bounds.values())).T
 
@@ -119,7 +117,7 @@ def _shape(params: Mapping[str, Any]) -> Parameters:
 def _bounds(
     likelihood: Likelihood, like: Mapping[str, Any], limits: Bounds
 ) -> dict[str, tuple[float, float]]:
-    """Of the coordinates."""
+    """The bounds of the coordinates."""
     bounds = {name: limits[name] for name in flatten(_shape(like))}
     bounds |= {name: (math.log(limits[name][0]), math.log(limits[name][1])) for name in ("level", "phi")}
     return bounds | ({"phi": (0.0, 0.0)} if likelihood.poisson else {})
@@ -136,7 +134,7 @@ def _betas(likelihood: Likelihood, point: Floats) -> Floats:
 
 
 def _margins(likelihood: Likelihood, point: Floats) -> Floats:
-    """All non-negative where the model is positive and stationary."""
+    """The constraints, which are all non-negative where the model is positive and stationary."""
     psi, betas = likelihood.weights_at(point), _betas(likelihood, point)
     scaled = psi * np.arange(1, len(psi) + 1)  # so that a far weight's sign counts as much as a near one's
     margins = [*scaled[:_NEAR_LAGS], scaled[_NEAR_LAGS:].min(initial=1.0), _MOST_PERSISTENCE - psi.sum()]

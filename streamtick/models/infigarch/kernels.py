@@ -1,4 +1,4 @@
-"""The weights and the intensity. The public filter and the engine both run these.
+"""These compiled functions give the lag weights and the intensity, for the class and the engine alike.
 
 Both of the paper's forms are ``intensity = mu * (level + sum(psi[i] * (y[t-i] / mu[t-i] - level)))``, where
 ``mu`` is the seasonal profile, or one, and ``level`` is the long-run mean of ``y / mu``. A history holds

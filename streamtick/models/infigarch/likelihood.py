@@ -1,4 +1,4 @@
-"""The conditional likelihood (9) and its gradient. The intensities are an FFT convolution, in blocks."""
+"""This module computes the conditional likelihood (9) and its gradient, by FFT convolution in blocks."""
 
 import math
 from collections.abc import Mapping
@@ -8,10 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
-from streamtick.models.checks import Floats
+from streamtick.models.checks import Flags, Floats
 from streamtick.models.distributions import counts
 from streamtick.models.estimation.newton import Slope
-from streamtick.models.estimation.outliers import Flags
 from streamtick.models.infigarch.kernels import LEAST_INTENSITY, fill_weights
 from streamtick.models.infigarch.weights import weights
 
@@ -29,7 +28,7 @@ def point_of(params: Mapping[str, Any]) -> Floats:
 
 
 class Likelihood:
-    """Of counts with seasonal means `mus`, at a point (alphas, betas, d, eta, log level, log phi).
+    """The likelihood of counts with seasonal means `mus`, at (alphas, betas, d, eta, log level, log phi).
 
     Args:
         orders: How many alphas and betas there are.
@@ -77,7 +76,7 @@ class Likelihood:
         return self.slope_at(point)[:2]
 
     def slope_at(self, point: Floats, free: Flags | None = None) -> Slope:
-        """Derivatives by those of the dynamics that are not `free` are left at zero."""
+        """The likelihood and its derivatives. Those by dynamics that are not `free` are left at zero."""
         level, phi = math.exp(point[-2]), math.inf if self.poisson else math.exp(point[-1])
         psi = self.weights_at(point)
         intensities, deviations = self._convolve(psi, level)
@@ -100,7 +99,7 @@ class Likelihood:
         gradient[-2] = level * (weighted.sum() - np.sum(psi * self._of_kept(weighted, spectrum)))
 
         def information() -> Floats:
-            """Fisher's, but that the level is taken to move the first intensities as it does the rest."""
+            """Fisher's information, as if the level moved the first intensities as it does the rest."""
             # It only steers the steps, so single precision will do.
             paths = np.empty((len(moving) + 1, len(self.mus)), np.float32)
             paths[:-1] = self._lagged(deviations.astype(np.complex64), psi_slopes.astype(np.float32))

@@ -1,23 +1,23 @@
-"""The public filter."""
+"""This module holds `Infigarch`, the class that users filter, fit and simulate with."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamtick.models import checks
 from streamtick.models.base import FORECAST_PATHS, Model, Seed
-from streamtick.models.checks import Floats, Integers
+from streamtick.models.checks import Flags, Floats, Integers
 from streamtick.models.distributions import counts
 from streamtick.models.distributions.counts import CountDistribution
 from streamtick.models.distributions.integer import IntegerDistribution, Mixture
 from streamtick.models.estimation.fit import Fit
-from streamtick.models.estimation.outliers import Flags, outlying_counts
+from streamtick.models.estimation.outliers import outlying_counts
 from streamtick.models.infigarch import kernels
 from streamtick.models.infigarch.seasons import check_profile, profile_for
 from streamtick.models.infigarch.weights import (
@@ -37,6 +37,7 @@ _RANGES: dict[str, tuple[float, float, str]] = {
     "eta": (0, 1, "[]"),
     "phi": (0, math.inf, "(]"),
 }
+_MEMORIES: dict[str, dict[str, Any]] = {"ingarch": {"d": 0}, "infigarch": {}, "inhygarch": {"eta": None}}
 
 
 class Infigarch(Model):
@@ -67,6 +68,14 @@ class Infigarch(Model):
     Segnon and Stapper (2019), "Long memory conditional heteroscedasticity in count data", University of
     Münster, working paper 82/2019.
     """
+
+    observes = "count"
+    typical: ClassVar = {"beta0": 0.3, "alpha": 0.2, "beta": 0.5, "d": 0.4, "phi": 3}
+    variants: ClassVar = {
+        f"{memory} {name}": {**options, "distribution": name}
+        for memory, options in _MEMORIES.items()
+        for name in ("poisson", "negbin")
+    }
 
     def __init__(
         self,
@@ -233,8 +242,8 @@ class Infigarch(Model):
         like |= {"d": 0.0, "eta": 1.0, "phi": 1.0}
         held = _held({"d": d, "eta": eta}, named_values(fixed, like), orders)
         by_moments = checks.choice("dispersion", dispersion, ("likelihood", "moments")) == "moments"
-        law = checks.choice("distribution", distribution, ("auto", "poisson", "negbin"))
-        if "phi" in held and (law == "poisson" or by_moments or math.isinf(held["phi"])):
+        family = checks.choice("distribution", distribution, ("auto", "poisson", "negbin"))
+        if "phi" in held and (family == "poisson" or by_moments or math.isinf(held["phi"])):
             raise ValueError("a fixed phi must be finite, and rules out 'poisson' and 'moments'")
 
         def likelihood_for(poisson: bool) -> Likelihood:
@@ -243,7 +252,7 @@ class Infigarch(Model):
             )
 
         params, converged, on_bounds = search(
-            likelihood_for, like, held, "negbin" if "phi" in held else law, by_moments
+            likelihood_for, like, held, "negbin" if "phi" in held else family, by_moments
         )
         by_moments &= "phi" in params
         notes = [f"Outlying counts left out: {outliers.sum():,}."] if clean else []

@@ -1,4 +1,4 @@
-"""Parameters for a filter that has had no fit yet."""
+"""This module gives the parameters that a filter uses until its first fit."""
 
 from streamtick.jit.compiled import helper
 

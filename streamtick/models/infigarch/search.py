@@ -1,4 +1,4 @@
-"""A fit from scratch: where to start, and which law the counts have."""
+"""This module fits from scratch: it chooses starting points, and Poisson or negative binomial counts."""
 
 import itertools
 import math

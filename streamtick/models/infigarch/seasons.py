@@ -1,11 +1,10 @@
-"""The seasonal profile of equation (12)."""
+"""This module checks and estimates the seasonal profile of equation (12)."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamtick.models import checks
-from streamtick.models.checks import Floats
-from streamtick.models.estimation.outliers import Flags
+from streamtick.models.checks import Flags, Floats
 
 
 def check_profile(seasonal: ArrayLike) -> Floats:

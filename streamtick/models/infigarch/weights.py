@@ -1,4 +1,4 @@
-"""The weights of any orders, and what follows from them alone."""
+"""This module computes the lag weights for any orders, and the properties that follow from them."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _MOST_CHECKED = 1_000_000
 
 
 def weights(lags: int, alpha: Polynomial, beta: Polynomial, d: float, eta: float) -> Floats:
-    """Equation (8), from lag 1."""
+    """The lag weights of equation (8), from lag 1."""
     psi = np.empty(lags)
     alphas, betas = np.atleast_1d(alpha), np.atleast_1d(beta)
     if len(alphas) <= 1 and len(betas) <= 1:

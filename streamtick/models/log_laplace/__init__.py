@@ -1,1 +1,1 @@
-"""Returns whose log volatility has Laplace shocks, and so power-law tails."""
+"""In this model the log volatility of returns has Laplace shocks, which gives power-law tails."""

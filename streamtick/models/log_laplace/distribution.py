@@ -1,4 +1,4 @@
-"""A forecast of a real-valued return, read like a distribution of ``scipy.stats``."""
+"""The forecast of a real-valued return reads like a distribution of ``scipy.stats``."""
 
 import math
 from typing import Any, NamedTuple
@@ -28,7 +28,7 @@ class LogLaplaceDistribution:
     """Equation (2.4) or (B.3), before any rounding. The methods take a number or an array.
 
     Args:
-        params: The law's shape.
+        params: The distribution's shape.
         log_vols: The expected log volatility, or a sample of what it may be.
     """
 

@@ -1,4 +1,4 @@
-"""Estimators of delta, and of everything at once by maximum likelihood.
+"""This module estimates the tail parameter delta alone, or all parameters by maximum likelihood.
 
 A rolling refit of moves in ticks takes milliseconds and needs no start::
 
@@ -24,7 +24,7 @@ DELTAS = np.arange(1, 101) / 100
 """Where the paper searches."""
 
 ROLLING_DELTAS = (0.1, 0.9)
-"""A calm window says little about tails, and a risk filter must not conclude from it that there are none."""
+"""A quiet window says little about tails, and a risk filter must not conclude from it that there are none."""
 
 _ROWS_PER_COEFFICIENT = 3
 
@@ -105,12 +105,12 @@ def most_likely(
 
     def shares(point: Floats) -> Floats:
         found = coefficients_at(point)
-        law, ar = params._replace(delta=found[-1], intercept=found[0]), found[1:-1]
+        trial, ar = params._replace(delta=found[-1], intercept=found[0]), found[1:-1]
         if ar.sum() >= 1:
             return np.full(len(returns), -np.inf)
         history = np.empty(len(ar))
-        kernels.reset(law, ar, history)
-        return kernels.run_from(law, ar, history, returns)[0]
+        kernels.reset(trial, ar, history)
+        return kernels.run_from(trial, ar, history, returns)[0]
 
     ranges = [(-math.inf, math.inf)] * (len(start) - 1) + [(DELTAS[0], DELTAS[-1])]
     bounds = {str(i): (held[i], held[i]) if i in held else ends for i, ends in enumerate(ranges)}

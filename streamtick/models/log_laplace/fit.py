@@ -1,6 +1,4 @@
-"""A fit by any of the estimators, with the standard errors that belong to it."""
-
-from __future__ import annotations
+"""This module fits `LogLaplace` by the chosen estimator, with the standard errors that belong to it."""
 
 from functools import cached_property
 from typing import Any
@@ -8,25 +6,32 @@ from typing import Any
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.estimation.fit import Fit
+from streamtick.models.estimation.fit import Fit, FittedModel
 from streamtick.models.estimation.inference import Covariance, scores_per_step
 from streamtick.models.log_laplace import estimation, kernels, regression
 from streamtick.models.log_laplace.estimation import DELTAS, Sample
-from streamtick.models.log_laplace.model import LogLaplace
+from streamtick.models.log_laplace.kernels import Params
 from streamtick.models.parameters import flatten
 
 _STEP = 1e-5
 _BALANCED = 0.5  # in standard deviations: how nearly the count of large returns must be met
 
 
-class MomentFit(Fit[LogLaplace]):
+class MomentFit(Fit[FittedModel]):
     """Its sandwich is that of the regression's equations and (3.4) together, with the threshold as given."""
 
     def __init__(
-        self, model: LogLaplace, data: Floats, sample: Sample, size: float, tail: int, **details: Any
+        self,
+        model: FittedModel,
+        params: Params,
+        data: Floats,
+        sample: Sample,
+        size: float,
+        tail: int,
+        **details: Any,
     ) -> None:
         super().__init__(model, data, True, **details)
-        self._sample, self._size, self._tail = sample, size, tail
+        self._kernel_params, self._sample, self._size, self._tail = params, sample, size, tail
         self.maximises_loglik = False
 
     @cached_property
@@ -48,22 +53,30 @@ class MomentFit(Fit[LogLaplace]):
         delta, *coefficients = (flatten(self.params) | changed).values()
         returns, rows, proxies = self._sample
         log_vols = rows @ coefficients
-        chances = kernels.evaluate(self._model.law._replace(delta=delta), self._tail, log_vols, self._size)
+        probabilities = kernels.evaluate(
+            self._kernel_params._replace(delta=delta), self._tail, log_vols, self._size
+        )
         if self._tail == kernels.LOG_ASYMPTOTIC_TAIL:
-            chances = np.exp(np.minimum(chances, 300.0))
+            probabilities = np.exp(np.minimum(probabilities, 300.0))
         return np.vstack(
-            [(np.abs(returns) >= self._size) - chances, rows.T * (proxies[-len(rows) :] - log_vols)]
+            [(np.abs(returns) >= self._size) - probabilities, rows.T * (proxies[-len(rows) :] - log_vols)]
         )
 
 
 def fit_returns(
-    blank: LogLaplace, returns: Floats, held: dict[str, float], method: str, tail: str, sigmas: float
-) -> Fit[LogLaplace]:
+    blank: FittedModel,
+    params: Params,
+    returns: Floats,
+    held: dict[str, float],
+    method: str,
+    tail: str,
+    sigmas: float,
+) -> Fit[FittedModel]:
     """Estimate the parameters of a model like `blank`, as `LogLaplace.fit` describes."""
-    law, lags = blank.law, len(blank.ar)
+    lags = len(blank.params["ar"])
     names = [*list(flatten(blank.params))[1:], "delta"]
     positions = {names.index(name): value for name, value in held.items()}
-    sample = estimation.sample_of(law, returns, lags)
+    sample = estimation.sample_of(params, returns, lags)
     if method == "lasso":
         if held.keys() - {"delta"} or not lags:
             raise ValueError("the lasso needs at least one lag, and can hold only delta fixed")
@@ -75,33 +88,39 @@ def fit_returns(
     if zeros:
         returns = returns[returns != 0]
 
-    def model_at(coefficients: Floats, delta: float) -> LogLaplace:
-        return LogLaplace(delta, coefficients[0], coefficients[1:], **blank.settings)
+    def model_at(coefficients: Floats, delta: float) -> FittedModel:
+        estimates = {"delta": delta, "intercept": coefficients[0], "ar": coefficients[1:]}
+        return type(blank)(**estimates, **blank.settings)
 
     def at_a_limit(delta: float) -> list[str]:
         return [] if DELTAS[0] + _STEP < delta < DELTAS[-1] - _STEP else ["delta"]
 
     if method == "likelihood":
-        point, converged = estimation.most_likely(law, returns, np.append(coefficients, law.delta), positions)
+        point, converged = estimation.most_likely(
+            params, returns, np.append(coefficients, params.delta), positions
+        )
         model = model_at(point[:-1], point[-1])
         return Fit(model, returns, converged, fixed=held, without_errors=at_a_limit(point[-1]), notes=notes)
 
     log_vols, threshold = sample.rows @ coefficients, sigmas * float(returns.std(ddof=1))
-    size = kernels.unrounded(law, threshold)
+    size = kernels.unrounded(params, threshold)
     if "delta" in held:
         delta = held["delta"]
     else:
         if tail == "exact":
-            delta = estimation.exact_delta(law, log_vols, sample.returns, threshold, (DELTAS[0], DELTAS[-1]))
+            delta = estimation.exact_delta(
+                params, log_vols, sample.returns, threshold, (DELTAS[0], DELTAS[-1])
+            )
         else:
             delta = estimation.larger_root(
-                estimation.asymptotic_surplus(law, log_vols, sample.returns, threshold)
+                estimation.asymptotic_surplus(params, log_vols, sample.returns, threshold)
             )
         count = np.sum(np.abs(sample.returns) >= size)
         notes.append(f"delta matches the {tail} tail to the count of {sigmas:g}-sigma returns: {count:,}.")
     notes.append(f"Estimated by {method}, so the likelihood is not at its maximum.")
     return MomentFit(
         model_at(coefficients, delta),
+        params,
         returns,
         sample,
         size,

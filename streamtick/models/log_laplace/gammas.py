@@ -1,4 +1,4 @@
-"""The two incomplete gamma functions of the density, scaled so that neither overflows.
+"""These are the two incomplete gamma functions of the density, scaled so that neither overflows.
 
 scipy's take no negative first argument, and cannot be called from cached compiled code.
 """

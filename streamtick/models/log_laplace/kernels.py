@@ -1,4 +1,4 @@
-"""The law of one return, its tails and the filter's step. The public filter and the engine both run these.
+"""These compiled functions give a return's density, tails and filter step, for the class and the engine.
 
 A caller keeps `Params`, the array ``ar``, and an array ``history`` of the same length, newest first::
 
@@ -11,8 +11,8 @@ A caller keeps `Params`, the array ``ar``, and an array ``history`` of the same 
 ``sigma`` is the standard deviation of the returns, which the caller supplies. For moves in ticks the
 resolution is 1, and `size_of` has the rule for their zeros.
 
-Both kinds of innovation share their formulas, since a power of ``|z|`` has a gamma law: ``z**2 / 2`` with
-shape 1/2 for the Gaussian, and ``|z|`` with shape 1 for the Laplace.
+Both kinds of innovation share their formulas, since a power of ``|z|`` is gamma distributed: ``z**2 / 2``
+with shape 1/2 for the Gaussian, and ``|z|`` with shape 1 for the Laplace.
 """
 
 import math
@@ -30,7 +30,7 @@ GAUSSIAN, LAPLACE = 0.5, 1.0
 EXTREME_SIGMAS = 3.0
 
 FLAG_FROM = 5 * 0.0027
-"""Five times the chance of three standard deviations under a Gaussian law: (5.7)."""
+"""Five times the probability of three standard deviations under a Gaussian distribution: (5.7)."""
 
 MOST_LOG_VOL = 150.0
 """The log volatility stays within this of zero, so that moments up to the fourth fit in a float."""
@@ -125,7 +125,7 @@ def _terms(params: Params, log_vol: float, size: float) -> tuple[float, float, f
 
 @helper
 def logpdf(params: Params, log_vol: float, y: float) -> float:
-    """(2.4) and (B.3)."""
+    """The log density of a return: equations (2.4) and (B.3)."""
     _, above, below = _terms(params, log_vol, abs(y))
     both = max(above, below) + math.log1p(math.exp(-abs(above - below)))
     return both - math.log(2.0 * params.delta) - _log_unit(params, log_vol)

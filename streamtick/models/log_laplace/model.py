@@ -1,11 +1,11 @@
-"""The public filter."""
+"""This module holds `LogLaplace`, the class that users filter, fit and simulate with."""
 
 from __future__ import annotations
 
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +24,7 @@ Innovations = Literal["gaussian", "laplace"]
 _SHAPES = {"gaussian": kernels.GAUSSIAN, "laplace": kernels.LAPLACE}
 _LEAST_DELTA = 1e-4  # the incomplete gamma functions need ever more terms towards zero
 _LARGEST_RETURN = 1e100
+_IN_TICKS = {"resolution": 1}
 
 
 class Extreme(NamedTuple):
@@ -31,7 +32,7 @@ class Extreme(NamedTuple):
 
     probability: float
     flag: bool
-    """The classifier (5.7): by the asymptotic tail, it is five times as likely as under a Gaussian law."""
+    """The classifier (5.7): by the asymptotic tail, it is five times as likely as under a Gaussian."""
 
 
 class Classification(NamedTuple):
@@ -42,11 +43,11 @@ class Classification(NamedTuple):
     events: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, law: kernels.Params, log_vols: Floats, returns: Floats, sigma: float) -> Classification:
+    def of(cls, params: kernels.Params, log_vols: Floats, returns: Floats, sigma: float) -> Classification:
         return cls(
-            kernels.evaluate(law, kernels.EXTREME, log_vols, sigma),
-            kernels.evaluate(law, kernels.FLAG, log_vols, sigma) > 0,
-            np.abs(returns) >= kernels.unrounded(law, kernels.EXTREME_SIGMAS * sigma),
+            kernels.evaluate(params, kernels.EXTREME, log_vols, sigma),
+            kernels.evaluate(params, kernels.FLAG, log_vols, sigma) > 0,
+            np.abs(returns) >= kernels.unrounded(params, kernels.EXTREME_SIGMAS * sigma),
         )
 
     @property
@@ -70,7 +71,7 @@ class LogLaplace(Model):
         delta: The mean size of that shock, up to 1. Moments exist below the order ``1 / delta``.
         intercept: With no `ar`, the expected log volatility.
         ar: The weights of past proxies, newest first. They must be stationary.
-        innovations: The law of ``z``: standard ``gaussian``, or ``laplace`` with a mean size of one.
+        innovations: The distribution of ``z``: standard ``gaussian``, or ``laplace`` with a mean size of one.
         resolution: The grid that returns are rounded to, such as 1 for ticks. A zero is then scored and
             remembered as ``resolution / (2 e)``, the geometric mean of the sizes that round to zero. With
             no grid a zero is scored but not remembered, since it has no logarithm, and a fit drops it.
@@ -86,6 +87,13 @@ class LogLaplace(Model):
     Chavez (2019), "Dynamic tail inference with log-Laplace volatility".
     """
 
+    typical: ClassVar = {"delta": 0.25, "intercept": 0.5, "ar": (0.3, 0.2, 0.2)}
+    variants: ClassVar = {
+        f"{innovations}, {lags} lags": {"innovations": innovations, "lags": lags, "method": "likelihood"}
+        for innovations in _SHAPES
+        for lags in (2, 5, 10)
+    }
+
     def __init__(
         self,
         delta: float,
@@ -95,7 +103,7 @@ class LogLaplace(Model):
         resolution: float = 0.0,
     ) -> None:
         self._innovations = checks.choice("innovations", innovations, _SHAPES)
-        self._law = kernels.Params(
+        self.kernel_params = kernels.Params(
             checks.parameter("delta", delta, _LEAST_DELTA, 1, "[]"),
             checks.parameter("intercept", intercept),
             _SHAPES[innovations],
@@ -103,21 +111,24 @@ class LogLaplace(Model):
         )
         self._ar = _weights(ar)
         self._history = np.empty(len(self._ar))
-        kernels.reset(self._law, self._ar, self._history)
+        kernels.reset(self.kernel_params, self._ar, self._history)
 
-    delta = property(lambda self: self._law.delta)
-    intercept = property(lambda self: self._law.intercept)
+    delta = property(lambda self: self.kernel_params.delta)
+    intercept = property(lambda self: self.kernel_params.intercept)
     ar = property(lambda self: tuple(self._ar.tolist()))
 
-    @property
-    def law(self) -> kernels.Params:
-        """The parameters as the kernels take them."""
-        return self._law
+    @classmethod
+    def example_arguments(cls, changes: Mapping[str, Any], on_ticks: bool) -> dict[str, Any]:
+        return {**cls.typical, **(_IN_TICKS if on_ticks else {}), **changes}
+
+    @classmethod
+    def options_for_ticks(cls, values: Floats, bar_s: float | None) -> dict[str, Any]:
+        return dict(_IN_TICKS)
 
     @property
     def log_vol(self) -> float:
         """The expected log volatility of the next return."""
-        return float(kernels.expected_log_vol(self._law, self._ar, self._history))
+        return float(kernels.expected_log_vol(self.kernel_params, self._ar, self._history))
 
     @property
     def params(self) -> Parameters:
@@ -125,7 +136,7 @@ class LogLaplace(Model):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"innovations": self._innovations, "resolution": self._law.resolution}
+        return {"innovations": self._innovations, "resolution": self.kernel_params.resolution}
 
     @property
     def state(self) -> dict[str, Any]:
@@ -149,10 +160,10 @@ class LogLaplace(Model):
     def forecast(self, steps: int = 1) -> LogLaplaceDistribution:
         """The one return `steps` ahead. Beyond one step, a mixture over simulated log volatilities."""
         if checks.whole("steps", steps, 1) == 1 or not len(self._ar):
-            return LogLaplaceDistribution(self._law, np.array([self.log_vol]))
+            return LogLaplaceDistribution(self.kernel_params, np.array([self.log_vol]))
         rng = np.random.default_rng(0)
         log_vols = [self._simulate(FORECAST_PATHS // 100, steps - 1, rng, False)[1] for _ in range(100)]
-        return LogLaplaceDistribution(self._law, np.concatenate(log_vols))
+        return LogLaplaceDistribution(self.kernel_params, np.concatenate(log_vols))
 
     def extreme(self, sigma: float) -> Extreme:
         """The outlook for the next return, if returns have the standard deviation `sigma`."""
@@ -163,7 +174,7 @@ class LogLaplace(Model):
         """What `extreme` would say before each of these returns. The filter itself does not see them."""
         returns = _returns(ys)
         log_vols = self._run(returns, self._history.copy())[1]
-        return Classification.of(self._law, log_vols, returns, checks.parameter("sigma", sigma, 0))
+        return Classification.of(self.kernel_params, log_vols, returns, checks.parameter("sigma", sigma, 0))
 
     def simulate(self, n: int, seed: Seed = None, *, latent: bool = False) -> Floats:
         """If `latent`, the weights apply to the true log volatilities, as in the paper's section 4."""
@@ -205,16 +216,19 @@ class LogLaplace(Model):
         typical = {"delta": 0.3, "intercept": 0.0, "ar": (0.0,) * checks.whole("lags", lags, 0)}
         held = named_values(fixed, typical)
         blank = cls(**nest(flatten(typical) | held, typical), innovations=innovations, resolution=resolution)
-        return fit_returns(blank, returns, held, method, tail, checks.parameter("sigmas", sigmas, 0))
+        sigmas = checks.parameter("sigmas", sigmas, 0)
+        return fit_returns(blank, blank.kernel_params, returns, held, method, tail, sigmas)
 
     def _run(self, returns: Floats, history: Floats) -> tuple[Floats, Floats]:
-        return kernels.run_from(self._law, self._ar, history, returns)
+        return kernels.run_from(self.kernel_params, self._ar, history, returns)
 
     def _simulate(self, paths: int, n: int, rng: np.random.Generator, latent: bool) -> tuple[Floats, Floats]:
         shocks = rng.laplace(0.0, self.delta, (paths, n))
         returns = (rng.normal if self._innovations == "gaussian" else rng.laplace)(size=(paths, n))
         histories, last = np.tile(self._history, (paths, 1)), np.empty(paths)
-        kernels.simulate(kernels.plain(self._law), self._ar, histories, shocks, returns, bool(latent), last)
+        kernels.simulate(
+            kernels.plain(self.kernel_params), self._ar, histories, shocks, returns, bool(latent), last
+        )
         return returns, last
 
 

@@ -1,4 +1,4 @@
-"""Regressions (3.3) of the proxy on its past. Coefficients are the intercept, then ``ar``."""
+"""This module regresses the log volatility's proxy on its past (3.3), for the intercept and ``ar``."""
 
 from collections.abc import Mapping
 

@@ -1,1 +1,1 @@
-"""What the filters of a score-driven scale share, whichever law the moves have."""
+"""This package holds what the score-driven price models share, whatever their distribution."""

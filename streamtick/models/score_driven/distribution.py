@@ -1,4 +1,4 @@
-"""A law of moves, known by what lies beyond each size on either side of zero."""
+"""This base class builds a distribution of moves from its two tails, on either side of zero."""
 
 import math
 from abc import abstractmethod

@@ -1,4 +1,4 @@
-"""Maximum likelihood, equation (8), for parameters that begin with omega and beta."""
+"""This module maximises the likelihood (8) of a model whose parameters begin with omega and beta."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -75,7 +75,7 @@ def climb(
     levels: tuple[float, float],
     iterations: int = MOST_ITERATIONS,
 ) -> Estimate:
-    """Climb from `start`. Unless `limits` bound omega, `levels` bound ``omega / (1 - beta)``."""
+    """Maximise from `start`. Unless `limits` bound omega, `levels` bound ``omega / (1 - beta)``."""
     space = _Coordinates(evaluate, start, limits, levels)
     first = space.point_of(start)
     information = np.diag(space.evaluate(first).information)
@@ -92,7 +92,7 @@ def search(
     held: Mapping[str, float],
     nobs: int = 0,
 ) -> Estimate:
-    """A fit from scratch: the best of a few climbs, since a short or wild series has several peaks."""
+    """A fit from scratch: the best of a few starts, since a short or erratic series has several peaks."""
     limits = {**limits, **{name: (value, value) for name, value in held.items()}}
     if nobs >= LONG_SERIES and (only := _only_peak(_Coordinates(evaluate, prior, limits, levels), prior)):
         return only._replace(params=only.params | dict(held))
@@ -103,7 +103,7 @@ def search(
 
     starts = [prior, *(_with_dynamics(prior, *dynamics) for dynamics in _OTHER_DYNAMICS)]
     best = max((climb(evaluate, start, limits, levels) for start in starts), key=height)
-    # A peak at a low beta is a slight one, which a climb passes by unless its law is already right.
+    # A peak at a low beta is a slight one, which a climb passes by unless its distribution is already right.
     best = max(best, climb(evaluate, _with_dynamics(best.params, *_SHORT_MEMORY), limits, levels), key=height)
     return best._replace(params=best.params | dict(held))
 
@@ -122,7 +122,7 @@ def _only_peak(space: _Coordinates, prior: Mapping[str, float]) -> Estimate | No
 
 
 def _with_dynamics(params: Mapping[str, float], beta: float, alpha: float) -> dict[str, float]:
-    """At the same long-run level."""
+    """The parameters with another beta and alpha, at the same long-run level."""
     return {
         **params,
         "omega": params["omega"] / (1 - params["beta"]) * (1 - beta),

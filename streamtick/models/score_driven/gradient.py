@@ -1,7 +1,7 @@
-"""The derivatives of a log-likelihood, carried through ``theta' = omega + beta theta + alpha score``.
+"""This module differentiates a log-likelihood through ``theta' = omega + beta theta + alpha score``.
 
-The parameters are omega, beta, alpha and then those of the law. A pass keeps its `sums` in one array: the
-gradient, the sum of the observations' outer products of it, and two rows to work in.
+The parameters are omega, beta, alpha and then those of the distribution. A pass keeps its `sums` in one
+array: the gradient, the sum of the observations' outer products of it, and two rows to work in.
 """
 
 import math
@@ -37,13 +37,13 @@ def begin(sums: Floats, beta: float, theta: float) -> None:
 
 
 @helper
-def add_observation(sums: Floats, by_theta: float, by_law: tuple[float, ...]) -> None:
-    """Take the derivatives of one log score, by theta and by the law's own parameters."""
-    count, of_theta, gradient = _DYNAMICS + len(by_law), sums[-2], sums[-1]
+def add_observation(sums: Floats, by_theta: float, by_shape: tuple[float, ...]) -> None:
+    """Take the derivatives of one log score, by theta and by the distribution's own parameters."""
+    count, of_theta, gradient = _DYNAMICS + len(by_shape), sums[-2], sums[-1]
     for i in range(count):
         gradient[i] = by_theta * of_theta[i]
-    for i in range(len(by_law)):
-        gradient[_DYNAMICS + i] += by_law[i]
+    for i in range(len(by_shape)):
+        gradient[_DYNAMICS + i] += by_shape[i]
     for i in range(count):
         sums[0, i] += gradient[i]
         for j in range(count):

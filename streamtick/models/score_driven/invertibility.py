@@ -1,4 +1,4 @@
-"""The sample analogue of the contraction condition (10)."""
+"""This module checks on a sample that a filter forgets its start: the contraction condition (10)."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,6 +1,4 @@
-"""The public filter, but for its law."""
-
-from __future__ import annotations
+"""This base class is a whole score-driven filter, to which a subclass adds the distribution."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
@@ -24,7 +22,7 @@ class ScoreDriven(Model):
     """Moves in ticks, whose log scale follows ``theta' = omega + beta theta + alpha score``."""
 
     _kernels: ModuleType
-    """Has the law's ``bounded``, ``step_once``, ``run`` and ``simulate``, which take `_plain`."""
+    """Has the model's ``bounded``, ``step_once``, ``run`` and ``simulate``, which take `_plain`."""
 
     _plain: tuple[float, ...]
     theta: float
@@ -35,7 +33,7 @@ class ScoreDriven(Model):
     pi = property(lambda self: self.params["pi"])
 
     @abstractmethod
-    def _law_at(self, theta: float) -> IntegerDistribution: ...
+    def _distribution_at(self, theta: float) -> IntegerDistribution: ...
 
     @abstractmethod
     def _scores(self, thetas: Floats, moves: Floats) -> Floats:
@@ -86,10 +84,10 @@ class ScoreDriven(Model):
 
     def _forecast(self, steps: int, simulator: Simulator) -> IntegerDistribution:
         if steps == 1:
-            return self._law_at(self.theta)
+            return self._distribution_at(self.theta)
         rng = np.random.default_rng(0)
         thetas = [simulator(rng.random((FORECAST_PATHS // 100, steps - 1)))[1] for _ in range(100)]
-        return Mixture(self._law_at, np.concatenate(thetas))
+        return Mixture(self._distribution_at, np.concatenate(thetas))
 
     def _path(self, n: int, seed: Seed, simulator: Simulator) -> Integers:
         return np.asarray(simulator(np.random.default_rng(seed).random((1, n)))[0][0], dtype=np.int64)

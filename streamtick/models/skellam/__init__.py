@@ -1,1 +1,1 @@
-"""The score-driven variance of a Skellam distribution: the thin-tailed benchmark for price moves."""
+"""This thin-tailed benchmark for price moves is a Skellam distribution with a score-driven variance."""

@@ -1,4 +1,4 @@
-"""The symmetric, zero-inflated Skellam distribution, as a forecast."""
+"""The forecast of `SkellamScale` is a symmetric, zero-inflated Skellam distribution."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ class SkellamDistribution(TwoSided):
         self._shape = theta, pi
 
     def var(self) -> float:
-        return kernels.law_at(*self._shape)[1]
+        return kernels.distribution_at(*self._shape)[1]
 
     def _tail(self, level: float) -> tuple[float, float, float]:
         return kernels.tail_at(*self._shape, level) if level > 0.5 else super()._tail(level)

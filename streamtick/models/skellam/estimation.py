@@ -1,4 +1,4 @@
-"""Maximum likelihood."""
+"""This module estimates the parameters of `SkellamScale` by maximum likelihood."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -27,7 +27,7 @@ def evaluate(params: Iterable[float], moves: Floats) -> gradient.Evaluation:
 def estimate(
     moves: Floats, start: Params, limits: Bounds = LIMITS, iterations: int = MOST_ITERATIONS
 ) -> Estimate:
-    """Climb from `start`."""
+    """Maximise the likelihood from `start`."""
     return climb(partial(evaluate, moves=moves), start._asdict(), limits, _LEVELS, iterations)
 
 

@@ -1,4 +1,4 @@
-"""The log-likelihood with its gradient, in one pass."""
+"""This kernel computes the log-likelihood and its gradient in one pass over the moves."""
 
 import math
 
@@ -17,11 +17,11 @@ def loglik(plain: Plain, ys: Floats, sums: Floats) -> tuple[float, float]:
     gradient.begin(sums, beta, theta)
     total = contraction = 0.0
     for y in ys:
-        law, _ = kernels.law_at(theta, pi)
-        log_score, weight, slope = kernels.dissect(law, y)
+        dist, _ = kernels.distribution_at(theta, pi)
+        log_score, weight, slope = kernels.observe_parts(dist, y)
         total += log_score
         score = weight * slope
-        curvature = y * y - slope * slope - law.plain_variance * (2.0 * slope + 1.0)  # Bessel's equation
+        curvature = y * y - slope * slope - dist.plain_variance * (2.0 * slope + 1.0)  # Bessel's equation
         score_by_theta = weight * (curvature + (1.0 - weight) * slope * slope)
         by_zeros = math.exp(-log_score) if y == 0.0 else 0.0
         gradient.add_observation(sums, score, ((by_zeros - 1.0) / (1.0 - pi),))

@@ -1,11 +1,14 @@
-"""The public filter."""
+"""This module holds `SkellamScale`, the class that users filter, fit and simulate with."""
 
 from __future__ import annotations
+
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamtick.models import checks
+from streamtick.models.base import Published
 from streamtick.models.checks import Floats
 from streamtick.models.estimation.fit import Fit
 from streamtick.models.estimation.outliers import moves_to_fit
@@ -41,6 +44,9 @@ class SkellamScale(ScoreDriven):
     intraday discrete price changes", Tinbergen Institute Discussion Paper 2025-039/III.
     """
 
+    typical: ClassVar = {"omega": 0.05, "beta": 0.98, "alpha": 0.06, "pi": 0.08}
+    variants: ClassVar = {"plain": {}, "no zero inflation": {"fixed": {"pi": 0}}}
+    published = Published(kernels.published_logpmf, kernels.fill_published_sf)
     _kernels = kernels
 
     def __init__(self, omega: float, beta: float, alpha: float, pi: float = 0.0) -> None:
@@ -68,13 +74,12 @@ class SkellamScale(ScoreDriven):
         from streamtick.models.skellam.estimation import estimate_afresh
 
         moves, notes = moves_to_fit(ys, clean)
-        typical = cls(0.0, 0.9, 0.1).params
-        held = named_values(fixed, typical)
-        cls(**typical | held)  # so that an impossible value is named
+        held = named_values(fixed, cls.typical)
+        cls(**cls.typical | held)  # so that an impossible value is named
         params, converged, on_bounds = estimate_afresh(moves, held)
         return Fit(cls(**params), moves, converged, fixed=held, without_errors=on_bounds, notes=notes)
 
-    def _law_at(self, theta: float) -> SkellamDistribution:
+    def _distribution_at(self, theta: float) -> SkellamDistribution:
         return SkellamDistribution(theta, self._plain[3])
 
     def _scores(self, thetas: Floats, moves: Floats) -> Floats:

@@ -1,10 +1,10 @@
-"""Parameters to start from, for a fit or for a filter that has had none yet."""
+"""This module gives the parameters that a fit starts from, and a filter uses until its first fit."""
 
 import math
 
 from streamtick.jit.compiled import helper
+from streamtick.models.score_driven.kernels import mean_size
 from streamtick.models.skellam.kernels import Params, bounded
-from streamtick.models.zipf.prior import mean_size
 
 _BETA, _ALPHA, _PI = 0.995, 0.06, 0.15
 

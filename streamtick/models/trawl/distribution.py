@@ -1,4 +1,4 @@
-"""The forecast of a trawl process, given its last observation."""
+"""These classes are the forecast of a trawl process, given its last observation."""
 
 import math
 from abc import abstractmethod
@@ -16,12 +16,13 @@ _NEGLIGIBLE = 1e-100
 
 
 class Tabulated(IntegerDistribution):
-    """Known by its pmf at values `_unit` apart, outside which is next to nothing."""
+    """A distribution known by its pmf at values `_unit` apart, outside which is next to nothing."""
 
     _unit = 1
 
+    @cached_property
     @abstractmethod
-    def _tabulate(self) -> tuple[float, Floats]:
+    def _table(self) -> tuple[float, Floats]:
         """The first value, and the pmf from there."""
 
     def mean(self) -> float:
@@ -29,10 +30,6 @@ class Tabulated(IntegerDistribution):
 
     def var(self) -> float:
         return float(np.sum(self._table[1] * (self._values() - self.mean()) ** 2))
-
-    @cached_property
-    def _table(self) -> tuple[float, Floats]:
-        return self._tabulate()
 
     def _cdf(self, k: Floats) -> Floats:
         return np.asarray(np.minimum(np.r_[0.0, self._table[1].cumsum()][self._how_many_to(k)], 1.0))
@@ -59,39 +56,41 @@ class Tabulated(IntegerDistribution):
 
 
 class TrawlDistribution(Tabulated):
-    """Of ``floor + unit * X``, where ``X`` has correlation `rho` with a count of `now`."""
+    """The distribution of ``floor + unit * X``, where ``X`` has correlation `rho` with a count of `now`."""
 
     def __init__(self, now: int, mean: float, size: float, rho: float, floor: int, unit: int) -> None:
-        self._now, self._law, self._unit = now, (mean, size, rho), unit
+        self._now, self._arguments, self._unit = now, (mean, size, rho), unit
         self.lowest = float(floor)
 
     def mean(self) -> float:
-        mean, _, rho = self._law
+        mean, _, rho = self._arguments
         return self.lowest + self._unit * kernels.forecast_mean(self._now, mean, rho)
 
-    def _tabulate(self) -> tuple[float, Floats]:
-        mean, size, _ = self._law
+    @cached_property
+    def _table(self) -> tuple[float, Floats]:
+        mean, size, _ = self._arguments
         reach = mean + 30 * math.sqrt(counts.variance(mean, size)) + 250 * (1 + mean / size)
-        room = np.empty((3, self._now + 1 + int(reach)))
-        return self.lowest, room[0, : kernels.fill_forecast(self._now, *self._law, _NEGLIGIBLE, room)].copy()
+        scratch = np.empty((3, self._now + 1 + int(reach)))
+        length = kernels.fill_forecast(self._now, *self._arguments, _NEGLIGIBLE, scratch)
+        return self.lowest, scratch[0, :length].copy()
 
     def _logpmf(self, k: Floats) -> Floats:
         cells, remainder = np.divmod(k - self.lowest, self._unit)
         out = np.empty(len(k))
-        kernels.fill_log_transitions(np.full(len(k), float(self._now)), cells, *self._law, out)
+        kernels.fill_log_transitions(np.full(len(k), float(self._now)), cells, *self._arguments, out)
         return np.where(remainder == 0, out, -np.inf)
 
 
 class SignedDistribution(Tabulated):
-    """Of a difference of two counts that has correlation `rho` with one of `now`, if there is one."""
+    """The forecast of a difference of two counts, with correlation `rho` to `now` if that is known."""
 
     def __init__(self, now: int | None, up: Count, down: Count, rho: float) -> None:
-        self._now, self._law = now, (up, down, rho)
+        self._now, self._arguments = now, (up, down, rho)
 
-    def _tabulate(self) -> tuple[float, Floats]:
-        return signed.forecast_table(self._now or 0, *self._law)
+    @cached_property
+    def _table(self) -> tuple[float, Floats]:
+        return signed.forecast_table(self._now or 0, *self._arguments)
 
     def _logpmf(self, k: Floats) -> Floats:
-        return signed.log_transitions(
-            np.full(len(k), math.nan if self._now is None else float(self._now)), k, *self._law
-        )
+        nows = np.full(len(k), math.nan if self._now is None else float(self._now))
+        return signed.log_transitions(nows, k, *self._arguments)

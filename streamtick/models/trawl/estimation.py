@@ -1,6 +1,4 @@
-"""Maximum pairwise likelihood, equation (3.3)."""
-
-from __future__ import annotations
+"""This module estimates a trawl process by maximum pairwise likelihood, equation (3.3)."""
 
 import math
 from collections.abc import Mapping
@@ -38,7 +36,7 @@ def first_guess(cells: Floats, dt: float, basis: str, like: Shape, held: Mapping
 
 
 def climb(pairs: Pairs, space: Space, iterations: int = MOST_ITERATIONS) -> Maximum:
-    """Only the coordinates that are free count as on a bound."""
+    """Maximise the pairwise likelihood. Only free coordinates are reported as on a bound."""
     ones = np.ones(len(space.first))
     loglik = with_gradient(lambda point: pairs.loglik(space.process_at(point)), space.bounds, _STEP * ones)
     scales = 0.5 / math.sqrt(np.count_nonzero(pairs.cells)) * ones
@@ -52,7 +50,7 @@ def estimate(
     iterations: int = MOST_ITERATIONS,
     overdispersion: tuple[float, float] = OVERDISPERSION,
 ) -> tuple[Process, bool, bool]:
-    """Climb from `start`. Returns the process, whether it converged, and whether it is on a bound."""
+    """Maximise from `start`. Returns the process, whether it converged, and whether it is on a bound."""
     space = Space(pairs, start, {}, overdispersion)
     best = climb(pairs, space, iterations)
     return space.process_at(best.point), best.converged, bool(best.on_bounds)

@@ -1,9 +1,7 @@
-"""Inference from a pairwise likelihood, by sections 3.2 and S4."""
-
-from __future__ import annotations
+"""This module gives a pairwise fit its standard errors, criteria and bootstrap: sections 3.2 and S4."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,18 +12,12 @@ import numpy as np
 from streamtick.models import checks
 from streamtick.models.base import Seed
 from streamtick.models.checks import Floats
+from streamtick.models.diagnostics import long_run_variance
 from streamtick.models.estimation.fit import Fit
-from streamtick.models.estimation.inference import (
-    Covariance,
-    Curvature,
-    curvature,
-    long_run_variance,
-    scores_per_step,
-)
+from streamtick.models.estimation.inference import Covariance, Curvature, curvature, scores_per_step
 from streamtick.models.parameters import Parameters, flatten, nest
 from streamtick.models.trawl import simulation
 from streamtick.models.trawl.estimation import climb, first_guess
-from streamtick.models.trawl.model import Trawl
 from streamtick.models.trawl.moments import moment_estimate
 from streamtick.models.trawl.pairs import Pairs
 from streamtick.models.trawl.process import Process, params_of
@@ -85,17 +77,17 @@ class Bootstrap(NamedTuple):
         return {name: (high - low) / 2 for name, (low, high) in self.intervals(_ONE_DEVIATION).items()}
 
 
-class TrawlFit(Fit[Trawl]):
+class TrawlFit(Fit[Any]):
     """`degrees_of_freedom` is ``tr(V H^-1)``: far more than the parameters, since pairs overlap."""
 
     is_composite = True
 
     def __init__(
-        self, observed: Floats, pairs: Pairs, estimator: Estimator, settings: Mapping[str, Any], errors: str
+        self, observed: Floats, pairs: Pairs, estimator: Estimator, build: Callable[..., Any], errors: str
     ) -> None:
         self._pairs, self._estimator, self._errors = pairs, estimator, errors
         _, converged, self._on_bounds = found = estimator(pairs)
-        model = Trawl(**settings, **estimator.params(found.process))
+        model = build(**estimator.params(found.process))
         notes = [
             f"{model.basis} basis, {model.trawl} trawl; the likelihood is of pairs up to {pairs.lags} apart."
         ]
@@ -181,7 +173,7 @@ class TrawlFit(Fit[Trawl]):
 
     @cached_property
     def _curvature(self) -> Curvature | None:
-        """On a flat ridge, in as many coordinates as the data pin down."""
+        """The likelihood's curvature. On a flat ridge, it is in as many coordinates as the data pin down."""
         if not self.maximises_loglik:
             return None
         free = dict(self._free)
@@ -216,5 +208,5 @@ class TrawlFit(Fit[Trawl]):
         )
 
 
-def _pairwise(pairs: Pairs, model: Trawl, _data: Floats) -> Floats:
+def _pairwise(pairs: Pairs, model: Any, _data: Floats) -> Floats:
     return pairs.contributions(model.process)

@@ -1,4 +1,4 @@
-"""Choose the floor and the unit that turn spreads in ticks into the small counts of a trawl process."""
+"""This module chooses the floor and the unit that turn spreads in ticks into a trawl's small counts."""
 
 import math
 from typing import Any

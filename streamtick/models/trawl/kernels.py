@@ -1,4 +1,4 @@
-"""The law of two observations of a trawl process. The public filter and the engine both run these.
+"""These compiled functions give the joint pmf of two observations, for the class and the engine.
 
 Two observations with correlation ``rho`` share that part of their trawls, and each has the rest to itself.
 The three parts are independent counts, whose `mean` and `size` are those shares of one observation's.
@@ -67,7 +67,7 @@ def fill_log_pairs(
 ) -> None:
     """The log joint pmf (3.4) of each row of `pairs`, which are sorted by lag.
 
-    A row is an index into `rhos` and two into `values`. `own` is room for one number per value.
+    A row is an index into `rhos` and two into `values`. `own` is scratch for one number per value.
     """
     lag = -1
     for i in range(len(pairs)):
@@ -97,9 +97,9 @@ def _fill_survivors(now: int, mean: float, size: float, rho: float, pmf: Floats)
 
 
 @kernel
-def fill_forecast(now: int, mean: float, size: float, rho: float, negligible: float, room: Floats) -> int:
-    """Write the pmf after `now` to ``room[0]``, and return its length. `room` has three long rows."""
-    pmf, survivors, arrivals = room[0], room[1], room[2]
+def fill_forecast(now: int, mean: float, size: float, rho: float, negligible: float, scratch: Floats) -> int:
+    """Write the pmf after `now` to ``scratch[0]``, and return its length. `scratch` has three long rows."""
+    pmf, survivors, arrivals = scratch[0], scratch[1], scratch[2]
     share = own_share(rho)
     reach = counts.fill_pmf(mean * share, size * share, negligible, arrivals[: len(arrivals) - now])
     _fill_survivors(now, mean, size, rho, survivors)

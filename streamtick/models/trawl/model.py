@@ -1,4 +1,4 @@
-"""The public filter."""
+"""This module holds `Trawl`, the class that users filter, fit and simulate with."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
-from typing import TYPE_CHECKING, Any, Literal
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from streamtick.models.distributions.integer import IntegerDistribution
 from streamtick.models.parameters import Fixed, Parameters, named_values
 from streamtick.models.trawl import kernels, signed, simulation
 from streamtick.models.trawl.distribution import SignedDistribution, TrawlDistribution
+from streamtick.models.trawl.grid import choose_grid
 from streamtick.models.trawl.process import BASES, is_signed, process_of
 from streamtick.models.trawl.shapes import SHAPES, Superposed
 
@@ -27,10 +29,11 @@ if TYPE_CHECKING:
 PAIR_LAGS = 10
 
 _NOTHING_YET = -1.0  # to the kernels of counts
+_TYPICAL_FORM: dict[str, Any] = {"basis": "negbin", "trawl": "gamma", "dt": 5}
 
 
 class Trawl(Model):
-    """Counts, such as a spread in ticks, whose law and autocorrelation are chosen separately.
+    """Counts, such as a spread in ticks, whose distribution and autocorrelation are chosen separately.
 
     A forecast conditions on the last observation alone, as the paper's Proposition 4.1 does.
 
@@ -54,6 +57,14 @@ class Trawl(Model):
     integer-valued trawl processes".
     """
 
+    observes = "spread"
+    typical: ClassVar = _TYPICAL_FORM | {"floor": 1, "m": 0.05, "p": 0.6, "H": 1.7, "alpha": 48}
+    variants: ClassVar = {
+        f"{basis} {trawl}": {"basis": basis, "trawl": trawl}
+        for basis in ("poisson", "negbin")
+        for trawl in ("exp", "ig", "gamma")
+    }
+
     def __init__(
         self, basis: str, trawl: str, dt: float, *, floor: int = 0, unit: int = 1, **params: Any
     ) -> None:
@@ -72,6 +83,17 @@ class Trawl(Model):
         self._least = -LARGEST if is_signed(basis) else self.floor
         self._rho = float(self.autocorrelation(1))
         self._now: int | None = None
+
+    @classmethod
+    def example_arguments(cls, changes: Mapping[str, Any], on_ticks: bool) -> dict[str, Any]:
+        """Another basis or trawl has other parameters, which the user must then give."""
+        is_typical = all(changes.get(key, cls.typical[key]) == cls.typical[key] for key in ("basis", "trawl"))
+        return {**(cls.typical if is_typical else _TYPICAL_FORM), **changes}
+
+    @classmethod
+    def options_for_ticks(cls, values: Floats, bar_s: float | None) -> dict[str, Any]:
+        floor, unit = choose_grid(values.astype(np.int64), 0, len(values))
+        return {"dt": bar_s, "floor": floor, "unit": unit}
 
     @property
     def params(self) -> Parameters:
@@ -119,7 +141,7 @@ class Trawl(Model):
         return log_scores
 
     def forecast(self, steps: int = 1) -> IntegerDistribution:
-        """The observation `steps` ahead, exactly. Before any observation, the marginal law."""
+        """The observation `steps` ahead, exactly. Before any observation, the marginal distribution."""
         steps, (mean, size, _, down) = checks.whole("steps", steps, 1), self.process
         rho = 0.0 if self._now is None else float(self.autocorrelation(steps))
         if down is None:
@@ -178,7 +200,7 @@ class Trawl(Model):
             observed,
             Pairs(checks.sample(typical._cells(observed)), dt, lags),
             Estimator(basis, like, held, by_moments),
-            typical.settings,
+            partial(cls, **typical.settings),
             checks.choice("errors", errors, ("simulation", "hac")),
         )
 

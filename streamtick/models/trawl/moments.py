@@ -1,4 +1,4 @@
-"""The moment estimator of section S3: the shape from the autocorrelations, then the basis from cumulants."""
+"""This is the moment estimator of section S3: the shape from autocorrelations, the basis from cumulants."""
 
 import math
 
@@ -62,6 +62,6 @@ def _counts(cells: Floats, basis: str) -> list[Count]:
 
 
 def _cumulants(mean: float, ratio: float) -> Floats:
-    """The first four of a negative binomial law with this ``mean / size``."""
+    """The first four cumulants of a negative binomial distribution with this ``mean / size``."""
     variance = mean * (1 + ratio)
     return np.array([mean, variance, variance * (1 + 2 * ratio), variance * (1 + 6 * ratio * (1 + ratio))])

@@ -1,4 +1,4 @@
-"""The pairwise likelihood (3.2)."""
+"""This module counts the pairs of observations at each lag, and computes their likelihood (3.2)."""
 
 import math
 
@@ -45,8 +45,8 @@ class Pairs:
     def _log_pairs(self, process: Process) -> Floats:
         out, rhos = np.empty(len(self._pairs)), process.shape.correlation(self._lag_times)
         if process.down is None:
-            room = np.empty(len(self._values))
-            kernels.fill_log_pairs(self._pairs, self._values, process.mean, process.size, rhos, room, out)
+            scratch = np.empty(len(self._values))
+            kernels.fill_log_pairs(self._pairs, self._values, process.mean, process.size, rhos, scratch, out)
             return out
         for lag, rho in enumerate(rhos):
             rows = self._pairs[:, 0] == lag

@@ -1,4 +1,4 @@
-"""A trawl process by its marginal law and its shape, which the likelihood nearly separates."""
+"""This module describes a process by its marginal distribution and its shape, which fit almost apart."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -8,7 +8,7 @@ from streamtick.models.parameters import Parameters
 from streamtick.models.trawl.shapes import Shape, basis_for, marginal
 
 Count = tuple[float, float]
-"""The mean and size of a negative binomial or Poisson law."""
+"""The mean and size of a negative binomial or Poisson distribution."""
 
 BASES: dict[str, tuple[tuple[str, ...], ...]] = {
     "poisson": (("nu",),),

@@ -1,6 +1,4 @@
-"""The trawls: the area of each, and the share of it that two times have in common."""
-
-from __future__ import annotations
+"""These are the trawl functions, or shapes. Each sets how the autocorrelation decays."""
 
 import math
 from abc import ABC, abstractmethod
@@ -20,14 +18,14 @@ _BESSEL_REACH = 1e8  # scipy's gives NaN beyond about 1e9, where only the leadin
 
 @dataclass(frozen=True)
 class Shape(ABC):
-    """Its fields are its parameters."""
+    """A trawl function, which sets the autocorrelation. Its fields are its parameters."""
 
     @abstractmethod
     def area(self) -> float: ...
 
     @abstractmethod
     def correlation(self, lag: Floats) -> Floats:
-        """Equation (2.5), at lags in units of time."""
+        """The autocorrelation (2.5), at lags in units of time."""
 
     @classmethod
     @abstractmethod
@@ -39,7 +37,7 @@ class Shape(ABC):
 
     @classmethod
     def checked(cls, params: Mapping[str, Any]) -> Self:
-        """From a user's values."""
+        """Make a shape from a user's values, once they are checked."""
         return cls(*(checks.parameter(field.name, params[field.name], 0) for field in fields(cls)))
 
     def similar(self, lag: float, correlation: float) -> Self:
@@ -47,7 +45,7 @@ class Shape(ABC):
         return self.through(lag, correlation)
 
     def holding(self, held: Mapping[str, float]) -> Self:
-        """With these values, by flattened names."""
+        """A copy with these values, by flattened names."""
         return self.checked(nest(flatten(asdict(self)) | dict(held), asdict(self))) if held else self
 
     def in_order(self) -> Self:
@@ -63,7 +61,7 @@ class Shape(ABC):
         return type(self)(*np.exp(coordinates).tolist())
 
     def ranges(self, dt: float) -> dict[str, tuple[float, float]]:
-        """Of the coordinates, in a fit to observations `dt` apart."""
+        """The bounds of the coordinates, in a fit to observations `dt` apart."""
         return {name: (x - _RANGE, x + _RANGE) for name, x in self.similar(dt, 0.5).coordinates().items()}
 
 
@@ -234,7 +232,7 @@ SHAPES: dict[str, type[Shape]] = {
 
 
 def marginal(area: float, rate: float, p: float | None = None) -> tuple[float, float]:
-    """The mean and size of one observation's law, from a basis's ``nu``, or its ``m`` and ``p``."""
+    """The mean and size of one observation's distribution, from a basis's ``nu``, or its ``m`` and ``p``."""
     return (rate * area, math.inf) if p is None else (rate * area * p / (1 - p), rate * area)
 
 

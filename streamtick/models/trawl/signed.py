@@ -1,4 +1,4 @@
-"""The Skellam and delta negative binomial bases, whose parts may each be any integer.
+"""This module handles the Skellam and delta negative binomial bases, whose values may be negative.
 
 The sum (3.4) over the shared part then has no ends, and is cut where its terms are negligible.
 """
@@ -9,8 +9,7 @@ import numpy as np
 
 from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats, Integers
-from streamtick.models.distributions import counts
-from streamtick.models.distributions import skellam as skellam_law
+from streamtick.models.distributions import counts, skellam
 from streamtick.models.trawl.kernels import RESCALE_AT, own_share
 from streamtick.models.trawl.process import Count
 
@@ -23,7 +22,7 @@ _LOG_NEGLIGIBLE = math.log(_NEGLIGIBLE)
 def _log_difference(k: float, up: Count, down: Count) -> float:
     """Equation (S8.1): the log probability that one count exceeds another by `k`."""
     if math.isinf(up[1]):
-        return skellam_law.logpmf(k, up[0], down[0])
+        return skellam.logpmf(k, up[0], down[0])
     larger, smaller = (up, down) if k >= 0.0 else (down, up)
     (a, b), (other_a, other_b) = counts.recurrence(*larger), counts.recurrence(*smaller)
     log_scale = counts.logpmf(abs(k), *larger) + counts.logpmf(0.0, *smaller)
@@ -48,7 +47,7 @@ def _fill_logpmf(ks: Floats, up: Count, down: Count, share: float, out: Floats) 
 def _fill_log_joint(
     xs: Integers, others: Integers, reach: int, own: Floats, shared: Floats, out: Floats
 ) -> None:
-    """The tables `own` and `shared` have zero in the middle."""
+    """Write the log joint pmf of each pair. The tables `own` and `shared` have zero in the middle."""
     own_zero, shared_zero = len(own) // 2, len(shared) // 2
     for i in range(len(xs)):
         x, other = own_zero + xs[i], own_zero + others[i]
@@ -64,7 +63,7 @@ def _fill_log_joint(
 
 
 def logpmfs(ks: Floats, up: Count, down: Count, share: float = 1.0) -> Floats:
-    """The law of that share of a trawl."""
+    """The distribution of that share of a trawl."""
     out = np.empty(len(ks))
     _fill_logpmf(ks, up, down, share, out)
     return out
@@ -83,7 +82,7 @@ def log_joint(xs: Floats, others: Floats, up: Count, down: Count, rho: float) ->
 
 
 def log_transitions(nows: Floats, nexts: Floats, up: Count, down: Count, rho: float) -> Floats:
-    """A NaN in `nows` stands for no observation yet."""
+    """The log probability of each transition. A NaN in `nows` stands for no observation yet."""
     _widest(nexts)
     known, out = ~np.isnan(nows), logpmfs(nexts, up, down)
     out[known] = log_joint(nows[known], nexts[known], up, down, rho) - logpmfs(nows[known], up, down)

@@ -1,4 +1,4 @@
-"""Exact simulation on a grid: a trawl process is a sum of jumps that arrive at random and later expire."""
+"""This module simulates a trawl process exactly, as a sum of jumps that arrive and later expire."""
 
 import math
 

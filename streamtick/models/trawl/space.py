@@ -1,4 +1,4 @@
-"""The coordinates that a likelihood is climbed and differentiated in."""
+"""This module maps the parameters to the coordinates in which the likelihood is maximised."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ OVERDISPERSION = (1e-4, 1e6)
 
 _SIDES = ("", "_down")
 _RATES = ({"nu", "m", "psi_up", "m_up"}, {"psi_down", "m_down"})
-_CHANCES = ({"p", "p_up"}, {"p_down"})
+_PROBABILITIES = ({"p", "p_up"}, {"p_down"})
 
 
 class Space:
@@ -40,10 +40,10 @@ class Space:
 
         self.bounds: dict[str, tuple[float, float]] = {}
         first = []
-        for side, (mean, size), rate, chances in zip(
-            _SIDES, start.counts, self._rates, _CHANCES, strict=False
+        for side, (mean, size), rate, probabilities in zip(
+            _SIDES, start.counts, self._rates, _PROBABILITIES, strict=False
         ):
-            odds = [held[name] / (1 - held[name]) for name in chances & held.keys()]
+            odds = [held[name] / (1 - held[name]) for name in probabilities & held.keys()]
             self.bounds["mean" + side] = _logs(*means) if rate is None else (0.0, 0.0)
             self.bounds["overdispersion" + side] = (
                 (0.0, 0.0) if self._is_poisson else _logs(*odds * 2 or overdispersion)

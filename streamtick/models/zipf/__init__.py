@@ -1,1 +1,1 @@
-"""The score-driven scale of a symmetric Zipf-Mandelbrot distribution."""
+"""This fat-tailed model of price moves is a Zipf-Mandelbrot distribution with a score-driven scale."""

@@ -1,4 +1,4 @@
-"""The regressors of equation (5), as a user gives them."""
+"""This module validates the regressors of equation (5), as a user gives them."""
 
 import numpy as np
 from numpy.typing import ArrayLike

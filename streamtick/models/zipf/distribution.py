@@ -1,4 +1,4 @@
-"""The Zipf-Mandelbrot distribution, as a forecast."""
+"""The forecast of `ZipfScale` is a zero-inflated Zipf-Mandelbrot distribution."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Maximum likelihood, equation (8)."""
+"""This module estimates the parameters of the plain `ZipfScale` by maximum likelihood, equation (8)."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -27,7 +27,7 @@ def evaluate(params: Iterable[float], moves: Floats) -> gradient.Evaluation:
 def estimate(
     moves: Floats, start: Params | None = None, limits: Bounds = LIMITS, iterations: int = MOST_ITERATIONS
 ) -> Estimate:
-    """Climb from `start`, or from a prior scaled to the moves."""
+    """Maximise the likelihood from `start`, or from a prior scaled to the moves."""
     first = (start or _prior_for(moves))._asdict()
     return climb(partial(evaluate, moves=moves), first, limits, LEVELS, iterations)
 

@@ -1,57 +1,48 @@
-"""The filter with the extensions of section 2.2: HAR dynamics, covariates, and two sides that differ.
+"""These kernels add the extensions of section 2.2: HAR dynamics, covariates, and two sides that differ.
 
-The sides share one normalising constant, so each is a `Law` that is right for moves of its own sign.
+The sides share one normalising constant, so each is a `Distribution` that is right for moves of its own sign.
 """
 
 import math
 
 from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
-from streamtick.models.zipf.kernels import (
-    Law,
-    Params,
-    beyond,
-    law_at,
-    law_from,
-    next_theta,
-    normaliser,
-    observe,
-    size_beyond,
-)
+from streamtick.models.zipf import kernels
+from streamtick.models.zipf.kernels import Distribution, Params
 
 Shape = tuple[float, float, float, float]
 """``nu``, ``pi``, ``nu_down`` and ``down_scale``."""
 
 
 @helper
-def _sides_at(theta: float, shape: Shape) -> tuple[Law, Law, float]:
-    """The laws of rises and of falls, and the mean square."""
+def _sides_at(theta: float, shape: Shape) -> tuple[Distribution, Distribution, float]:
+    """The distributions of rises and of falls, and the mean square."""
     nu, pi, nu_down, down_scale = shape
     if nu_down == nu and down_scale == 1.0:
-        law, variance = law_at(theta, nu, pi)
-        return law, law, variance
+        dist, variance = kernels.distribution_at(theta, nu, pi)
+        return dist, dist, variance
     scale = math.exp(theta)
-    log_up, up_slope, up_square = normaliser(scale, 1.0 / nu)
-    log_down, down_slope, down_square = normaliser(scale * down_scale, 1.0 / nu_down)
+    log_up, up_slope, up_square = kernels.normaliser(scale, 1.0 / nu)
+    log_down, down_slope, down_square = kernels.normaliser(scale * down_scale, 1.0 / nu_down)
     log_sum = max(log_up, log_down) + math.log1p(math.exp(-abs(log_up - log_down)))
     rises, falls = math.exp(log_up - log_sum), math.exp(log_down - log_sum)
     log_rest, slope = log_sum - math.log(2.0), rises * up_slope + falls * down_slope
-    up = law_from(scale, 1.0 / nu, pi, log_rest, slope)
-    down = law_from(scale * down_scale, 1.0 / nu_down, pi, log_rest, slope)
+    up = kernels.distribution_from(scale, 1.0 / nu, pi, log_rest, slope)
+    down = kernels.distribution_from(scale * down_scale, 1.0 / nu_down, pi, log_rest, slope)
     mean_square = up.nonzero * (rises * up_square + falls * down_square)
     return up, down, mean_square if min(nu, nu_down) > 2.0 else math.inf
 
 
 @helper
-def _observe(up: Law, down: Law, y: float) -> tuple[float, float]:
-    return observe(up if y > 0.0 else down, y)
+def _observe(up: Distribution, down: Distribution, y: float) -> tuple[float, float]:
+    return kernels.observe(up if y > 0.0 else down, y)
 
 
 @helper
-def _draw(up: Law, down: Law, uniform: float) -> float:
-    if 1.0 - uniform < beyond(up, 0.0)[0]:
-        return size_beyond(up, 1.0 - uniform)
-    return -size_beyond(down, uniform)
+def _draw(up: Distribution, down: Distribution, uniform: float) -> float:
+    if 1.0 - uniform < kernels.beyond(up, 0.0)[0]:
+        return kernels.size_beyond(up, 1.0 - uniform)
+    return -kernels.size_beyond(down, uniform)
 
 
 @helper
@@ -62,7 +53,7 @@ def _advance(
     for lag in range(len(recent), 0, -1):
         intercept += weights[lag] * recent[lag - 1]
         recent[lag - 1] = recent[lag - 2] if lag > 1 else score
-    return next_theta(Params(intercept, beta, weights[0], 0.0, 0.0), theta, score)
+    return kernels.next_theta(Params(intercept, beta, weights[0], 0.0, 0.0), theta, score)
 
 
 Dynamics = tuple[Floats, float, Floats]
@@ -99,11 +90,11 @@ def describe(theta: float, shape: Shape, side: float, ks: Floats, out: Floats) -
     Returns the mean square, and the log of the factor that turns weights into probabilities.
     """
     up, down, mean_square = _sides_at(theta, shape)
-    law = up if side > 0.0 else down
+    dist = up if side > 0.0 else down
     for i in range(len(ks)):
-        out[0, i] = observe(law, ks[i])[0]
-        out[1, i], out[2, i] = beyond(law, ks[i])
-    return mean_square, law.log_factor
+        out[0, i] = kernels.observe(dist, ks[i])[0]
+        out[1, i], out[2, i] = kernels.beyond(dist, ks[i])
+    return mean_square, dist.log_factor
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Maximum likelihood with the extensions, from the plain model's estimate and by numerical derivatives."""
+"""This module fits the extensions by numerical derivatives, from the plain model's estimate."""
 
 import math
 from collections.abc import Callable, Mapping

@@ -1,4 +1,4 @@
-"""The law of one move, its score and its tail. The public filter and the engine both run these."""
+"""These compiled functions give a move's probability, score and tail, for the class and the engine."""
 
 import math
 from typing import NamedTuple
@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from streamtick.jit.compiled import helper, inlined_helper, kernel
-from streamtick.models.checks import LARGEST, Floats
+from streamtick.models.checks import LARGEST
 from streamtick.models.distributions.integer import shortfall
+from streamtick.models.score_driven.kernels import entry_points
 from streamtick.models.zipf.sums import elasticity, log_weight, weight_sums
 
 LEAST_THETA, MOST_THETA = -16.0, 36.0
 """The range of the log scale: from a price that never moves to 2**52 ticks, where whole numbers end."""
+
+_LOG_LARGEST_FLOAT = 709.782712893384  # beyond it, uncompiled code would raise
 
 
 class Params(NamedTuple):
@@ -22,7 +25,7 @@ class Params(NamedTuple):
     pi: float
 
 
-class Law(NamedTuple):
+class Distribution(NamedTuple):
     """Equation (1) at one scale. ``C`` is its normalising constant."""
 
     scale: float
@@ -54,8 +57,8 @@ def normaliser(scale: float, xi: float) -> tuple[float, float, float]:
 
 
 @helper
-def law_from(scale: float, xi: float, pi: float, log_rest: float, slope: float) -> Law:
-    """The law, given the first two values of its `normaliser`."""
+def distribution_from(scale: float, xi: float, pi: float, log_rest: float, slope: float) -> Distribution:
+    """The distribution, given the first two values of its `normaliser`."""
     rest = math.exp(log_rest)
     plain_zero = 1.0 / (1.0 + rest)
     if pi >= 0.0:
@@ -64,26 +67,26 @@ def law_from(scale: float, xi: float, pi: float, log_rest: float, slope: float) 
     else:
         zero, nonzero = (1.0 + pi) * plain_zero, (rest - pi) * plain_zero
         log_factor = math.log(nonzero) - log_rest
-    return Law(scale, xi, zero, nonzero, log_factor, plain_zero, rest * plain_zero, slope)
+    return Distribution(scale, xi, zero, nonzero, log_factor, plain_zero, rest * plain_zero, slope)
 
 
 @helper
-def law_at(theta: float, nu: float, pi: float) -> tuple[Law, float]:
-    """The law at a log scale, and its variance."""
+def distribution_at(theta: float, nu: float, pi: float) -> tuple[Distribution, float]:
+    """The distribution at a log scale, and its variance."""
     scale, xi = math.exp(theta), 1.0 / nu
     log_rest, slope, mean_square = normaliser(scale, xi)
-    law = law_from(scale, xi, pi, log_rest, slope)
-    return law, law.nonzero * mean_square if nu > 2.0 else math.inf
+    dist = distribution_from(scale, xi, pi, log_rest, slope)
+    return dist, dist.nonzero * mean_square if nu > 2.0 else math.inf
 
 
 @helper
-def observe(law: Law, y: float) -> tuple[float, float]:
+def observe(dist: Distribution, y: float) -> tuple[float, float]:
     """The log probability of `y`, and its score (3), which treats the inflation as a constant."""
     if y == 0.0:
-        return math.log(law.zero), -law.nonzero / law.zero * law.plain_zero * law.slope
+        return math.log(dist.zero), -dist.nonzero / dist.zero * dist.plain_zero * dist.slope
     return (
-        law.log_factor + log_weight(abs(y), law.scale, law.xi),
-        elasticity(abs(y), law.scale, law.xi) - law.plain_nonzero * law.slope,
+        dist.log_factor + log_weight(abs(y), dist.scale, dist.xi),
+        elasticity(abs(y), dist.scale, dist.xi) - dist.plain_nonzero * dist.slope,
     )
 
 
@@ -100,40 +103,47 @@ def next_theta(params: Params, theta: float, score: float) -> float:
 @helper
 def step(params: Params, theta: float, y: float) -> tuple[float, float]:
     """The log score of `y`, and the log scale after it."""
-    log_score, score = observe(law_at(theta, params.nu, params.pi)[0], y)
+    log_score, score = observe(distribution_at(theta, params.nu, params.pi)[0], y)
     return log_score, next_theta(params, theta, score)
 
 
 @helper
-def mass_at(law: Law, k: float) -> float:
+def mass_at(dist: Distribution, k: float) -> float:
     """``P(y = k)`` for ``k > 0``, and for zero too if there is no inflation."""
-    return math.exp(law.log_factor + log_weight(k, law.scale, law.xi))
+    return math.exp(dist.log_factor + log_weight(k, dist.scale, dist.xi))
 
 
 @helper
-def beyond(law: Law, k: float) -> tuple[float, float]:
+def beyond(dist: Distribution, k: float) -> tuple[float, float]:
     """For ``k >= 0``: ``P(y > k)`` and ``E[max(y - k, 0)]``."""
-    total, _, first, _ = weight_sums(law.scale + (k + 1.0) * law.xi, law.xi)
-    mass = mass_at(law, k + 1.0)
-    return mass * total, mass * (total + first) if law.xi < 1.0 else math.inf
+    total, _, first, _ = weight_sums(dist.scale + (k + 1.0) * dist.xi, dist.xi)
+    mass = mass_at(dist, k + 1.0)
+    return mass * total, mass * (total + first) if dist.xi < 1.0 else math.inf
 
 
 @helper
-def quantile(law: Law, chance: float) -> tuple[float, float, float]:
-    """The least ``k >= 0`` with ``P(y > k) <= chance``, that probability, and ``E[max(y - k, 0)]``."""
+def quantile(dist: Distribution, tail_prob: float) -> tuple[float, float, float]:
+    """The least ``k >= 0`` with ``P(y > k) <= tail_prob``, that probability, and ``E[max(y - k, 0)]``."""
     # The integral of the weights from k + 1/2 is a little above their sum, so this guess is never low.
-    reach = max(law.log_factor + math.log(law.scale / chance), 0.0)
-    guess = law.scale * (reach if law.xi == 0.0 else math.expm1(law.xi * reach) / law.xi)
+    reach = max(dist.log_factor + math.log(dist.scale / tail_prob), 0.0)
+    growth = math.inf if dist.xi * reach > _LOG_LARGEST_FLOAT else math.expm1(dist.xi * reach)
+    guess = dist.scale * (reach if dist.xi == 0.0 else growth / dist.xi)
     k = max(np.ceil(guess - 0.5), 0.0)
     if not k < LARGEST:
-        return k, chance, math.inf if law.xi >= 1.0 else chance * (law.scale + k * law.xi) / (1.0 - law.xi)
-    probability, excess = beyond(law, k)
-    while probability > chance and k < LARGEST:  # only by rounding
+        return (
+            k,
+            tail_prob,
+            math.inf if dist.xi >= 1.0 else tail_prob * (dist.scale + k * dist.xi) / (1.0 - dist.xi),
+        )
+    probability, excess = beyond(dist, k)
+    while probability > tail_prob and k < LARGEST:  # only by rounding
         k += 1.0
-        probability, excess = beyond(law, k)
+        probability, excess = beyond(dist, k)
     while k > 0.0:
-        mass = mass_at(law, k)
-        if probability + mass > chance or 0.0 < probability == probability + mass:  # or it is below rounding
+        mass = mass_at(dist, k)
+        if (
+            probability + mass > tail_prob or 0.0 < probability == probability + mass
+        ):  # or it is below rounding
             break
         probability += mass
         excess += probability
@@ -142,66 +152,37 @@ def quantile(law: Law, chance: float) -> tuple[float, float, float]:
 
 
 @inlined_helper
-def around(law: Law, k: float) -> tuple[float, float, float]:
+def around(dist: Distribution, k: float) -> tuple[float, float, float]:
     """For ``k > 0``: ``P(y >= k)``, then as `beyond`. It can confirm a guess at a quantile.
 
     The second is a difference, and loses digits where it is a small share of the first.
     """
-    total, _, first, _ = weight_sums(law.scale + k * law.xi, law.xi)
-    mass = mass_at(law, k)
+    total, _, first, _ = weight_sums(dist.scale + k * dist.xi, dist.xi)
+    mass = mass_at(dist, k)
     return mass * total, mass * (total - 1.0), mass * first
 
 
 @helper
-def tail(law: Law, level: float) -> tuple[float, float, float]:
-    """Value at risk, expected shortfall and breach probability, for a level above one half."""
-    var, breach_prob, excess = quantile(law, 1.0 - level)
-    return var, shortfall(var, excess, level), breach_prob
-
-
-@helper
-def size_beyond(law: Law, chance: float) -> float:
+def size_beyond(dist: Distribution, tail_prob: float) -> float:
     """`quantile` for a draw, which must be a finite integer."""
-    return min(quantile(law, max(chance, 1e-17))[0], float(LARGEST))
+    return min(quantile(dist, max(tail_prob, 1e-17))[0], float(LARGEST))
 
 
 @helper
-def draw(law: Law, uniform: float) -> float:
-    size = size_beyond(law, min(uniform, 1.0 - uniform))
-    return size if uniform > 0.5 else -size
+def draw_step(params: Params, theta: float, uniform: float) -> tuple[float, float]:
+    """The move that a uniform stands for, and the log scale after it."""
+    dist, _ = distribution_at(theta, params.nu, params.pi)
+    size = size_beyond(dist, min(uniform, 1.0 - uniform))
+    y = size if uniform > 0.5 else -size
+    return y, next_theta(params, theta, observe(dist, y)[1])
 
-
-# Entry points. They take plain numbers and tuples, which numba dispatches on fastest.
 
 Plain = tuple[float, float, float, float, float]
-
-
-@kernel
-def step_once(params: Plain, theta: float, y: float) -> tuple[float, float]:
-    return step(Params(*params), theta, y)
-
-
-@kernel
-def run(params: Plain, theta: float, ys: Floats, log_scores: Floats) -> float:
-    """Write the log scores, and return the last log scale."""
-    for t in range(len(ys)):
-        log_scores[t], theta = step(Params(*params), theta, ys[t])
-    return theta
-
-
-@kernel
-def simulate(params: Plain, theta: float, uniforms: Floats, ys: Floats, last_thetas: Floats) -> None:
-    """Draw one path for each row of `uniforms`, all from the same start."""
-    named = Params(*params)
-    for path in range(len(uniforms)):
-        now = theta
-        for t in range(uniforms.shape[1]):
-            law, _ = law_at(now, named.nu, named.pi)
-            ys[path, t] = draw(law, uniforms[path, t])
-            now = next_theta(named, now, observe(law, ys[path, t])[1])
-        last_thetas[path] = now
+step_once, run, simulate = entry_points(Params, step, draw_step)
 
 
 @kernel
 def tail_at(theta: float, nu: float, pi: float, level: float) -> tuple[float, float, float]:
-    return tail(law_at(theta, nu, pi)[0], level)
+    """Value at risk, expected shortfall and breach probability, for a level above one half."""
+    var, breach_prob, excess = quantile(distribution_at(theta, nu, pi)[0], 1.0 - level)
+    return var, shortfall(var, excess, level), breach_prob

@@ -1,22 +1,12 @@
-"""The log-likelihood with its gradient, in one pass."""
+"""This kernel computes the log-likelihood and its gradient in one pass over the moves."""
 
 import math
 
 from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
 from streamtick.models.score_driven import gradient
-from streamtick.models.zipf.kernels import (
-    LEAST_THETA,
-    MOST_THETA,
-    Law,
-    Params,
-    Plain,
-    bounded,
-    law_from,
-    next_theta,
-    normaliser,
-    observe,
-)
+from streamtick.models.zipf import kernels
+from streamtick.models.zipf.kernels import LEAST_THETA, MOST_THETA, Distribution, Params, Plain, normaliser
 from streamtick.models.zipf.sums import elasticity
 
 # The normaliser is most of a step's cost. A fit interpolates it in theta, from nodes computed on demand.
@@ -50,27 +40,29 @@ def _hermite(table: Floats, node: int, column: int, x: float) -> tuple[float, fl
 
 
 @helper
-def _through_normaliser(law: Law, pi: float, y: float, of_log: float, of_slope: float) -> tuple[float, float]:
+def _through_normaliser(
+    dist: Distribution, pi: float, y: float, of_log: float, of_slope: float
+) -> tuple[float, float]:
     """Derivatives of the log score and the score, given those of ``log(C - 1)`` and of its slope."""
-    of_plain = law.plain_nonzero * law.plain_zero * of_log
+    of_plain = dist.plain_nonzero * dist.plain_zero * of_log
     of_nonzero = (1.0 - abs(pi)) * of_plain
     if y == 0.0:
-        odds = law.nonzero / law.zero
-        return -of_nonzero / law.zero, (
-            odds * (of_plain * law.slope - law.plain_zero * of_slope)
-            - of_nonzero / law.zero**2 * law.plain_zero * law.slope
+        odds = dist.nonzero / dist.zero
+        return -of_nonzero / dist.zero, (
+            odds * (of_plain * dist.slope - dist.plain_zero * of_slope)
+            - of_nonzero / dist.zero**2 * dist.plain_zero * dist.slope
         )
-    of_log_factor = -law.plain_nonzero * of_log if pi >= 0.0 else of_nonzero / law.nonzero - of_log
-    return of_log_factor, -of_plain * law.slope - law.plain_nonzero * of_slope
+    of_log_factor = -dist.plain_nonzero * of_log if pi >= 0.0 else of_nonzero / dist.nonzero - of_log
+    return of_log_factor, -of_plain * dist.slope - dist.plain_nonzero * of_slope
 
 
 @helper
-def _by_inflation(law: Law, pi: float, y: float) -> tuple[float, float]:
+def _by_inflation(dist: Distribution, pi: float, y: float) -> tuple[float, float]:
     """Derivatives of the log score and the score by pi."""
-    of_zero = law.plain_nonzero if pi >= 0.0 else law.plain_zero
+    of_zero = dist.plain_nonzero if pi >= 0.0 else dist.plain_zero
     if y == 0.0:
-        return of_zero / law.zero, of_zero / law.zero**2 * law.plain_zero * law.slope
-    return -1.0 / (1.0 - pi) if pi >= 0.0 else -of_zero / law.nonzero, 0.0
+        return of_zero / dist.zero, of_zero / dist.zero**2 * dist.plain_zero * dist.slope
+    return -1.0 / (1.0 - pi) if pi >= 0.0 else -of_zero / dist.nonzero, 0.0
 
 
 @kernel
@@ -79,7 +71,7 @@ def loglik(plain: Plain, ys: Floats, table: Floats, sums: Floats) -> tuple[float
     params = Params(*plain)
     omega, beta, alpha, nu, pi = plain
     xi = 1.0 / nu
-    theta = bounded(omega / (1.0 - beta))
+    theta = kernels.bounded(omega / (1.0 - beta))
     gradient.begin(sums, beta, theta)
     total = contraction = 0.0
     for y in ys:
@@ -92,24 +84,24 @@ def loglik(plain: Plain, ys: Floats, table: Floats, sums: Floats) -> tuple[float
                 _fill_node(table, needed, nu)
         log_rest, slope, curvature = _hermite(table, node, 0, position - node)
         log_rest_by_nu, slope_by_nu, _ = _hermite(table, node, 2, position - node)
-        law = law_from(math.exp(theta), xi, pi, log_rest, slope)
-        log_score, score = observe(law, y)
+        dist = kernels.distribution_from(math.exp(theta), xi, pi, log_rest, slope)
+        log_score, score = kernels.observe(dist, y)
         total += log_score
 
-        log_by_theta, score_by_theta = _through_normaliser(law, pi, y, slope, curvature)
-        log_by_nu, score_by_nu = _through_normaliser(law, pi, y, log_rest_by_nu, slope_by_nu)
-        log_by_pi, score_by_pi = _by_inflation(law, pi, y)
+        log_by_theta, score_by_theta = _through_normaliser(dist, pi, y, slope, curvature)
+        log_by_nu, score_by_nu = _through_normaliser(dist, pi, y, log_rest_by_nu, slope_by_nu)
+        log_by_pi, score_by_pi = _by_inflation(dist, pi, y)
         if y != 0.0:
-            pull = elasticity(abs(y), law.scale, xi)
-            pull_by_theta = -pull * law.scale / (law.scale + abs(y) * xi)
+            pull = elasticity(abs(y), dist.scale, xi)
+            pull_by_theta = -pull * dist.scale / (dist.scale + abs(y) * xi)
             log_by_theta += pull
             score_by_theta += pull_by_theta
-            log_by_nu += (log_score - law.log_factor) / (nu + 1.0) + pull * xi
+            log_by_nu += (log_score - dist.log_factor) / (nu + 1.0) + pull * xi
             score_by_nu += pull / (nu + 1.0) + pull_by_theta * xi
 
         gradient.add_observation(sums, log_by_theta, (log_by_nu, log_by_pi))
 
-        following = next_theta(params, theta, score)
+        following = kernels.next_theta(params, theta, score)
         direct = (1.0, theta, score, alpha * score_by_nu, alpha * score_by_pi)
         is_free = LEAST_THETA < following < MOST_THETA
         contraction += gradient.carry(sums, beta + alpha * score_by_theta, direct, is_free)

@@ -1,17 +1,17 @@
-"""The public filter."""
+"""This module holds `ZipfScale`, the class that users filter, fit and simulate with."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamtick.models import checks
-from streamtick.models.base import Seed
+from streamtick.models.base import Published, Seed
 from streamtick.models.checks import LARGEST, Floats, Integers
 from streamtick.models.distributions.integer import IntegerDistribution
 from streamtick.models.estimation.fit import Fit
@@ -20,7 +20,7 @@ from streamtick.models.parameters import Fixed, Parameters, flatten, named_value
 from streamtick.models.score_driven.invertibility import Invertibility
 from streamtick.models.score_driven.model import ScoreDriven, Simulator
 from streamtick.models.zipf import covariates as regressors
-from streamtick.models.zipf import extended, kernels
+from streamtick.models.zipf import extended, kernels, shifted
 from streamtick.models.zipf.direct import ENTRIES
 from streamtick.models.zipf.distribution import ZipfDistribution
 
@@ -62,6 +62,15 @@ class ZipfScale(ScoreDriven):
     price changes", Tinbergen Institute Discussion Paper 2025-039/III.
     """
 
+    typical: ClassVar = {"omega": 0.02, "beta": 0.98, "alpha": 0.1, "nu": 7, "pi": 0.05}
+    variants: ClassVar = {
+        "plain": {},
+        "no zero inflation": {"fixed": {"pi": 0}},
+        "geometric": {"fixed": {"nu": math.inf}},
+        "HAR": {"har": (1, 6, 60)},
+        "asymmetric": {"asymmetry": "both"},
+    }
+    published = Published(shifted.published_logpmf, shifted.fill_published_sf)
     _kernels = kernels
 
     def __init__(
@@ -225,7 +234,7 @@ class ZipfScale(ScoreDriven):
             notes=notes,
         )
 
-    def _law_at(self, theta: float) -> ZipfDistribution:
+    def _distribution_at(self, theta: float) -> ZipfDistribution:
         return ZipfDistribution(theta, self._shape)
 
     def _scores(self, thetas: Floats, moves: Floats) -> Floats:

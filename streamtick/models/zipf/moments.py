@@ -1,4 +1,4 @@
-"""The sums behind the moments of Proposition 3.
+"""This module computes the sums behind the moments of the paper's Proposition 3.
 
 The paper's recursion subtracts nearly equal numbers once ``nu`` is large. These add positive terms alone.
 """

@@ -1,4 +1,4 @@
-"""Sums of the Zipf-Mandelbrot weights ``w(i) = (1 + i / (nu s)) ** -(nu + 1)`` over ``i = 0, 1, ...``.
+"""This module sums the Zipf-Mandelbrot weights ``w(i) = (1 + i / (nu s)) ** -(nu + 1)`` from ``i = 0``.
 
 The paper writes them with the Hurwitz zeta function, which overflows from about ``nu = 200``. These stay in
 normalised form, and take ``xi = 1 / nu``, so that the geometric limit is simply ``xi = 0``.

@@ -1,1 +1,1 @@
-"""Which column is which, and what its values mean."""
+"""This package works out which column of a table is which, and what its values mean."""

@@ -1,14 +1,12 @@
-"""The roles of columns that have no names."""
-
-from __future__ import annotations
+"""This module guesses the roles of columns in a table that has no header."""
 
 import polars as pl
 
 from streamtick.errors import InputError
-from streamtick.readers.columns.looks import are_quotes, is_counter, is_flag, is_running_total, is_steady
+from streamtick.readers.columns.guess import are_quotes, is_counter, is_flag, is_running_total, is_steady
 from streamtick.readers.columns.roles import Columns
 from streamtick.readers.tables.cells import magnitudes
-from streamtick.readers.times.looks import looks_like_date, looks_like_time
+from streamtick.readers.times.guess import looks_like_date, looks_like_time
 from streamtick.readers.wording import shown
 
 

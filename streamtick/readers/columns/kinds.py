@@ -1,6 +1,4 @@
-"""Columns that say whether a row is a trade, a quote, a bid or an ask."""
-
-from __future__ import annotations
+"""This module reads the columns that say whether a row is a trade, a quote, a bid or an ask."""
 
 import polars as pl
 

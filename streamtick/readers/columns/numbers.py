@@ -1,4 +1,4 @@
-"""Prices and sizes, with either decimal mark."""
+"""This module parses prices and sizes, with either a point or a comma as the decimal mark."""
 
 import numpy as np
 import polars as pl
@@ -104,7 +104,7 @@ def to_floats(values: pl.Series, mark: DecimalMark | None) -> pl.Series:
 
 
 def _fractions(written: pl.Series) -> pl.Series:
-    """The likes of 105 3/8."""
+    """Parse prices with fractions, such as 105 3/8."""
     parts = written.str.extract_groups(r"^(\d+) (\d+)/(2|4|8|16|32|64|128|256)$").struct.unnest()
     whole, numerator, denominator = parts.cast(pl.Float64)
     return whole + numerator / denominator

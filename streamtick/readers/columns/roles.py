@@ -1,6 +1,4 @@
-"""Decide which column plays which role, as stated or by its name."""
-
-from __future__ import annotations
+"""This module assigns each column its role, as the user stated it or as its name suggests."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,12 +6,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from streamtick.errors import InputError
-from streamtick.readers.columns.looks import is_counter
+from streamtick.readers.columns.guess import is_counter
 from streamtick.readers.tables.base import Table, unnamed
 from streamtick.readers.tables.cells import typical_number
 from streamtick.readers.tables.headers import ROLES, key_of, meaning_of, role_of, unit_in
 from streamtick.readers.times.counted import NANOSECONDS
-from streamtick.readers.times.looks import looks_like_time
+from streamtick.readers.times.guess import looks_like_time
 from streamtick.readers.wording import shown
 from streamtick.ticks import SECOND
 from streamtick.wording import listed
@@ -32,7 +30,7 @@ class Columns:
     """A table's columns by role."""
 
     roles: dict[str, str]
-    time_rivals: list[str]
+    time_candidates: list[str]
     """The columns that may hold the time, the likeliest first."""
     is_guess: bool = False
     stated: frozenset[str] = frozenset()
@@ -69,29 +67,33 @@ def find_column(column: str, names: list[str]) -> str:
 
 def assign_columns(table: Table, stated: Mapping[str, str | None]) -> Columns:
     """Complete the roles that the user and the vendor have stated."""
-    rivals = _rivals_by_name([name for name in table.sample.columns if name not in stated.values()], stated)
-    roles = {role: names[0] for role, names in rivals.items()}
+    candidates = _candidates_by_name(
+        [name for name in table.sample.columns if name not in stated.values()], stated
+    )
+    roles = {role: names[0] for role, names in candidates.items()}
     roles |= {role: name for role, name in stated.items() if name is not None}
     _check_prices(roles, table.sample.columns)
     times = (
-        [stated_time] if (stated_time := stated.get("time")) else _time_rivals(table.sample, roles, rivals)
+        [stated_time]
+        if (stated_time := stated.get("time"))
+        else _time_candidates(table.sample, roles, candidates)
     )
     return Columns(roles, times, stated=frozenset(stated))
 
 
-def _rivals_by_name(names: list[str], stated: Mapping[str, str | None]) -> dict[str, list[str]]:
+def _candidates_by_name(names: list[str], stated: Mapping[str, str | None]) -> dict[str, list[str]]:
     ranked = sorted((meaning, at, name) for at, name in enumerate(names) if (meaning := meaning_of(name)))
-    rivals: dict[str, list[str]] = {}
+    candidates: dict[str, list[str]] = {}
     for (role, _), _, name in ranked:
         if role not in stated:
-            rivals.setdefault(role, []).append(name)
+            candidates.setdefault(role, []).append(name)
     for role in (*PRICES, "symbol"):
-        first, second, *_ = [*rivals.get(role, []), "", ""]
+        first, second, *_ = [*candidates.get(role, []), "", ""]
         if second and meaning_of(first) == meaning_of(second):
             raise InputError(
                 f"both {shown(first)} and {shown(second)} may be the {role}: give --columns {role}=NAME"
             )
-    return rivals
+    return candidates
 
 
 def _check_prices(roles: dict[str, str], names: list[str]) -> None:
@@ -111,8 +113,10 @@ def _check_prices(roles: dict[str, str], names: list[str]) -> None:
     raise InputError(f"has no price column, nor bid and ask, among {_listed(names)}: name them, {_EXAMPLE}")
 
 
-def _time_rivals(sample: pl.DataFrame, roles: dict[str, str], rivals: dict[str, list[str]]) -> list[str]:
-    found = list(rivals.get("time", ()))
+def _time_candidates(
+    sample: pl.DataFrame, roles: dict[str, str], candidates: dict[str, list[str]]
+) -> list[str]:
+    found = list(candidates.get("time", ()))
     if {"hour", "minute", "second"} <= roles.keys():
         found.append(roles["hour"])
     else:
@@ -121,7 +125,7 @@ def _time_rivals(sample: pl.DataFrame, roles: dict[str, str], rivals: dict[str, 
         found.append(roles["date"])
     if not found and "fraction" in roles and _exceeds_a_second(sample[roles["fraction"]]):
         found.append(roles["fraction"])
-    found = found or rivals.get("received", [])
+    found = found or candidates.get("received", [])
     if not found:
         others = [name for name in sample.columns if name not in roles.values()]
         found = [

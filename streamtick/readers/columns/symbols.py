@@ -1,4 +1,4 @@
-"""From a column of symbols to their numbers."""
+"""This module checks a column of symbols, and gives each symbol its number in the tick records."""
 
 import re
 import unicodedata

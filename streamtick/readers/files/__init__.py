@@ -1,1 +1,1 @@
-"""From the names that a user gives to bytes and lines of text."""
+"""This package turns the names that a user gives into bytes and lines of text."""

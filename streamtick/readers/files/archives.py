@@ -1,6 +1,4 @@
-"""From a file or standard input to its content, out of any archive and compression."""
-
-from __future__ import annotations
+"""This module unpacks a file or standard input from any archive and compression."""
 
 import bz2
 import gzip
@@ -89,7 +87,7 @@ def sources_in_stdin() -> list[Source]:
 
 
 def _unpack(source: Source, depth: int = 0) -> Iterator[Source]:
-    """Compression is told by content, since extensions lie."""
+    """Unpack a source. Its compression is told by its content, since extensions can be wrong."""
     if depth > MAX_NESTING:
         raise InputError(f"is packed more than {MAX_NESTING} times over")
     limit = max(ALWAYS_UNPACKED, MAX_EXPANSION * source.storage.size)

@@ -1,4 +1,4 @@
-"""Databento's binary format, DBN."""
+"""This module reads Databento's binary format, DBN, by converting it to CSV."""
 
 import io
 from collections.abc import Callable

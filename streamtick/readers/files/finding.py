@@ -1,6 +1,4 @@
-"""From the files, folders and globs that a user names to the files that may hold ticks."""
-
-from __future__ import annotations
+"""This module expands the files, folders and globs that a user names into files that may hold ticks."""
 
 import glob
 import logging

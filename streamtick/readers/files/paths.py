@@ -1,4 +1,4 @@
-"""The symbol and the date in a file's name."""
+"""This module finds the symbol and the date in a file's name."""
 
 import re
 from datetime import date

@@ -1,4 +1,4 @@
-"""A file's content as bytes that can be read again and again."""
+"""A source is a file's content as bytes that can be read more than once, even if it came from a pipe."""
 
 from __future__ import annotations
 

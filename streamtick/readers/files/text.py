@@ -1,4 +1,4 @@
-"""Text in any usual encoding and with any line end, as blocks of whole UTF-8 lines."""
+"""This module reads text in any usual encoding and with any line end, as blocks of whole UTF-8 lines."""
 
 import codecs
 import io

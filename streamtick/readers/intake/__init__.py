@@ -1,1 +1,1 @@
-"""Where the readers put what they read: the ticks, and the account of the rest."""
+"""This package stores what the readers produce: the ticks, and counts of the rows left out."""

@@ -1,4 +1,4 @@
-"""Quick operations on arrays of tick records."""
+"""These functions select and join arrays of tick records, faster than numpy's own."""
 
 from collections.abc import Sequence
 

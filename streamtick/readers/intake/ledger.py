@@ -1,6 +1,4 @@
-"""The symbols that files hold, and the account of every row that did not become a tick."""
-
-from __future__ import annotations
+"""This module numbers the symbols in the files, and counts every row that did not become a tick."""
 
 import logging
 from collections import Counter, defaultdict
@@ -36,7 +34,7 @@ class Account:
 
 
 class Ledger:
-    """Shared by all the files of a stream."""
+    """The symbols and the counts of rows left out, for all the files of a stream."""
 
     def __init__(self, *, skip_bad_rows: bool) -> None:
         self.symbols: dict[str, int] = {}

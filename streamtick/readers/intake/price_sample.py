@@ -1,6 +1,4 @@
-"""The prices kept aside for inferring tick sizes."""
-
-from __future__ import annotations
+"""This module keeps a sample of each symbol's prices, from which its tick size is inferred."""
 
 import numpy as np
 import polars as pl

@@ -1,4 +1,4 @@
-"""Ticks set aside in any order and given back in time order, in bounded memory."""
+"""The spool is an external sort: it takes ticks in any order and gives them back in time order."""
 
 import tempfile
 import weakref

@@ -1,1 +1,1 @@
-"""From a table's rows to tick records, by the rules of its layout."""
+"""This package turns a table's rows into tick records, by the rules of its layout."""

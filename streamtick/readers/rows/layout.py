@@ -1,6 +1,4 @@
-"""What a vendor's layout consists of. The vendors themselves are in `readers.vendors`."""
-
-from __future__ import annotations
+"""A `Layout` says how to recognise and read one vendor's files. The vendors are in `readers.vendors`."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -67,7 +65,7 @@ class Layout:
 
     @property
     def rules(self) -> dict[str, pl.Expr]:
-        """The expressions that it has, by name."""
+        """The expressions that this layout defines, by name."""
         return {name: rule for name, rule in vars(self).items() if isinstance(rule, pl.Expr)}
 
     def matches(self, table: Table, name: PurePath) -> bool:

@@ -1,4 +1,4 @@
-"""Rebuild the best bid and ask from quotes that each tell only a part."""
+"""This module rebuilds the best bid and ask from quotes that each give one side or one venue."""
 
 from collections.abc import Callable, Iterable, Iterator
 

@@ -1,6 +1,4 @@
-"""From the rows of one table to trades and quotes, cleaned as its vendor says."""
-
-from __future__ import annotations
+"""This module turns the rows of one table into trades and quotes, cleaned as its vendor says."""
 
 import logging
 from collections.abc import Iterator
@@ -12,7 +10,6 @@ import polars as pl
 from numpy.typing import NDArray
 
 from streamtick.errors import InputError
-from streamtick.readers.columns.doubts import FirstRows
 from streamtick.readers.columns.kinds import kinds_in, names_trades_or_quotes
 from streamtick.readers.columns.numbers import (
     Floats,
@@ -23,6 +20,7 @@ from streamtick.readers.columns.numbers import (
 )
 from streamtick.readers.columns.roles import PRICES, SIZES, SYMBOL_PARTS, Columns
 from streamtick.readers.columns.symbols import SymbolCodes
+from streamtick.readers.columns.warnings import FirstRows
 from streamtick.readers.intake.arrays import Mask, take
 from streamtick.readers.intake.ledger import Ledger
 from streamtick.readers.intake.spool import Spool
@@ -51,7 +49,7 @@ class Naming:
 
 
 class TableReader:
-    """Reads one table. Whatever its first rows leave in doubt is refused on construction."""
+    """Reads one table. Whatever its first rows leave unclear is refused on construction."""
 
     def __init__(
         self,
@@ -69,7 +67,7 @@ class TableReader:
         self._roles = roles = columns.roles | {
             role: unnamed(at - 1) for role, at in layout.extra_columns.items()
         }
-        self._times = TimeReader(table, columns.time_rivals, roles, facts)
+        self._times = TimeReader(table, columns.time_candidates, roles, facts)
         self.zone, self.is_zone_assumed = self._times.zone_name, self._times.is_zone_assumed
         if "symbol" in roles and not texts(sample[roles["symbol"]]).count():
             del roles["symbol"]
@@ -114,7 +112,7 @@ class TableReader:
             log.warning("%s has no header: reading %s; --columns overrides this", label, guessed)
 
     def _look_for_trouble(self, columns: Columns) -> None:
-        """No vendor vouches for this table, so its first rows must."""
+        """Check the first rows of a table that matches no vendor's layout, for signs of a misreading."""
         sample, roles = self._table.sample, self._roles
         written = {role: to_floats(sample[roles[role]], self._mark) for role in PRICES if role in roles}
         prices = pl.DataFrame(written).fill_nan(None)
@@ -261,7 +259,7 @@ class TableReader:
         return is_trade, is_quote
 
     def _prices(self, numbers: Floats, role: str, marks: dict[str, Mask]) -> Floats:
-        """In money, and NaN where the vendor means that there is none."""
+        """A column's prices in money, and NaN where the vendor means that there is none."""
         absences = [numbers == float(value) for value in self._placeholders.values]
         if role != "price" and "withdrawn" in marks:
             absences.append(marks["withdrawn"])

@@ -1,6 +1,4 @@
-"""From columns of numbers to tick records."""
-
-from __future__ import annotations
+"""This module packs columns of numbers into tick records."""
 
 from typing import Any
 

@@ -1,1 +1,1 @@
-"""From each kind of container to rows in named columns."""
+"""This package reads each kind of container, such as CSV, JSON or Parquet, as rows in named columns."""

@@ -1,6 +1,4 @@
-"""Rows in named columns, whatever they were stored in."""
-
-from __future__ import annotations
+"""This module defines a `Table`: rows in named columns, whatever they were stored in."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor

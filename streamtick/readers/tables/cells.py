@@ -1,4 +1,4 @@
-"""A column of any type as text or as rough numbers, for judging what it holds."""
+"""These functions view a column of any type as text or as rough numbers, to guess what it holds."""
 
 import polars as pl
 

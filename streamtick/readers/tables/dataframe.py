@@ -1,4 +1,4 @@
-"""Tables that polars or pandas hold: frames, and scans of Parquet and Arrow files."""
+"""This module reads polars and pandas frames, and Parquet and Arrow files, as tables."""
 
 from __future__ import annotations
 

@@ -1,6 +1,4 @@
-"""Tables in text, split into rows and columns."""
-
-from __future__ import annotations
+"""This module reads delimited text, such as CSV, as a table."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,18 +7,9 @@ import polars as pl
 
 from streamtick.errors import InputError
 from streamtick.readers.files.text import MAX_LINES_IN_A_ROW, Text, count_of, split_lines
+from streamtick.readers.tables import sniffing
 from streamtick.readers.tables.base import SAMPLE_ROWS, Block, Wanted, check_width, distinct_names
 from streamtick.readers.tables.headers import role_of
-from streamtick.readers.tables.sniffing import (
-    SEPARATORS,
-    count_values,
-    find_header,
-    find_separator,
-    rejoined,
-    split_keeping_moments,
-    splitter,
-    usual_width,
-)
 from streamtick.readers.wording import shown
 
 LINES_SNIFFED = 200
@@ -34,24 +23,24 @@ class DelimitedTable:
         self._text = text
         head = text.head()
         blank = next((at for at, line in enumerate(head) if line.strip()), 0)
-        lines = rejoined(head[blank : blank + LINES_SNIFFED])
+        lines = sniffing.rejoined(head[blank : blank + LINES_SNIFFED])
         for line in lines:
-            check_width(max(map(line.count, SEPARATORS[:-1])))
-        separator = find_separator(lines)
+            check_width(max(map(line.count, sniffing.SEPARATORS[:-1])))
+        separator = sniffing.find_separator(lines)
         if separator is None:
             if sum(bool(line.strip()) for line in lines) > 1:
                 raise InputError(f"holds no table of times and prices: it begins {shown(lines[0])}")
             separator = ","
         self.separator = separator
-        self._split = splitter(separator)
+        self._split = sniffing.splitter(separator)
         rows = [self._split(line) for line in lines]
         rows = [
-            [] if line.startswith("#") and count_values(row) and not _is_cell_error(line) else row
+            [] if line.startswith("#") and sniffing.count_values(row) and not _is_cell_error(line) else row
             for line, row in zip(lines, rows, strict=True)
         ]
-        width = usual_width(rows)[0]
+        width = sniffing.usual_width(rows)[0]
         check_width(width)
-        header, skipped = find_header(rows, width) if width else (None, len(lines))
+        header, skipped = sniffing.find_header(rows, width) if width else (None, len(lines))
         self._skip_lines = blank + skipped
         self.has_header = header is not None
         self._header = [name.strip() for name in header or ()]
@@ -69,8 +58,8 @@ class DelimitedTable:
         if self.separator == " ":
             header = self._header = header[1:] if header[0] == "#" else header
             if len(header) < width and not {"date", "time"} <= {role_of(name) for name in header}:
-                self._split = split_keeping_moments
-                width = usual_width([self._split(line) for line in lines])[0]
+                self._split = sniffing.split_keeping_moments
+                width = sniffing.usual_width([self._split(line) for line in lines])[0]
         rows = [row for row in map(self._split, lines) if len(row) == width]
         if width == len(header) + 1 and not any(len(self._split(line)) == len(header) for line in lines):
             if not any(row[-1].strip() for row in rows):

@@ -1,4 +1,4 @@
-"""Dukascopy's binary files of one hour each, .bi5."""
+"""This module reads Dukascopy's binary .bi5 files, which hold one hour each."""
 
 import logging
 import re

@@ -1,4 +1,4 @@
-"""What a column's name says about it."""
+"""This module works out a column's role, unit and time zone from its name."""
 
 import re
 import unicodedata
@@ -126,7 +126,7 @@ def key_of(name: str) -> str:
 
 @lru_cache(maxsize=4096)
 def meaning_of(name: str) -> tuple[str, tuple[int, ...]] | None:
-    """A column's role, and its rank among rivals for that role: the lowest is the surest."""
+    """A column's role, and its rank among candidates for that role: the lowest is the surest."""
     bare = re.sub(r"\(.*?\)|\[\D.*?\]", "", name[:200]) or name
     readings = [bare]
     if qualified := re.fullmatch(r"(?:[A-Z0-9]+|data|hd|levels|tick|trade|quote)\.(.+)", bare):
@@ -159,7 +159,7 @@ def unit_in(name: str) -> str | None:
 
 
 def zone_in(name: str) -> str | None:
-    """The zone that a name states beyond doubt."""
+    """The zone that a name clearly states."""
     if exact := re.search(r"(?:UTC|GMT) ?[-+][\d:]+|(?:Africa|America|Asia|Australia|Europe|US)/\w+", name):
         return exact[0]
     return next((_ZONES[word] for word in words_in(name) if word in _ZONES), None)

@@ -1,4 +1,4 @@
-"""Tables in JSON: one value a line, or one document."""
+"""This module reads JSON as a table, from one value a line or from one document."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any

@@ -1,6 +1,4 @@
-"""A table whose times are in another file, as a LOBSTER order book's are."""
-
-from __future__ import annotations
+"""This module reads a table whose times are in another file, as a LOBSTER order book's are."""
 
 from collections.abc import Iterator
 

@@ -1,6 +1,4 @@
-"""Find a text table's separator and header from its first lines."""
-
-from __future__ import annotations
+"""This module finds a text table's separator and header from its first lines."""
 
 import csv
 import re

@@ -1,1 +1,1 @@
-"""From a table's time columns to nanoseconds in UTC."""
+"""This package turns a table's time columns into nanoseconds in UTC."""

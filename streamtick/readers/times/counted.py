@@ -1,4 +1,4 @@
-"""Times written as numbers: since the epoch, since midnight, or as a clock's digits."""
+"""This module reads times written as numbers: since the epoch, since midnight, or as a clock's digits."""
 
 from datetime import UTC, datetime
 
@@ -80,7 +80,7 @@ def may_be_excel(sample: pl.Series) -> bool:
 
 
 def from_dotnet(values: pl.Series) -> pl.Series:
-    """Tenths of a microsecond since the year 1."""
+    """Convert .NET ticks, which are tenths of a microsecond since the year 1."""
     return to_nanoseconds(to_nanoseconds(values, 1) - _DOTNET_EPOCH, 100)
 
 

@@ -1,6 +1,4 @@
-"""Give every row of a file its time in UTC."""
-
-from __future__ import annotations
+"""This module gives every row of a file its time in UTC."""
 
 from collections.abc import Mapping, Sequence
 
@@ -21,10 +19,10 @@ class TimeReader:
     """Gives the rows of one file their times in UTC."""
 
     def __init__(
-        self, table: Table, rivals: Sequence[str], roles: Mapping[str, str], facts: TimeFacts
+        self, table: Table, candidates: Sequence[str], roles: Mapping[str, str], facts: TimeFacts
     ) -> None:
-        """`rivals` are the columns that may hold the time, of which the finest is taken."""
-        self._scheme = SchemeFinder(table, roles, facts).finest(rivals)
+        """`candidates` are the columns that may hold the time, of which the finest is taken."""
+        self._scheme = SchemeFinder(table, roles, facts).finest(candidates)
         self._zone_column = None if self._scheme.is_absolute else roles.get("zone")
         self.columns = (*self._scheme.columns, *filter(None, [self._zone_column]))
         self.description = self._scheme.description

@@ -1,6 +1,4 @@
-"""Work out from a file's first rows how it tells the time."""
-
-from __future__ import annotations
+"""This module works out from a file's first rows which columns give the time, and in what format."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +15,7 @@ from streamtick.readers.tables.cells import mostly, texts, typical_number
 from streamtick.readers.tables.headers import unit_in, zone_in
 from streamtick.readers.times import counted
 from streamtick.readers.times.counted import EARLIEST, LATEST, NANOSECONDS, to_nanoseconds, within
-from streamtick.readers.times.looks import TIME_OF_DAY, days_in, looks_like_date
+from streamtick.readers.times.guess import TIME_OF_DAY, days_in, looks_like_date
 from streamtick.readers.times.spelled import FIRST_YEAR, LAST_YEAR, Spelling, spellings_of
 from streamtick.readers.times.zones import DAY
 from streamtick.readers.wording import shown
@@ -62,17 +60,17 @@ class SchemeFinder:
     def __init__(self, table: Table, roles: Mapping[str, str], facts: TimeFacts) -> None:
         self._table, self._sample, self._roles, self._facts = table, table.sample, roles, facts
 
-    def finest(self, rivals: Sequence[str]) -> Scheme:
+    def finest(self, candidates: Sequence[str]) -> Scheme:
         schemes: list[Scheme] = []
         errors: list[InputError] = []
-        for name in rivals:
+        for name in candidates:
             try:
                 schemes.append(self._with_fraction(self._scheme(name)))
             except InputError as error:
                 errors.append(error)
         if not schemes:
             raise min(errors, key=lambda error: isinstance(error, NoTimeError))
-        if len(rivals) == 1:
+        if len(candidates) == 1:
             return schemes[0]
         timed = [scheme for scheme in schemes if self._resolution(scheme) < DAY]
         if not timed and errors:  # a date is no stand-in for the time beside it

@@ -1,6 +1,4 @@
-"""Dates and times written as text."""
-
-from __future__ import annotations
+"""This module parses dates and times that are written as text."""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""From the clock on the wall to UTC."""
+"""This module converts local times to UTC, through the changes of daylight saving."""
 
 import re
 import zoneinfo

@@ -1,4 +1,4 @@
-"""The Bessel function and the Skellam law against scipy, and beyond where scipy works."""
+"""The Bessel function and the Skellam distribution against scipy, and beyond where scipy works."""
 
 import math
 
@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from streamtick.models.distributions import skellam as skellam_law
+from streamtick.models.distributions import skellam
 from streamtick.models.distributions.bessel import log_ive
 
 
@@ -23,7 +23,7 @@ def test_the_bessel_function_and_its_slope(order):
 
 def test_an_order_at_which_scipy_underflows():
     half = 0.009783 / 2
-    log_mass = skellam_law.inflated(260, skellam_law.logpmf(260, half, half), 0.08)
+    log_mass = skellam.inflated(260, skellam.logpmf(260, half, half), 0.08)
     assert log_mass == pytest.approx(-2572.8366197000432, rel=1e-12)
 
 
@@ -33,22 +33,22 @@ def test_an_order_at_which_scipy_underflows():
 )
 def test_the_tail_is_the_sum_of_the_pmf(up, down, tolerance):
     support = np.arange(-1200, 1200)
-    pmf = np.exp([skellam_law.logpmf(float(k), up, down) for k in support])
+    pmf = np.exp([skellam.logpmf(float(k), up, down) for k in support])
     assert pmf == pytest.approx(stats.skellam.pmf(support, up, down), rel=1e-9, abs=1e-30)
     for deviations in (-6, -1, 0, 0.5, 2, 6):
         k = float(round(up - down + deviations * math.sqrt(up + down)))
         expected = pmf[support == k][0], pmf[support > k].sum(), pmf @ np.maximum(support - k, 0)
-        mass, probability, excess = skellam_law.beyond(k, up, down)
+        mass, probability, excess = skellam.beyond(k, up, down)
         assert (mass, probability) == pytest.approx(expected[:2], rel=tolerance, abs=0)
         assert excess == pytest.approx(expected[2], rel=50 * tolerance, abs=0)  # a difference of two terms
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(st.floats(-30, 30), st.floats(-30, 30), st.integers(-(2**53), 2**53))
-def test_the_law_is_finite_over_the_whole_range(log_up, log_down, k):
+def test_the_distribution_is_finite_over_the_whole_range(log_up, log_down, k):
     up, down = math.exp(log_up), math.exp(log_down)
-    mass, probability, excess = skellam_law.beyond(float(k), up, down)
-    assert -math.inf < skellam_law.logpmf(float(k), up, down) <= 0
+    mass, probability, excess = skellam.beyond(float(k), up, down)
+    assert -math.inf < skellam.logpmf(float(k), up, down) <= 0
     assert 0 <= mass <= 1
     assert 0 <= probability <= 1
     assert probability <= excess < math.inf

@@ -1,4 +1,4 @@
-"""Whether a column's values look like times or dates."""
+"""These tests guess from a column's values whether it holds times or dates."""
 
 import polars as pl
 

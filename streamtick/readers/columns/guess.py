@@ -1,6 +1,4 @@
-"""What a column's values say about its role."""
-
-from __future__ import annotations
+"""These tests guess a column's role from its values: a price, a counter, a side or a flag."""
 
 import re
 

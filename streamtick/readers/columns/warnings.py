@@ -1,6 +1,4 @@
-"""Signs, in the first rows of a table, that reading it plainly would give wrong ticks."""
-
-from __future__ import annotations
+"""This module checks a table's first rows for signs that a plain reading would give wrong ticks."""
 
 import logging
 from collections.abc import Mapping
@@ -8,8 +6,8 @@ from collections.abc import Mapping
 import polars as pl
 
 from streamtick.errors import InputError
+from streamtick.readers.columns.guess import is_side
 from streamtick.readers.columns.kinds import check_sides, names_trades_or_quotes
-from streamtick.readers.columns.looks import is_side
 from streamtick.readers.columns.roles import SYMBOL_PARTS, Columns
 from streamtick.readers.tables.cells import texts
 from streamtick.readers.wording import shown
@@ -32,7 +30,7 @@ class FirstRows:
         self._prices = prices.with_columns(symbol=symbols)
         # One instrument's quotes may differ widely between exchanges, but its trades do not.
         unused = _named(columns.roles, "kind", *(() if "bid" in prices else ["exchange"]))
-        used = {*columns.roles.values(), *columns.time_rivals} - {*unused}
+        used = {*columns.roles.values(), *columns.time_candidates} - {*unused}
         self._others = [
             column
             for column in sample.iter_columns()

@@ -1,13 +1,18 @@
-"""The compiled scores against whole tables of each law, written out from its definition."""
+"""The compiled scores against whole tables of each distribution, written out from its definition."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from streamtick.backtest.laws import score_laws
+from streamtick.backtest.assess import assess
+from streamtick.backtest.scores import score_distributions
+from streamtick.backtest.study import Study
 from streamtick.models.diagnostics import ranked_probability_score
+from streamtick.registry import FILTERS, PRICE_MODELS, PriceModelEntry
 from streamtick.signals import Law
-from tests.backtest.tools import history_of, price_signal
+from tests.backtest.tools import forecasts, history_of, price_signal
 
 
 def pmf_of(law, support):
@@ -26,8 +31,8 @@ def pmf_of(law, support):
 
 
 def scored(law, moves):
-    laws = history_of([price_signal(0, None, (), law=law)] * len(moves)).market.read()
-    return score_laws(laws, np.array(moves, float))
+    history = history_of([price_signal(0, None, (), law=law)] * len(moves))
+    return score_distributions(history.family, history.market.read(), np.array(moves, float))
 
 
 @pytest.mark.parametrize(
@@ -55,6 +60,19 @@ def test_the_scores_match_the_whole_table(law):
 
 
 def test_a_vast_scale_or_move_is_summed_in_blocks():
-    # The continuous Laplace law's score is |y| + s exp(-|y| / s) - 3 s / 4.
+    # The continuous Laplace distribution's score is |y| + s exp(-|y| / s) - 3 s / 4.
     rps = scored(Law("zipf", 0.0, 1e11, None, 0.0), [0, -1e15]).rps
     assert rps == pytest.approx([0.25e11, 1e15 - 0.75e11], rel=1e-4)
+
+
+@pytest.mark.parametrize("family", ["dynamic-skellam", "without-a-class", "yet-to-come"])
+def test_a_family_that_publishes_no_whole_distribution_has_no_scores(family, monkeypatch):
+    monkeypatch.setitem(PRICE_MODELS, "without-a-class", PriceModelEntry("toy:Toy"))
+    assert scored(Law(family, 0.0, 2.0, None, 0.0), [0, 1]) is None
+
+
+def test_a_kind_that_cannot_be_tested_is_named_and_left_out(monkeypatch):
+    monkeypatch.setitem(FILTERS, "volume", FILTERS["activity"])
+    history = history_of(forecasts(np.zeros(300), np.ones(300)))
+    history.add(SimpleNamespace(kind="volume", symbol="A", ts=0))
+    assert "The volume signal is not tested." in assess(Study(history)).notes

@@ -1,4 +1,4 @@
-"""Ticks in which a filter of the engine would observe a given series."""
+"""This module makes up ticks in which a filter of the engine would observe a given series."""
 
 from datetime import UTC, datetime
 from typing import Any

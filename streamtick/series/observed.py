@@ -1,21 +1,17 @@
-"""The series that ``fit`` is given: a column of numbers, or what a filter of the engine would observe."""
-
-from __future__ import annotations
+"""This module reads the series to fit: a column of numbers, or what the engine would observe in ticks."""
 
 import contextlib
 import logging
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from streamtick.cli.console import with_progress
-from streamtick.cli.series.catalogue import OBSERVED, Entry, Options
 from streamtick.config import Config, nanoseconds
 from streamtick.config.checks import MOST_IN_A_WINDOW
 from streamtick.errors import InputError
@@ -25,9 +21,13 @@ from streamtick.readers import ReadOptions, TickStream, read_ticks
 from streamtick.readers.files.archives import sources_in
 from streamtick.readers.files.finding import STDIN, find_files
 from streamtick.readers.series import Column, read_column
+from streamtick.series.catalogue import OBSERVER, Options, default_bar, model_class
+from streamtick.ticks import TickBatch
 from streamtick.wording import listed
 
 log = logging.getLogger(__name__)
+
+Progress = Callable[[TickStream], Iterable[TickBatch]]
 
 
 class Series(NamedTuple):
@@ -42,12 +42,14 @@ class Series(NamedTuple):
 
 def read_series(
     files: Sequence[Path],
-    entry: Entry,
+    name: str,
     column: str | None,
     reading: ReadOptions,
     config: Config,
     bar: str | None,
+    progress: Progress = iter,
 ) -> Series:
+    """Read the series for the model of this name. The ticks pass through `progress` as they are read."""
     with _rereadable(files) as names:
         paths = find_files(names)
         sources = [source for path in paths for source in sources_in(path)]
@@ -63,7 +65,7 @@ def read_series(
             if states_ticks or not str(error).startswith(tuple(source.label for source in sources)):
                 raise
             raise InputError(f"{error}. If it holds a series and not ticks, give --column") from None
-        return _from_ticks(stream, entry, config, bar)
+        return _from_ticks(stream, name, config, bar, progress)
 
 
 @contextlib.contextmanager
@@ -87,44 +89,43 @@ def _rereadable(files: Sequence[Path]) -> Iterator[list[Path]]:
             raise InputError(str(error).replace(f"{folder}/", "")) from None
 
 
-def _from_ticks(stream: TickStream, entry: Entry, config: Config, bar: str | None) -> Series:
+def _from_ticks(stream: TickStream, name: str, config: Config, bar: str | None, progress: Progress) -> Series:
+    model = model_class(name)
+    kind = OBSERVER[model.observes]
     symbols = next(iter(stream)).symbols
     if len(symbols) != 1:
         raise InputError(f"a fit is of one instrument: choose one of {listed(sorted(symbols))} with --symbol")
     own = config.for_symbol(symbols[0])
     if bar is not None:
         nanoseconds(bar, "--bar")  # or the message would name a setting
-        if entry.filter == "price" and own.clock == "tick":
+        if kind == "price" and own.clock == "tick":
             raise InputError("--bar is of no use on the tick clock, which takes a move on every trade")
     # Only the series is wanted of the engine, and a seasonal profile would refuse some bars.
-    changes: Options = {f"{entry.filter}_bar": bar or entry.usual_bar(own), "activity_seasonal": False}
+    changes: Options = {f"{kind}_bar": bar or default_bar(name, own), "activity_seasonal": False}
     own = replace(own, refit=False, horizons=(), params=(), symbols={}, **changes)
     if own.session:
         stream.require_zone("a session")
-    values, bar_s, tick_size = observations(stream, own, entry.filter)
+    values, bar_s, tick_size = observations(stream, own, kind, progress)
     if not (len(values) and tick_size):
-        lack = "sound quotes" if entry.filter == "spread" else "prices"
+        lack = "sound quotes" if kind == "spread" else "prices"
         raise InputError(
             f"{symbols[0]} has no {lack} that span a bar" + " in its session" * bool(own.session)
         )
-    options = dict(entry.on_ticks)
-    if entry.filter == "spread":
-        from streamtick.models.trawl.grid import choose_grid
-
-        floor, unit = choose_grid(values.astype(np.int64), 0, len(values))
-        options |= {"dt": bar_s, "floor": floor, "unit": unit}
+    options = model.options_for_ticks(values, bar_s)
     clock = f"every {bar_s:g} s" if bar_s else "tick by tick"
-    description = f"the {OBSERVED[entry.filter]}s of {symbols[0]} {clock}, with a tick size of {tick_size:g}"
+    description = f"the {model.observes}s of {symbols[0]} {clock}, with a tick size of {tick_size:g}"
     return Series(values, description, options, stream.paths, sampling=Sampling(bar_s, tick_size))
 
 
-def observations(stream: TickStream, config: Config, kind: str) -> tuple[Floats, float | None, float | None]:
+def observations(
+    stream: TickStream, config: Config, kind: str, progress: Progress = iter
+) -> tuple[Floats, float | None, float | None]:
     """One instrument's series as the engine's refits see it, its bar in seconds, and its tick size."""
     from streamtick.engine.engine import Engine
 
     whole_window: Options = {f"{kind}_window": MOST_IN_A_WINDOW}
     engine = Engine(replace(config, **whole_window))
-    for batch in with_progress(stream, stream, "reading"):
+    for batch in progress(stream):
         engine.process(batch)
     instrument = engine[engine.symbols[0]]
     values = instrument.window(kind)

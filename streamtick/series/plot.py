@@ -1,6 +1,4 @@
-"""A picture of a fit: its latest one-step forecasts, and whether their errors look like noise."""
-
-from __future__ import annotations
+"""This module draws a fit's latest one-step forecasts, and charts of whether its errors look like noise."""
 
 import math
 from pathlib import Path
@@ -9,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from streamtick.cli.series.observed import Series
 from streamtick.models import Fit, IntegerDistribution, diagnostics
 from streamtick.models.checks import Floats
+from streamtick.series.observed import Series
 
 _SHOWN, _LEVEL, _BINS, _LAGS = 2_000, 0.99, 20, 30
 
@@ -22,10 +20,16 @@ def forecasts(fit: Fit[Any], values: Floats) -> Floats:
     model.run(values[:first])
     for position, y in enumerate(values[first:], first):
         if not math.isnan(y):
-            law = model.forecast()
-            half = 0.5 * (1 if isinstance(law, IntegerDistribution) else fit.settings["resolution"])
+            forecast = model.forecast()
+            half = 0.5 * (1 if isinstance(forecast, IntegerDistribution) else fit.settings["resolution"])
             rows.append(
-                (position, y, law.ppf(1 - _LEVEL), law.tail(_LEVEL).var, *law.cdf([y - half, y + half]))
+                (
+                    position,
+                    y,
+                    forecast.ppf(1 - _LEVEL),
+                    forecast.tail(_LEVEL).var,
+                    *forecast.cdf([y - half, y + half]),
+                )
             )
         model.update(y)
     return np.array(rows).T

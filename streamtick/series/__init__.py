@@ -1,0 +1,1 @@
+"""This package takes a model's series from ticks, and makes ticks from a simulated series."""
