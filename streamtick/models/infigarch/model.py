@@ -38,6 +38,11 @@ _RANGES: dict[str, tuple[float, float, str]] = {
     "phi": (0, math.inf, "(]"),
 }
 _MEMORIES: dict[str, dict[str, Any]] = {"ingarch": {"d": 0}, "infigarch": {}, "inhygarch": {"eta": None}}
+_VARIANTS: dict[str, dict[str, Any]] = {
+    f"{memory} {name}": {**options, "distribution": name}
+    for memory, options in _MEMORIES.items()
+    for name in ("poisson", "negbin")
+}
 
 
 class Infigarch(Model):
@@ -71,11 +76,7 @@ class Infigarch(Model):
 
     observes = "count"
     typical: ClassVar = {"beta0": 0.3, "alpha": 0.2, "beta": 0.5, "d": 0.4, "phi": 3}
-    variants: ClassVar = {
-        f"{memory} {name}": {**options, "distribution": name}
-        for memory, options in _MEMORIES.items()
-        for name in ("poisson", "negbin")
-    }
+    variants = _VARIANTS
 
     def __init__(
         self,

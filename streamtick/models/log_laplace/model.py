@@ -25,6 +25,11 @@ _SHAPES = {"gaussian": kernels.GAUSSIAN, "laplace": kernels.LAPLACE}
 _LEAST_DELTA = 1e-4  # the incomplete gamma functions need ever more terms towards zero
 _LARGEST_RETURN = 1e100
 _IN_TICKS = {"resolution": 1}
+_VARIANTS: dict[str, dict[str, Any]] = {
+    f"{innovations}, {lags} lags": {"innovations": innovations, "lags": lags, "method": "likelihood"}
+    for innovations in _SHAPES
+    for lags in (2, 5, 10)
+}
 
 
 class Extreme(NamedTuple):
@@ -88,11 +93,7 @@ class LogLaplace(Model):
     """
 
     typical: ClassVar = {"delta": 0.25, "intercept": 0.5, "ar": (0.3, 0.2, 0.2)}
-    variants: ClassVar = {
-        f"{innovations}, {lags} lags": {"innovations": innovations, "lags": lags, "method": "likelihood"}
-        for innovations in _SHAPES
-        for lags in (2, 5, 10)
-    }
+    variants = _VARIANTS
 
     def __init__(
         self,

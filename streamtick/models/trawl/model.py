@@ -30,6 +30,11 @@ PAIR_LAGS = 10
 
 _NOTHING_YET = -1.0  # to the kernels of counts
 _TYPICAL_FORM: dict[str, Any] = {"basis": "negbin", "trawl": "gamma", "dt": 5}
+_VARIANTS: dict[str, dict[str, Any]] = {
+    f"{basis} {trawl}": {"basis": basis, "trawl": trawl}
+    for basis in ("poisson", "negbin")
+    for trawl in ("exp", "ig", "gamma")
+}
 
 
 class Trawl(Model):
@@ -59,11 +64,7 @@ class Trawl(Model):
 
     observes = "spread"
     typical: ClassVar = _TYPICAL_FORM | {"floor": 1, "m": 0.05, "p": 0.6, "H": 1.7, "alpha": 48}
-    variants: ClassVar = {
-        f"{basis} {trawl}": {"basis": basis, "trawl": trawl}
-        for basis in ("poisson", "negbin")
-        for trawl in ("exp", "ig", "gamma")
-    }
+    variants = _VARIANTS
 
     def __init__(
         self, basis: str, trawl: str, dt: float, *, floor: int = 0, unit: int = 1, **params: Any
