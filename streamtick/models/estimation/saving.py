@@ -24,9 +24,12 @@ class Header(msgspec.Struct):
     version: int
 
 
-class SavedSampling(msgspec.Struct):
+class _Sampling(msgspec.Struct):
     bar_s: Annotated[float, msgspec.Meta(gt=0)] | None
     tick_size: Annotated[float, msgspec.Meta(gt=0)]
+
+
+SavedSampling = _Sampling  # the listing of the public format knows it by that name
 
 
 class Record(Header):
@@ -48,7 +51,7 @@ class Record(Header):
     covariance: list[list[float | None]]
     state: dict[str, Any]
     maximises_loglik: bool = True
-    sampling: SavedSampling | None = None
+    sampling: _Sampling | None = None
 
 
 def write_record(record: Record, path: str | os.PathLike[str]) -> None:
