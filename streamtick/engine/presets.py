@@ -66,9 +66,9 @@ def _fields(model: Any, config: Config) -> Fields:
         case Trawl():
             return _spread_fields(model)
     assert isinstance(model, LogLaplace)
-    _require(model.law.resolution == 1, "moves in ticks, which have a resolution of 1")
+    _require(model.kernel_params.resolution == 1, "moves in ticks, which have a resolution of 1")
     _require(len(model.ar) <= MOST_EXTREME_LAGS, f"at most {MOST_EXTREME_LAGS} lags")
-    return extreme_fields(model.delta, model.intercept, model.law.shape, model.ar)
+    return extreme_fields(model.delta, model.intercept, model.kernel_params.shape, model.ar)
 
 
 def _activity_fields(model: Infigarch, config: Config) -> Fields:

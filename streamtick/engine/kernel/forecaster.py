@@ -46,7 +46,7 @@ def forecast(forecaster: Row, history: Row) -> shifted.Shifted:
         forecaster.tested_theta, forecaster.tested_pi, forecaster.tested_location = theta, pi, location
         for i in range(TERM_COUNT):
             forecaster.tested_covariates[i] = x[i]
-    return shifted.law_at(theta, NU, pi, location)
+    return shifted.distribution_at(theta, NU, pi, location)
 
 
 @helper
@@ -66,7 +66,7 @@ def is_due(forecaster: Row, move: float) -> bool:
 def learn(forecaster: Row, room: Floats) -> float:
     """Score the completed move, and return its log score."""
     y, theta, pi = forecaster.moved, forecaster.tested_theta, forecaster.tested_pi
-    law = shifted.law_at(theta, NU, pi, forecaster.tested_location)
+    law = shifted.distribution_at(theta, NU, pi, forecaster.tested_location)
     log_score, drawn, score = shifted.observe(law, y)
 
     if theta > _LEAST_THETA or score > 0.0:

@@ -28,12 +28,12 @@ def rewind(price: Row) -> None:
 
 @helper
 def quantile(price: Row, chance: float) -> tuple[float, float, float]:
-    return kernels.quantile(kernels.law_at(price.theta, price.pi)[0], chance)
+    return kernels.quantile(kernels.distribution_at(price.theta, price.pi)[0], chance)
 
 
 @helper
 def vol(price: Row) -> float:
-    return math.sqrt(kernels.law_at(price.theta, price.pi)[1])
+    return math.sqrt(kernels.distribution_at(price.theta, price.pi)[1])
 
 
 @helper

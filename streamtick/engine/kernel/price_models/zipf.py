@@ -69,15 +69,15 @@ def describe(price: Row, signal: Row) -> None:
 
 
 @inlined_helper
-def _law(price: Row) -> kernels.Law:
+def _law(price: Row) -> kernels.Distribution:
     law = price.law
-    return kernels.Law(law[0], law[1], law[2], law[3], law[4], law[5], law[6], law[7])
+    return kernels.Distribution(law[0], law[1], law[2], law[3], law[4], law[5], law[6], law[7])
 
 
 @helper
 def _set_theta(price: Row, theta: float) -> None:
     law = price.law
     price.theta, price.tried = theta, 0.0
-    found, variance = kernels.law_at(theta, price.nu, price.pi)
+    found, variance = kernels.distribution_at(theta, price.nu, price.pi)
     law[0], law[1], law[2], law[3], law[4], law[5], law[6], law[7] = found
     price.vol = math.sqrt(variance)
