@@ -63,6 +63,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def entry_point(function: Any, types: str) -> Callable[..., Any]:
+    """A kernel's machine code for these types of arguments, to call without numba's dispatch."""
+    return cast(Callable[..., Any], function if IS_UNCOMPILED else function.compile(types))
+
+
 def needs_compiling(function: Any) -> bool:
     """Whether the next call of a kernel will have to run the compiler."""
     if IS_UNCOMPILED or function.signatures:

@@ -121,9 +121,9 @@ class Extreme(Filter):
         )
 
     def from_model(self, model: Any, config: Config) -> Fields:
-        require(model.law.resolution == 1, "moves in ticks, which have a resolution of 1")
+        require(model.kernel_params.resolution == 1, "moves in ticks, which have a resolution of 1")
         require(len(model.ar) <= MOST_LAGS, f"at most {MOST_LAGS} lags")
-        return _fields(model.law, model.ar)
+        return _fields(model.kernel_params, model.ar)
 
     def to_model(self, own: FilterState) -> LogLaplace:
         row = own.record

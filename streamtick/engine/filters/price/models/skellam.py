@@ -32,12 +32,12 @@ def rewind(own: Row) -> None:
 
 @helper
 def quantile(own: Row, side: int, target: float, last: float) -> tuple[float, float, float]:
-    return kernels.quantile(kernels.law_at(own.theta, own.pi)[0], target)
+    return kernels.quantile(kernels.distribution_at(own.theta, own.pi)[0], target)
 
 
 @helper
 def vol(own: Row) -> float:
-    return math.sqrt(kernels.law_at(own.theta, own.pi)[1])
+    return math.sqrt(kernels.distribution_at(own.theta, own.pi)[1])
 
 
 @helper

@@ -74,16 +74,18 @@ def describe(own: Row, out: Row) -> None:
 
 
 @inlined_helper
-def _distribution(own: Row) -> kernels.Law:
+def _distribution(own: Row) -> kernels.Distribution:
     values = own.distribution
-    return kernels.Law(values[0], values[1], values[2], values[3], values[4], values[5], values[6], values[7])
+    return kernels.Distribution(
+        values[0], values[1], values[2], values[3], values[4], values[5], values[6], values[7]
+    )
 
 
 @helper
 def _set_theta(own: Row, theta: float) -> None:
     values = own.distribution
     own.theta, own.tried = theta, 0.0
-    found, variance = kernels.law_at(theta, own.nu, own.pi)
+    found, variance = kernels.distribution_at(theta, own.nu, own.pi)
     values[0], values[1], values[2], values[3], values[4], values[5], values[6], values[7] = found
     own.vol = math.sqrt(variance)
 
