@@ -16,3 +16,5 @@ def shared():
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=300)
 settings.load_profile("seeded")
+
+collect_ignore = ["engine/toys"]  # they import only once they are in the registry

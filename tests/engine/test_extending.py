@@ -19,7 +19,7 @@ from tests.helpers import market, write_csv
 from tests.store.make_fixture import VERSIONS
 from tools.project import ROOT
 
-SOURCE, TOYS = Path(streamtick.__file__).parent, ROOT / "examples/extending"
+SOURCE, TOYS = Path(streamtick.__file__).parent, ROOT / "tests/engine/toys"
 
 
 @pytest.fixture(scope="module")

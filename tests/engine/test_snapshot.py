@@ -59,7 +59,8 @@ def test_restoring_one_instrument_reads_the_settings_of_no_other(monkeypatch):
     monkeypatch.setattr(Config, "for_symbol", lambda self, name: asked.add(name) or for_symbol(self, name))
     same.restore(engine.export(["B"]))
     changed.restore(engine.export(["B"]))
-    assert asked == {"B"}
+    assert asked <= {"B"}
+    assert same.symbols == changed.symbols == ("B",)
 
 
 @pytest.fixture

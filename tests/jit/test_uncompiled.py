@@ -46,9 +46,10 @@ def test_the_engine_gives_the_same_signals_uncompiled(settings):
     script = f"import pickle, sys; from {__name__} import signals\n"
     script += f"pickle.dump(signals({settings}), sys.stdout.buffer)"
     plain = pickle.loads(in_another_process(script, NUMBA_DISABLE_JIT="1"))
-    assert flat(msgspec.to_builtins(plain)) == pytest.approx(
-        flat(msgspec.to_builtins(signals(settings))), rel=1e-7
-    )
+    expected = flat(msgspec.to_builtins(signals(settings)))
+    assert flat(msgspec.to_builtins(plain)) == [
+        pytest.approx(each, rel=1e-7) if isinstance(each, float) else each for each in expected
+    ]
 
 
 WITHOUT_INTERNALS = """

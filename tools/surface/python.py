@@ -39,6 +39,7 @@ INTERNAL = {
     "Engine.process": "fits",
     "Fit": "__init__",
     "Infigarch": "psi restore",
+    "InstrumentView": "model",
     "LogLaplace": "kernel_params",
     "Model": "example_arguments observes options_for_ticks published typical variants",
     "SignalBatch": "__init__ encoded refits",
