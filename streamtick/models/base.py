@@ -1,7 +1,5 @@
 """This module defines the interface that every model implements, and finds the models' classes."""
 
-from __future__ import annotations
-
 import importlib
 import inspect
 from abc import ABC, abstractmethod
@@ -20,7 +18,7 @@ Seed = int | np.random.Generator | None
 FORECAST_PATHS = 20_000
 """Paths behind a forecast of several steps that has no closed form. Their seed is fixed."""
 
-_CLASSES: dict[str, type[Model]] = {}
+_CLASSES: dict[str, type["Model"]] = {}
 _MODEL_FILES = sorted(Path(__file__).parent.glob("*/model.py"))
 
 

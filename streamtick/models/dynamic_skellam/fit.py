@@ -33,14 +33,11 @@ class DynamicSkellamFit(Fit[Any]):
         coordinates: Coordinates,
         best: Maximum,
         filters_best: Maximum,
-        held: dict[str, float],
-        notes: list[str],
+        **details: Any,
     ) -> None:
         lacking = coordinates.names_on(best.on_bounds + filters_best.on_bounds)
         nobs = int(np.sum(~np.isnan(moves)))
-        super().__init__(
-            model, moves, best.converged, fixed=held, without_errors=lacking, nobs=nobs, notes=notes
-        )
+        super().__init__(model, moves, best.converged, without_errors=lacking, nobs=nobs, **details)
         self.loglik, self._coordinates, self._best = best.loglik, coordinates, filters_best
 
     @cached_property
@@ -79,15 +76,15 @@ def fit_moves(
     notes = ["The likelihood is the online filter's."]
     if method != "filter":
         likelihood = SimulatedLikelihood(lambda point: model_at(point).state_space().bind(moves), sampling)
-        if (
-            method == "nais"
-            or likelihood.focus(best.point).effective_draws >= _LEAST_EFFECTIVE * sampling.draws
-        ):
+        enough = _LEAST_EFFECTIVE * sampling.draws
+        if method == "nais" or likelihood.focus(best.point).effective_draws >= enough:
             best, weights = likelihood.maximise(coordinates.bounds, best.point)
             notes = [note_on(weights)]
         else:
             notes = ["The likelihood is the online filter's, since the importance weights were too uneven."]
-    return DynamicSkellamFit(model_at(best.point), moves, coordinates, best, filters_best, held, notes)
+    return DynamicSkellamFit(
+        model_at(best.point), moves, coordinates, best, filters_best, fixed=held, notes=notes
+    )
 
 
 def _starts(moves: Floats) -> list[Params]:

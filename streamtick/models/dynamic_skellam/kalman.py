@@ -154,10 +154,8 @@ def _absorb(sites: Sites, k: int, out: Filtered) -> None:
     a00, a01 = 1.0 + c[0, 0] * f[0, 0] + c[0, 1] * f[0, 1], c[0, 0] * f[0, 1] + c[0, 1] * f[1, 1]
     a10, a11 = c[0, 1] * f[0, 0] + c[1, 1] * f[0, 1], 1.0 + c[0, 1] * f[0, 1] + c[1, 1] * f[1, 1]
     determinant = a00 * a11 - a01 * a10
-    pull_0, pull_1 = (
-        (a11 * slope_0 - a01 * slope_1) / determinant,
-        (a00 * slope_1 - a10 * slope_0) / determinant,
-    )
+    pull_0 = (a11 * slope_0 - a01 * slope_1) / determinant
+    pull_1 = (a00 * slope_1 - a10 * slope_0) / determinant
     out.pull[k, 0, 0], out.pull[k, 1, 0] = pull_0, pull_1
     out.precision[k, 0, 0] = (a11 * c[0, 0] - a01 * c[0, 1]) / determinant
     out.precision[k, 0, 1] = out.precision[k, 1, 0] = (a11 * c[0, 1] - a01 * c[1, 1]) / determinant
@@ -241,11 +239,8 @@ def _variances(
             transition = system.transition[now % len(system.transition)]
             _product(spare, transition.T, n)
             _product(n, transition.T, spare.T)
-        design, loading, precision = (
-            system.design[k % len(system.design)],
-            filtered.loading[k],
-            filtered.precision[k],
-        )
+        design = system.design[k % len(system.design)]
+        loading, precision = filtered.loading[k], filtered.precision[k]
         # N becomes L' N L + Z' G Z for L = I - M' G Z, one side at a time.
         _product(weighted, loading, n)
         _product(half, precision, weighted)

@@ -84,11 +84,8 @@ def _grid(state: State) -> Grid:
     shear = state.covariance / level_step
     rest = max(state.tilt_variance - shear * shear, 0.0)
     # The variance that the tilt's uncertainty gives the move, beside that of the Poisson counts.
-    ratio = (
-        0.25
-        * rest
-        * (_intensity(state.level + 0.5 * state.tilt) + _intensity(state.level - 0.5 * state.tilt))
-    )
+    total = _intensity(state.level + 0.5 * state.tilt) + _intensity(state.level - 0.5 * state.tilt)
+    ratio = 0.25 * rest * total
     on_grid = rest / (1.0 + ratio * ratio)
     kept = rest - on_grid
     same, cross = math.expm1(0.25 * kept), -2.0 * math.expm1(-0.25 * kept)

@@ -277,10 +277,7 @@ def _covariances(name: str, values: ArrayLike, m: int) -> Floats:
 
 def _ordered(values: ArrayLike) -> Integers:
     times = np.asarray(values, dtype=np.float64)
-    if (
-        times.ndim != 1
-        or not (np.isfinite(times).all() and (np.diff(times, prepend=0) >= 0).all())
-        or (times % 1).any()
-    ):
+    is_series = times.ndim == 1 and np.isfinite(times).all()
+    if not is_series or (np.diff(times, prepend=0) < 0).any() or (times % 1).any():
         raise ValueError("times must be a series of whole numbers from 0 up, in order")
     return times.astype(np.int64)

@@ -57,9 +57,7 @@ def _climb_whitened(
     )
     point, near = start + axes @ best.point, _STEP_IN_ERRORS * errors
     point = np.where(point < low + near, low, np.where(point > high - near, high, point))
-    on_bounds = tuple(
-        name for (name, ends), value in zip(bounds.items(), point, strict=True) if value in ends
-    )
+    on_bounds = tuple(name for name, value in zip(bounds, point, strict=True) if value in bounds[name])
     return Maximum(point, float(shares(point).sum()), best.converged, on_bounds)
 
 

@@ -1,7 +1,5 @@
 """A `Fit` is the result of estimating a model. It can be tested, summarised, saved and loaded again."""
 
-from __future__ import annotations
-
 import copy
 import math
 import os
@@ -29,8 +27,6 @@ class ConvergenceWarning(UserWarning):
 
 
 class Estimate(NamedTuple):
-    """What an optimiser found."""
-
     params: dict[str, float]
     converged: bool
     on_bounds: tuple[str, ...] = ()
@@ -54,7 +50,6 @@ class Fit(Generic[FittedModel]):
 
     Args:
         model: At the estimates, having seen nothing.
-        data: The observations.
         converged: Whether the optimiser reached a maximum. If not, this warns.
         fixed: The flattened names of the parameters that were not estimated.
         without_errors: Those of others that get no standard error.
@@ -156,7 +151,7 @@ class Fit(Generic[FittedModel]):
         gaps = np.array([estimates[name] - value for name, value in values.items()])
         return chi_squared_test(float(gaps @ np.linalg.solve(matrix[np.ix_(rows, rows)], gaps)), len(rows))
 
-    def likelihood_ratio(self, restricted: Fit[Any]) -> HypothesisTest:
+    def likelihood_ratio(self, restricted: "Fit[Any]") -> HypothesisTest:
         """Test a special case of this model, fitted to the same data with `fixed` or lower orders."""
         if self.is_composite or restricted.is_composite:
             raise ValueError("a ratio of pairwise likelihoods is not chi-squared: use wald, aic or bic")
@@ -225,7 +220,7 @@ class Fit(Generic[FittedModel]):
     @cached_property
     def _curvature(self) -> Curvature | None:
         free = {name: x for name, x in flatten(self.params).items() if name not in self._without_errors}
-        return curvature(self._contributions_at, free)
+        return curvature(lambda changed: self._contributions(self._model_at(changed), self._data), free)
 
     def _catch_up(self, model: FittedModel) -> None:
         self._feed(model, self._data)
@@ -233,9 +228,6 @@ class Fit(Generic[FittedModel]):
     def _model_at(self, changed: dict[str, float]) -> FittedModel:
         params = nest(flatten(self.params) | changed, self.params)
         return type(self._model)(**{**self.settings, **params})
-
-    def _contributions_at(self, changed: dict[str, float]) -> Floats:
-        return self._contributions(self._model_at(changed), self._data)
 
 
 class SavedFit(Fit[Model]):
@@ -250,9 +242,8 @@ class SavedFit(Fit[Model]):
             self.sampling = Sampling(record.sampling.bar_s, record.sampling.tick_size)
         self.degrees_of_freedom = _number(record.degrees_of_freedom)
         names = tuple(record.covariance_names)
-        self.covariance = Covariance(
-            names, np.array(record.covariance, float).reshape(len(names), len(names))
-        )
+        matrix = np.array(record.covariance, float).reshape(len(names), len(names))
+        self.covariance = Covariance(names, matrix)
         self._state = saving.from_json(record.state)
         self.filter()  # so that a damaged state is refused now
 

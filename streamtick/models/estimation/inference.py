@@ -71,12 +71,11 @@ def curvature(contributions: Contributions, estimate: dict[str, float]) -> Curva
 
 def scores_per_step(contributions: Contributions, at: dict[str, float], steps: dict[str, float]) -> Floats:
     """Central differences: a row for each parameter in `steps`."""
-    return np.array(
-        [
-            (contributions({name: at[name] + step}) - contributions({name: at[name] - step})) / 2
-            for name, step in steps.items()
-        ]
-    )
+    rows = [
+        contributions({name: at[name] + step}) - contributions({name: at[name] - step})
+        for name, step in steps.items()
+    ]
+    return np.array(rows) / 2
 
 
 def _step(contributions: Contributions, name: str, value: float) -> float | None:

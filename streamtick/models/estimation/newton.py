@@ -92,6 +92,5 @@ def _updated(curvature: Floats, step: Floats, fall: Floats) -> Floats:
     if not step @ fall > 0:
         return curvature
     expected = curvature @ step
-    return np.asarray(
-        curvature + np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / (step @ expected)
-    )
+    seen, foreseen = np.outer(fall, fall) / (step @ fall), np.outer(expected, expected) / (step @ expected)
+    return np.asarray(curvature + seen - foreseen)

@@ -27,10 +27,8 @@ def outlying_prices(prices: ArrayLike, gamma: float, k: int = 60, delta: float =
     >>> outlying_prices([10.0, 10.01, 10.0, 12.5, 10.01, 10.02], gamma=0.02).nonzero()[0].tolist()
     [3]
     """
-    gamma, delta = (
-        checks.parameter("gamma", gamma, 0, ends="[)"),
-        checks.parameter("delta", delta, 0, 0.25, "[]"),
-    )
+    gamma = checks.parameter("gamma", gamma, 0, ends="[)")
+    delta = checks.parameter("delta", delta, 0, 0.25, "[]")
 
     def is_outlying(values: Floats, neighbours: Floats) -> Flags:
         trimmed = int(delta * neighbours.shape[1])

@@ -47,16 +47,14 @@ def estimate(
         return value, gradient + gradient[-2] * np.array(rises) / (2 * STEP)
 
     first, margins = point_of(start), partial(_margins, likelihood)
-    scales = np.repeat([1.0, 2.0, 1.0, 5.0, 2.0], [*likelihood.orders, 2, 1, 1]) / math.sqrt(
-        len(likelihood.observed)
-    )
+    scales = np.repeat([1.0, 2.0, 1.0, 5.0, 2.0], [*likelihood.orders, 2, 1, 1])
+    scales /= math.sqrt(len(likelihood.observed))
     loglik = likelihood if beta0 is None else with_held_intercept
     with np.errstate(over="ignore", invalid="ignore"):  # a trial point of a higher order may be explosive
         best = maximise(loglik, first, bounds, scales, iterations=iterations, margins=margins)
         # The optimiser can end a rounding error outside the constraints.
-        inside = (
-            first + (best.point - first) * (1 - share) for share in (0, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.5)
-        )
+        shares = (0, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.5)
+        inside = (first + (best.point - first) * (1 - share) for share in shares)
         point = next((point for point in inside if margins(point).min() >= 0), first)
     params = _params_at(completed(point), start)
     return Estimate(params, best.converged and point is not first, best.on_bounds)

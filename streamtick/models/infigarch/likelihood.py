@@ -119,9 +119,8 @@ class Likelihood:
         at_anchors = np.sum(self._repeats * counts.logpmfs(self._distinct, anchors, phi))
         ratios = self.observed * np.log(intensities / self._anchors)
         if self.poisson:
-            return Slope(
-                float(at_anchors + np.sum(ratios + (self._anchors - intensities))), gradient, information
-            )
+            ratios += self._anchors - intensities
+            return Slope(float(at_anchors + ratios.sum()), gradient, information)
         spreads = np.log1p(intensities / phi)
         ratios -= (self.observed + phi) * (spreads - np.log1p(self._anchors / phi))
         rising = np.sum(self._repeats * (special.digamma(self._distinct + phi) - special.digamma(phi)))

@@ -19,7 +19,6 @@ from streamtick.models.distributions.integer import IntegerDistribution, Mixture
 from streamtick.models.estimation.fit import Fit
 from streamtick.models.estimation.outliers import outlying_counts
 from streamtick.models.infigarch import kernels
-from streamtick.models.infigarch.seasons import check_profile, profile_for
 from streamtick.models.infigarch.weights import (
     ROUNDING,
     Polynomial,
@@ -97,7 +96,7 @@ class Infigarch(Model):
             "eta": _checked("eta", eta),
         }
         self.psi = _admissible_weights(checks.whole("lags", lags, 1), **self._params)
-        self._seasonal = None if seasonal is None else check_profile(seasonal)
+        self._seasonal = None if seasonal is None else _checked_profile(seasonal)
         self._level = 1.0
         if beta0 is not None:
             self._params = {"beta0": _checked("beta0", beta0), **self._params}
@@ -171,9 +170,8 @@ class Infigarch(Model):
             intensities = expected + mu * (self.psi[:reach][::-1].copy() @ departures[t - reach : t])
             intensities = np.maximum(intensities, kernels.LEAST_INTENSITY)
             departures[t] = (counts.draw(rng, intensities, self._size) - expected) / mu
-        return Mixture(
-            partial(CountDistribution, size=self._size), intensities * expected / intensities.mean()
-        )
+        with_exact_mean = intensities * expected / intensities.mean()
+        return Mixture(partial(CountDistribution, size=self._size), with_exact_mean)
 
     def expected_counts(self, steps: int) -> Floats:
         """Section 5.4: the means of the next `steps` counts, exactly."""
@@ -233,7 +231,7 @@ class Infigarch(Model):
         outliers = outlying_counts(observed) if clean else np.zeros(len(observed), bool)
         scored = ~outliers & (np.arange(len(observed)) >= presample)
         checks.sample(observed[scored])
-        profile = None if seasonal is None else profile_for(observed, outliers, seasonal)
+        profile = None if seasonal is None else _profile_for(observed, outliers, seasonal)
         mus = np.ones(len(observed)) if profile is None else np.resize(profile, len(observed))
 
         like: Parameters = {"beta0": 1.0} if profile is None else {}
@@ -252,9 +250,8 @@ class Infigarch(Model):
                 observed, mus, lags, poisson=poisson, orders=orders, outliers=outliers, presample=presample
             )
 
-        params, converged, on_bounds = search(
-            likelihood_for, like, held, "negbin" if "phi" in held else family, by_moments
-        )
+        family = "negbin" if "phi" in held else family
+        params, converged, on_bounds = search(likelihood_for, like, held, family, by_moments)
         by_moments &= "phi" in params
         notes = [f"Outlying counts left out: {outliers.sum():,}."] if clean else []
         if by_moments:
@@ -343,3 +340,23 @@ def _admissible_weights(lags: int, **params: Any) -> Floats:
     if psi.sum() > 1 - ROUNDING:
         raise ValueError(f"{given} are explosive: the weights must sum to less than 1, got {psi.sum():.6g}")
     return psi
+
+
+def _checked_profile(seasonal: ArrayLike) -> Floats:
+    profile = checks.numbers("seasonal", seasonal)
+    if not len(profile) or profile.min() <= 0:
+        raise ValueError("seasonal must be a series of positive mean counts, one for each bar of the cycle")
+    return profile
+
+
+def _profile_for(observed: Floats, outliers: Flags, seasonal: int | ArrayLike) -> Floats:
+    """The profile given, or for a period each bar's mean count, without the outliers if it has others."""
+    if not isinstance(seasonal, int | np.integer):
+        return _checked_profile(seasonal)
+    period = checks.whole("seasonal", int(seasonal), 1)
+    if len(observed) < 2 * period:
+        raise ValueError(f"a profile of {period} bars needs two cycles of observations, got {len(observed)}")
+    bars = np.arange(len(observed)) % period
+    kept = ~outliers | (np.bincount(bars, ~outliers) == 0)[bars]
+    # A mean of zero would rule counts out.
+    return np.maximum(np.bincount(bars, kept * observed), 0.5) / np.bincount(bars, kept)

@@ -82,16 +82,14 @@ def _starts(likelihood: Likelihood, like: Parameters, given: Mapping[str, float]
         firsts = {"alpha": alpha, "alpha[0]": alpha, "beta": beta, "beta[0]": beta, "d": d, "eta": eta}
         return nest(dict.fromkeys(flatten(shape), 0.0) | firsts | dict(given), shape)
 
-    def is_usable(start: Parameters) -> bool:
-        return is_admissible(likelihood, start)
-
     # With alpha at zero the weights are those of (1 - L)**d whatever beta is, and without d all zero.
     alphas = (*_ALPHAS[1:], 0.0) if _has_short_memory(given) else _ALPHAS
     starts: list[Parameters] = []
     for firsts in _STARTS:
         choices = [(first, *spares) for first, spares in zip(firsts, _SPARES, strict=True)]
         candidates = itertools.starmap(candidate, itertools.product(*choices, alphas))
-        if (start := next(filter(is_usable, candidates), None)) and start not in starts:
+        start = next((each for each in candidates if is_admissible(likelihood, each)), None)
+        if start and start not in starts:
             starts.append(start)
     if not starts:
         shown = ", ".join(

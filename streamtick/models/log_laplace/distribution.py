@@ -27,9 +27,7 @@ class ContinuousTailRisk(NamedTuple):
 class LogLaplaceDistribution:
     """Equation (2.4) or (B.3), before any rounding. The methods take a number or an array.
 
-    Args:
-        params: The distribution's shape.
-        log_vols: The expected log volatility, or a sample of what it may be.
+    `log_vols` holds the expected log volatility, or a sample of what it may be.
     """
 
     def __init__(self, params: Params, log_vols: Floats) -> None:

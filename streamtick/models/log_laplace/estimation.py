@@ -85,9 +85,8 @@ def exact_delta(
     count = np.sum(np.abs(returns) >= size)
 
     def surplus(delta: float) -> float:
-        return float(
-            kernels.evaluate(params._replace(delta=delta), kernels.TAIL, log_vols, size).sum() - count
-        )
+        tails = kernels.evaluate(params._replace(delta=delta), kernels.TAIL, log_vols, size)
+        return float(tails.sum() - count)
 
     if surplus(limits[0]) >= 0:
         return limits[0]

@@ -6,32 +6,24 @@ from typing import Any
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.estimation.fit import Fit, FittedModel
+from streamtick.models.estimation.fit import Fit
 from streamtick.models.estimation.inference import Covariance, scores_per_step
 from streamtick.models.log_laplace import estimation, kernels, regression
 from streamtick.models.log_laplace.estimation import DELTAS, Sample
-from streamtick.models.log_laplace.kernels import Params
 from streamtick.models.parameters import flatten
 
 _STEP = 1e-5
 _BALANCED = 0.5  # in standard deviations: how nearly the count of large returns must be met
 
 
-class MomentFit(Fit[FittedModel]):
+class MomentFit(Fit[Any]):
     """Its sandwich is that of the regression's equations and (3.4) together, with the threshold as given."""
 
     def __init__(
-        self,
-        model: FittedModel,
-        params: Params,
-        data: Floats,
-        sample: Sample,
-        size: float,
-        tail: int,
-        **details: Any,
+        self, model: Any, data: Floats, sample: Sample, size: float, tail: int, **details: Any
     ) -> None:
         super().__init__(model, data, True, **details)
-        self._kernel_params, self._sample, self._size, self._tail = params, sample, size, tail
+        self._sample, self._size, self._tail = sample, size, tail
         self.maximises_loglik = False
 
     @cached_property
@@ -53,9 +45,8 @@ class MomentFit(Fit[FittedModel]):
         delta, *coefficients = (flatten(self.params) | changed).values()
         returns, rows, proxies = self._sample
         log_vols = rows @ coefficients
-        probabilities = kernels.evaluate(
-            self._kernel_params._replace(delta=delta), self._tail, log_vols, self._size
-        )
+        params = self._model.kernel_params._replace(delta=delta)
+        probabilities = kernels.evaluate(params, self._tail, log_vols, self._size)
         if self._tail == kernels.LOG_ASYMPTOTIC_TAIL:
             probabilities = np.exp(np.minimum(probabilities, 300.0))
         return np.vstack(
@@ -64,16 +55,10 @@ class MomentFit(Fit[FittedModel]):
 
 
 def fit_returns(
-    blank: FittedModel,
-    params: Params,
-    returns: Floats,
-    held: dict[str, float],
-    method: str,
-    tail: str,
-    sigmas: float,
-) -> Fit[FittedModel]:
+    blank: Any, returns: Floats, held: dict[str, float], method: str, tail: str, sigmas: float
+) -> Fit[Any]:
     """Estimate the parameters of a model like `blank`, as `LogLaplace.fit` describes."""
-    lags = len(blank.params["ar"])
+    params, lags = blank.kernel_params, len(blank.ar)
     names = [*list(flatten(blank.params))[1:], "delta"]
     positions = {names.index(name): value for name, value in held.items()}
     sample = estimation.sample_of(params, returns, lags)
@@ -88,7 +73,7 @@ def fit_returns(
     if zeros:
         returns = returns[returns != 0]
 
-    def model_at(coefficients: Floats, delta: float) -> FittedModel:
+    def model_at(coefficients: Floats, delta: float) -> Any:
         estimates = {"delta": delta, "intercept": coefficients[0], "ar": coefficients[1:]}
         return type(blank)(**estimates, **blank.settings)
 
@@ -96,9 +81,8 @@ def fit_returns(
         return [] if DELTAS[0] + _STEP < delta < DELTAS[-1] - _STEP else ["delta"]
 
     if method == "likelihood":
-        point, converged = estimation.most_likely(
-            params, returns, np.append(coefficients, params.delta), positions
-        )
+        start = np.append(coefficients, params.delta)
+        point, converged = estimation.most_likely(params, returns, start, positions)
         model = model_at(point[:-1], point[-1])
         return Fit(model, returns, converged, fixed=held, without_errors=at_a_limit(point[-1]), notes=notes)
 
@@ -108,19 +92,16 @@ def fit_returns(
         delta = held["delta"]
     else:
         if tail == "exact":
-            delta = estimation.exact_delta(
-                params, log_vols, sample.returns, threshold, (DELTAS[0], DELTAS[-1])
-            )
+            limits = DELTAS[0], DELTAS[-1]
+            delta = estimation.exact_delta(params, log_vols, sample.returns, threshold, limits)
         else:
-            delta = estimation.larger_root(
-                estimation.asymptotic_surplus(params, log_vols, sample.returns, threshold)
-            )
+            surplus = estimation.asymptotic_surplus(params, log_vols, sample.returns, threshold)
+            delta = estimation.larger_root(surplus)
         count = np.sum(np.abs(sample.returns) >= size)
         notes.append(f"delta matches the {tail} tail to the count of {sigmas:g}-sigma returns: {count:,}.")
     notes.append(f"Estimated by {method}, so the likelihood is not at its maximum.")
     return MomentFit(
         model_at(coefficients, delta),
-        params,
         returns,
         sample,
         size,

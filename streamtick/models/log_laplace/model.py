@@ -179,9 +179,8 @@ class LogLaplace(Model):
 
     def simulate(self, n: int, seed: Seed = None, *, latent: bool = False) -> Floats:
         """If `latent`, the weights apply to the true log volatilities, as in the paper's section 4."""
-        return np.asarray(
-            self._simulate(1, checks.whole("n", n, 0), np.random.default_rng(seed), latent)[0][0]
-        )
+        paths, _ = self._simulate(1, checks.whole("n", n, 0), np.random.default_rng(seed), latent)
+        return np.asarray(paths[0])
 
     @classmethod
     def fit(
@@ -218,7 +217,7 @@ class LogLaplace(Model):
         held = named_values(fixed, typical)
         blank = cls(**nest(flatten(typical) | held, typical), innovations=innovations, resolution=resolution)
         sigmas = checks.parameter("sigmas", sigmas, 0)
-        return fit_returns(blank, blank.kernel_params, returns, held, method, tail, sigmas)
+        return fit_returns(blank, returns, held, method, tail, sigmas)
 
     def _run(self, returns: Floats, history: Floats) -> tuple[Floats, Floats]:
         return kernels.run_from(self.kernel_params, self._ar, history, returns)

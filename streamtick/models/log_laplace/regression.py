@@ -30,9 +30,8 @@ def yule_walker(proxies: Floats, lags: int, held: Mapping[int, float] | None = N
     held = held or {}
     coefficients = np.array([held.get(position, 0.0) for position in range(lags + 1)])
     free = [position for position in range(lags + 1) if position not in held]
-    coefficients[free] = np.linalg.solve(
-        moments[np.ix_(free, free)], (targets - moments @ coefficients)[free]
-    )
+    residuals = targets - moments @ coefficients
+    coefficients[free] = np.linalg.solve(moments[np.ix_(free, free)], residuals[free])
     return coefficients
 
 

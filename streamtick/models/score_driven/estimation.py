@@ -123,9 +123,5 @@ def _only_peak(space: _Coordinates, prior: Mapping[str, float]) -> Estimate | No
 
 def _with_dynamics(params: Mapping[str, float], beta: float, alpha: float) -> dict[str, float]:
     """The parameters with another beta and alpha, at the same long-run level."""
-    return {
-        **params,
-        "omega": params["omega"] / (1 - params["beta"]) * (1 - beta),
-        "beta": beta,
-        "alpha": alpha,
-    }
+    level = params["omega"] / (1 - params["beta"])
+    return {**params, "omega": level * (1 - beta), "beta": beta, "alpha": alpha}

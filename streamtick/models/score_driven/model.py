@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,27 @@ from streamtick.models import checks
 from streamtick.models.base import FORECAST_PATHS, Model, Seed
 from streamtick.models.checks import Floats, Integers
 from streamtick.models.distributions.integer import IntegerDistribution, Mixture
-from streamtick.models.score_driven.invertibility import Invertibility, check_invertibility
 
 Simulator = Callable[[Floats], tuple[Floats, Floats]]
 """From a row of uniforms for each path: the moves, and each path's last theta."""
+
+# The supremum in (10) is over these distances from the long-run level: close together where the score bends.
+_STARTS = np.sinh(np.linspace(-4.0, 4.0, 41))
+_STEP = 1e-5
+
+
+class Invertibility(NamedTuple):
+    contractions: Floats
+    """After 1, 2, ... steps: the mean over the blocks of the greatest ``log |d theta / d start|``."""
+
+    @property
+    def order(self) -> int | None:
+        """The fewest steps after which that is negative. None if it never is."""
+        return int(np.argmax(self.contractions < 0)) + 1 if self.holds else None
+
+    @property
+    def holds(self) -> bool:
+        return bool((self.contractions < 0).any())
 
 
 class ScoreDriven(Model):
@@ -76,11 +93,21 @@ class ScoreDriven(Model):
             orders: The most steps to allow it.
             blocks: How many stretches of the moves to average over. They are evenly spaced.
         """
+        moves = checks.series(ys)
+        if checks.whole("orders", orders, 1) > len(moves):
+            raise ValueError(f"too few observations: {orders} orders need as many, got {len(moves)}")
         omega, beta, alpha = self._plain[:3]
         limits = self._kernels.LEAST_THETA, self._kernels.MOST_THETA
-        return check_invertibility(
-            self._scores, (omega, beta, alpha), limits, checks.series(ys), orders, blocks
-        )
+        firsts = np.unique(np.linspace(0, len(moves) - orders, checks.whole("blocks", blocks, 1)).astype(int))
+        thetas = np.tile(np.clip(omega / (1 - beta) + _STARTS, *limits), len(firsts))
+        log_slopes, contractions = np.zeros(len(thetas)), np.empty(orders)
+        for step in range(orders):
+            nexts = np.repeat(moves[firsts + step], len(_STARTS))
+            above, below = self._scores(thetas + _STEP, nexts), self._scores(thetas - _STEP, nexts)
+            log_slopes += np.log(np.maximum(np.abs(beta + alpha * (above - below) / (2 * _STEP)), 1e-300))
+            thetas = np.clip(omega + beta * thetas + alpha * (above + below) / 2, *limits)
+            contractions[step] = log_slopes.reshape(len(firsts), -1).max(axis=1).mean()
+        return Invertibility(contractions)
 
     def _forecast(self, steps: int, simulator: Simulator) -> IntegerDistribution:
         if steps == 1:

@@ -92,11 +92,9 @@ def quantile(dist: Distribution, tail_prob: float) -> tuple[float, float, float]
     k = np.floor(third + math.sqrt(third * (third + 6.0 * dist.plain_variance)))
     mass, probability, excess = _from(dist, k)
     while k > 0.0 and probability + mass <= tail_prob:
-        steps = (
-            math.log(tail_prob / probability) / math.log1p(mass / probability)
-            if probability > 1e-300
-            else 1.0
-        )
+        steps = 1.0
+        if probability > 1e-300:
+            steps = math.log(tail_prob / probability) / math.log1p(mass / probability)
         k = max(k - max(np.floor(steps), 1.0), 0.0)
         mass, probability, excess = _from(dist, k)
     while probability > tail_prob:  # only by rounding

@@ -13,9 +13,27 @@ from streamtick.models.checks import Floats
 from streamtick.models.estimation.fit import Fit
 from streamtick.models.estimation.outliers import moves_to_fit
 from streamtick.models.parameters import Fixed, named_values
+from streamtick.models.score_driven.distribution import TwoSided
 from streamtick.models.score_driven.model import ScoreDriven
 from streamtick.models.skellam import kernels
-from streamtick.models.skellam.distribution import SkellamDistribution
+
+
+class SkellamDistribution(TwoSided):
+    """Equation (12), at the log variance `theta`."""
+
+    def __init__(self, theta: float, pi: float) -> None:
+        self._shape = theta, pi
+
+    def var(self) -> float:
+        return kernels.distribution_at(*self._shape)[1]
+
+    def _tail(self, level: float) -> tuple[float, float, float]:
+        return kernels.tail_at(*self._shape, level) if level > 0.5 else super()._tail(level)
+
+    def _describe(self, side: float, sizes: Floats) -> Floats:
+        out = np.empty((3, len(sizes)))
+        kernels.describe(*self._shape, sizes, out)
+        return out
 
 
 class SkellamScale(ScoreDriven):

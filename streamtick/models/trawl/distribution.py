@@ -35,9 +35,8 @@ class Tabulated(IntegerDistribution):
         return np.asarray(np.minimum(np.r_[0.0, self._table[1].cumsum()][self._how_many_to(k)], 1.0))
 
     def _sf(self, k: Floats) -> Floats:
-        return np.asarray(
-            np.minimum(np.r_[self._table[1][::-1].cumsum()[::-1], 0.0][self._how_many_to(k)], 1.0)
-        )
+        beyond = np.r_[self._table[1][::-1].cumsum()[::-1], 0.0]
+        return np.asarray(np.minimum(beyond[self._how_many_to(k)], 1.0))
 
     def _excess(self, k: float) -> float:
         return float(np.sum(self._table[1] * np.maximum(self._values() - k, 0)))

@@ -95,26 +95,16 @@ class TrawlFit(Fit[Any]):
             notes.append("The estimates are by moments. Their standard errors need the bootstrap.")
         if model.process.shape.has_long_memory():
             notes.append("Under long memory no standard errors are known.")
-        super().__init__(
-            model,
-            observed,
-            converged,
-            fixed=estimator.held,
-            contributions=partial(_pairwise, pairs),
-            notes=notes,
-        )
+        terms = partial(_pairwise, pairs)
+        super().__init__(model, observed, converged, fixed=estimator.held, contributions=terms, notes=notes)
         self.maximises_loglik = not estimator.by_moments
 
     @cached_property
     def covariance(self) -> Covariance:
         """The inverse of Godambe's information, carried from the coordinates to the parameters."""
-        if (
-            self._on_bounds
-            or self._model.process.shape.has_long_memory()
-            or (around := self._curvature) is None
-        ):
+        if self._on_bounds or self._model.process.shape.has_long_memory():
             return Covariance()
-        if len(around.steps) < len(self._free):
+        if (around := self._curvature) is None or len(around.steps) < len(self._free):
             return Covariance()
         names = tuple(name for name in flatten(self.params) if name not in self.fixed)
 
@@ -122,13 +112,10 @@ class TrawlFit(Fit[Any]):
             flat = flatten(params_of(self._model.basis, self._process_at(changed)))
             return np.array([flat[name] for name in names])
 
-        slopes = (
-            scores_per_step(values, self._free, around.steps) / np.array(list(around.steps.values()))[:, None]
-        )
-        variance = (
-            self._observed_variance(around) if self._errors == "hac" else self._simulated_variance(around)
-        )
-        return Covariance(names, slopes.T @ around.sandwich(variance).matrix @ slopes)
+        steps = np.array(list(around.steps.values()))
+        slopes = scores_per_step(values, self._free, around.steps) / steps[:, None]
+        variance_of = self._observed_variance if self._errors == "hac" else self._simulated_variance
+        return Covariance(names, slopes.T @ around.sandwich(variance_of(around)).matrix @ slopes)
 
     @cached_property
     def degrees_of_freedom(self) -> float:
@@ -165,11 +152,8 @@ class TrawlFit(Fit[Any]):
 
     @cached_property
     def _free(self) -> dict[str, float]:
-        return {
-            name: x
-            for name, x in self._point.items()
-            if self._space.is_free(name) and name not in self._on_bounds
-        }
+        free = filter(self._space.is_free, self._point)
+        return {name: self._point[name] for name in free if name not in self._on_bounds}
 
     @cached_property
     def _curvature(self) -> Curvature | None:
@@ -203,9 +187,8 @@ class TrawlFit(Fit[Any]):
 
     def _simulate(self, rng: np.random.Generator, paths: int, length: int) -> Floats:
         process, correlations = self._model.process, self._model.autocorrelation(np.arange(length + 2))
-        return np.array(
-            [simulation.path(rng, None, process, correlations) for _ in range(paths)], dtype=np.float64
-        )
+        series = [simulation.path(rng, None, process, correlations) for _ in range(paths)]
+        return np.array(series, dtype=np.float64)
 
 
 def _pairwise(pairs: Pairs, model: Any, _data: Floats) -> Floats:

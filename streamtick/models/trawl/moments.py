@@ -45,10 +45,8 @@ def _counts(cells: Floats, basis: str) -> list[Count]:
     if basis == "skellam":
         return [((variance + mean) / 2, math.inf), ((variance - mean) / 2, math.inf)]
 
-    sample, units = (
-        np.array([mean, variance, third, fourth - 3 * variance**2]),
-        variance ** (np.arange(1, 5) / 2),
-    )
+    sample = np.array([mean, variance, third, fourth - 3 * variance**2])
+    units = variance ** (np.arange(1, 5) / 2)
 
     def gaps(point: Floats) -> Floats:
         up, down = (_cumulants(*count) for count in np.exp(point).reshape(2, 2))

@@ -41,9 +41,8 @@ def joined(counts: list[Count], shape: Shape) -> Process:
 
 
 def process_of(basis: str, params: Mapping[str, Any], shape: Shape) -> Process:
-    return joined(
-        [marginal(shape.area(), *(params[name] for name in names)) for names in BASES[basis]], shape
-    )
+    counts = [marginal(shape.area(), *(params[name] for name in names)) for names in BASES[basis]]
+    return joined(counts, shape)
 
 
 def params_of(basis: str, process: Process) -> Parameters:

@@ -184,9 +184,8 @@ class GeneralisedInverseGaussian(Shape):
 
     def area(self) -> float:
         z = self.delta * self.gamma
-        return (
-            self.gamma / self.delta * float(_scaled_bessel(self.order - 1, z) / _scaled_bessel(self.order, z))
-        )
+        ratio = float(_scaled_bessel(self.order - 1, z) / _scaled_bessel(self.order, z))
+        return self.gamma / self.delta * ratio
 
     def correlation(self, lag: Floats) -> Floats:
         z, stretch = self.delta * self.gamma, np.sqrt(1 + 2 * lag / self.gamma**2)

@@ -19,9 +19,8 @@ def path(rng: np.random.Generator, now: int | None, process: Process, correlatio
         return _counts(rng, now, process.mean, process.size, correlations)
     down = None if now is None else signed.draw_subtracted(rng, now, process.counts[0], process.down)
     up = None if now is None or down is None else now + down
-    return _counts(rng, up, *process.counts[0], correlations) - _counts(
-        rng, down, *process.down, correlations
-    )
+    added = _counts(rng, up, *process.counts[0], correlations)
+    return added - _counts(rng, down, *process.down, correlations)
 
 
 def _counts(

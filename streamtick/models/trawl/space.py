@@ -40,9 +40,8 @@ class Space:
 
         self.bounds: dict[str, tuple[float, float]] = {}
         first = []
-        for side, (mean, size), rate, probabilities in zip(
-            _SIDES, start.counts, self._rates, _PROBABILITIES, strict=False
-        ):
+        sides = zip(_SIDES, start.counts, self._rates, _PROBABILITIES, strict=False)
+        for side, (mean, size), rate, probabilities in sides:
             odds = [held[name] / (1 - held[name]) for name in probabilities & held.keys()]
             self.bounds["mean" + side] = _logs(*means) if rate is None else (0.0, 0.0)
             self.bounds["overdispersion" + side] = (
@@ -52,16 +51,14 @@ class Space:
         shape = start.shape.holding(held)
         self.bounds |= shape.ranges(pairs.dt)
         self.bounds |= {name: (value, value) for name, value in shape.coordinates().items() if name in held}
-        self.first = np.clip(
-            [*np.log(first), *shape.coordinates().values()], *np.array(list(self.bounds.values())).T
-        )
+        low, high = np.array(list(self.bounds.values())).T
+        self.first = np.clip([*np.log(first), *shape.coordinates().values()], low, high)
 
     def process_at(self, point: Floats) -> Process:
         sides = len(self._start.counts)
         shape, counts = self._start.shape.at(point[2 * sides :]), []
-        for (mean, ratio), rate in zip(
-            np.exp(point[: 2 * sides]).reshape(-1, 2).tolist(), self._rates, strict=False
-        ):
+        means_and_ratios = np.exp(point[: 2 * sides]).reshape(-1, 2).tolist()
+        for (mean, ratio), rate in zip(means_and_ratios, self._rates, strict=False):
             if rate is not None:
                 mean = rate * shape.area() * ratio
             counts.append((mean, math.inf if self._is_poisson else mean / ratio))

@@ -9,8 +9,10 @@ from streamtick.models.checks import Floats
 from streamtick.models.distributions.integer import TailRisk
 from streamtick.models.score_driven.distribution import UP, TwoSided
 from streamtick.models.zipf import extended
-from streamtick.models.zipf.direct import ENTRIES
-from streamtick.models.zipf.moments import log_power_sum
+from streamtick.models.zipf.kernels import ENTRIES
+from streamtick.models.zipf.sums import elasticity, log_weight
+
+_TERMS = 2_000
 
 
 class ZipfDistribution(TwoSided):
@@ -44,7 +46,7 @@ class ZipfDistribution(TwoSided):
 
     def _moments_by_side(self, order: float) -> list[float]:
         (nu, _, nu_down, down_scale), scale = self._shape, math.exp(self._theta)
-        logs = log_power_sum(order, scale, nu), log_power_sum(order, scale * down_scale, nu_down)
+        logs = _log_power_sum(order, scale, nu), _log_power_sum(order, scale * down_scale, nu_down)
         with np.errstate(over="ignore"):
             return [float(np.exp(self._constants()[1] + log)) for log in logs]
 
@@ -61,3 +63,34 @@ class ZipfDistribution(TwoSided):
         out = np.empty((3, len(sizes)))
         extended.describe(self._theta, self._shape, side, sizes, out)
         return out
+
+
+def _log_power_sum(order: float, scale: float, nu: float) -> float:
+    """The log of the sum of ``i**order w(i)`` over ``i = 1, 2, ...``: some terms, then an integral.
+
+    The recursion of the paper's Proposition 3 subtracts nearly equal numbers once ``nu`` is large.
+    """
+    from scipy import special
+
+    if order >= nu:
+        return math.inf
+    xi, edge = 1 / nu, _TERMS + 0.5
+
+    def log_term(i: float) -> float:
+        return order * math.log(i) + log_weight(i, scale, xi)
+
+    if xi == 0:
+        log_whole = (order + 1) * math.log(scale) + math.lgamma(order + 1)
+        share = special.gammaincc(order + 1, edge / scale)
+    else:
+        b = nu * scale
+        log_whole = (order + 1) * math.log(b) + float(special.betaln(order + 1, nu - order))
+        if edge < b:  # whichever argument is far from one
+            share = special.betaincc(order + 1, nu - order, edge / (edge + b))
+        else:
+            share = special.betainc(nu - order, order + 1, b / (edge + b))
+    logs = [*map(log_term, range(1, _TERMS + 1)), log_whole + math.log(share) if share else -math.inf]
+    total = float(np.logaddexp.reduce(logs))
+    # The midpoint rule's first correction is a twenty-fourth of the slope at the edge.
+    slope = math.exp(log_term(edge) - total) * (order - elasticity(edge, scale, xi)) / edge
+    return total + math.log1p(slope / 24)

@@ -29,7 +29,6 @@ def estimate_extended(
 
     Args:
         log_scores: Those of the moves, at some parameters.
-        moves: The observations.
         xs: The covariates, with no columns if there are none.
         neutral: Every parameter, those of the extensions at values that have no effect.
         held: The values of some.
@@ -44,26 +43,21 @@ def estimate_extended(
 
     def natural(standard: dict[str, float]) -> dict[str, float]:
         slopes = {name: standard[name] / spread for name, spread in spreads.items()}
-        return (
-            standard | slopes | {"omega": standard["omega"] - float(np.sum(centres * list(slopes.values())))}
-        )
+        omega = standard["omega"] - float(np.sum(centres * list(slopes.values())))
+        return standard | slopes | {"omega": omega}
 
     start |= {name: start[name] * spread for name, spread in spreads.items()}
     limits = {name: _LIMITS.get(name, _SLOPES) for name in start if name != "omega"}
     limits |= {name: (start[name], start[name]) for name in held}
-    is_free = np.array([name not in held for name in start])
+    free = [name for name in start if name not in held]
 
     def evaluate(values: Floats) -> Evaluation:
         at = dict(zip(start, values.tolist(), strict=True))
-        steps = {
-            name: _RELATIVE_STEP * at[name] if name.startswith("nu") else _STEP
-            for name in at
-            if name not in held
-        }
+        steps = {name: _RELATIVE_STEP * at[name] if name.startswith("nu") else _STEP for name in free}
         scores = np.zeros((len(at), len(moves)))
         if steps:
             changes = scores_per_step(lambda changed: log_scores(natural(at | changed)), at, steps)
-            scores[is_free] = changes / np.array(list(steps.values()))[:, None]
+            scores[np.isin(list(at), free)] = changes / np.array(list(steps.values()))[:, None]
         information = np.einsum("it,jt->ij", scores, scores)
         return Evaluation(float(log_scores(natural(at)).sum()), scores.sum(axis=1), information, math.nan)
 

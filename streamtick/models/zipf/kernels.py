@@ -1,11 +1,13 @@
 """These compiled functions give a move's probability, score and tail, for the class and the engine."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from streamtick.jit.compiled import helper, inlined_helper, kernel
+from streamtick.jit.compiled import entry_point, helper, inlined_helper, kernel
 from streamtick.models.checks import LARGEST
 from streamtick.models.distributions.integer import shortfall
 from streamtick.models.score_driven.kernels import entry_points
@@ -130,20 +132,16 @@ def quantile(dist: Distribution, tail_prob: float) -> tuple[float, float, float]
     guess = dist.scale * (reach if dist.xi == 0.0 else growth / dist.xi)
     k = max(np.ceil(guess - 0.5), 0.0)
     if not k < LARGEST:
-        return (
-            k,
-            tail_prob,
-            math.inf if dist.xi >= 1.0 else tail_prob * (dist.scale + k * dist.xi) / (1.0 - dist.xi),
-        )
+        excess = math.inf if dist.xi >= 1.0 else tail_prob * (dist.scale + k * dist.xi) / (1.0 - dist.xi)
+        return k, tail_prob, excess
     probability, excess = beyond(dist, k)
     while probability > tail_prob and k < LARGEST:  # only by rounding
         k += 1.0
         probability, excess = beyond(dist, k)
     while k > 0.0:
         mass = mass_at(dist, k)
-        if (
-            probability + mass > tail_prob or 0.0 < probability == probability + mass
-        ):  # or it is below rounding
+        is_below_rounding = 0.0 < probability == probability + mass
+        if probability + mass > tail_prob or is_below_rounding:
             break
         probability += mass
         excess += probability
@@ -186,3 +184,18 @@ def tail_at(theta: float, nu: float, pi: float, level: float) -> tuple[float, fl
     """Value at risk, expected shortfall and breach probability, for a level above one half."""
     var, breach_prob, excess = quantile(distribution_at(theta, nu, pi)[0], 1.0 - level)
     return var, shortfall(var, excess, level), breach_prob
+
+
+class _Entries:
+    """The two per-move kernels, without numba's dispatch. Each is compiled, or loaded, on its first use."""
+
+    @cached_property
+    def step_once(self) -> Callable[[Plain, float, float], tuple[float, float]]:
+        return entry_point(step_once, "(UniTuple(float64, 5), float64, float64)")
+
+    @cached_property
+    def tail_at(self) -> Callable[[float, float, float, float], tuple[float, float, float]]:
+        return entry_point(tail_at, "(float64, float64, float64, float64)")
+
+
+ENTRIES = _Entries()

@@ -17,12 +17,10 @@ from streamtick.models.distributions.integer import IntegerDistribution
 from streamtick.models.estimation.fit import Fit
 from streamtick.models.estimation.outliers import moves_to_fit
 from streamtick.models.parameters import Fixed, Parameters, flatten, named_values, nest
-from streamtick.models.score_driven.invertibility import Invertibility
-from streamtick.models.score_driven.model import ScoreDriven, Simulator
-from streamtick.models.zipf import covariates as regressors
+from streamtick.models.score_driven.model import Invertibility, ScoreDriven, Simulator
 from streamtick.models.zipf import extended, kernels, shifted
-from streamtick.models.zipf.direct import ENTRIES
 from streamtick.models.zipf.distribution import ZipfDistribution
+from streamtick.models.zipf.kernels import ENTRIES
 
 _ASYMMETRIES = {
     "tails": {"nu_down": 8.0},
@@ -199,7 +197,7 @@ class ZipfScale(ScoreDriven):
         from streamtick.models.zipf.extended_estimation import estimate_extended
 
         moves, notes = moves_to_fit(ys, clean)
-        xs = None if covariates is None else regressors.sample(covariates, len(moves))
+        xs = None if covariates is None else _covariates_to_fit(covariates, len(moves))
         options: dict[str, Any] = {"alpha": 0.1}
         if har is not None:
             options |= {"har": har, "alpha": np.zeros(len(_windows(har)))}
@@ -247,7 +245,7 @@ class ZipfScale(ScoreDriven):
             return np.full(n, self._plain[0]), self.beta, self._weights
         if not self.gamma:
             raise ValueError("this filter has no slopes in gamma, so it takes no covariates")
-        effects = regressors.table(covariates, n, len(self.gamma)) * self.gamma
+        effects = _covariates(covariates, n, len(self.gamma)) * self.gamma
         return self.omega + effects.sum(axis=1), self.beta, self._weights
 
     def _simulator(self, n: int, covariates: ArrayLike | None) -> Simulator:
@@ -273,3 +271,31 @@ def _one_for_each(name: str, values: Any, count: int, what: str) -> tuple[float,
     if len(numbers) != count:
         raise ValueError(f"{name} must have one number for each {what}, {count} in all, got {len(numbers)}")
     return numbers
+
+
+def _covariates(values: ArrayLike, rows: int, columns: int | None = None) -> Floats:
+    """The regressors of equation (5): a row for each move, from a series, an array or a data frame."""
+    try:
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"covariates must be a table of numbers: {error}") from None
+    shaped = array[:, None] if array.ndim == 1 else array
+    width = shaped.shape[1] if shaped.ndim == 2 else 0
+    if not width or len(shaped) != rows or columns not in (None, width):
+        expected = f"({rows}, {columns or 'any'})"
+        raise ValueError(f"covariates must have a row for each move, the shape {expected}, got {array.shape}")
+    for column in shaped.T:
+        checks.numbers("covariates", column)
+    return shaped
+
+
+def _covariates_to_fit(values: ArrayLike, rows: int) -> Floats:
+    """Covariates whose slopes can be told apart."""
+    xs = _covariates(values, rows)
+    if (is_constant := np.ptp(xs, axis=0) == 0).any():
+        raise ValueError(f"covariate {is_constant.argmax()} is constant, and omega is already the intercept")
+    if np.linalg.matrix_rank((xs - xs.mean(axis=0)) / xs.std(axis=0), tol=1e-6) < xs.shape[1]:
+        raise ValueError(
+            "the covariates are collinear: one is a constant plus a sum of multiples of the others"
+        )
+    return xs
