@@ -1,11 +1,9 @@
 """This module parses daily trading hours in a time zone, and finds the session that holds a time."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
-from typing import NamedTuple
+from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from streamtick.errors import InputError
@@ -37,7 +35,7 @@ class TradingHours:
     zone: ZoneInfo
 
     @classmethod
-    def parse(cls, text: str) -> TradingHours:
+    def parse(cls, text: str) -> Self:
         problem = f"session must look like '09:30-16:00 America/New_York', got {text!r}"
         match = re.fullmatch(rf"\s*{_TIME}\s*[-\N{{EN DASH}}]\s*{_TIME}\s+(\S+)\s*", text)
         if not match:

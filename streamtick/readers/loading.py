@@ -32,9 +32,8 @@ class Loaded:
         """The numbers of the symbols to replay."""
         self._report()
         if not self.spool.count:
-            raise InputError(
-                f"no ticks in {listed([reader.label for reader in inputs.readers])}{self._why_none()}"
-            )
+            labels = listed([reader.label for reader in inputs.readers])
+            raise InputError(f"no ticks in {labels}{self._why_none()}")
         self.tick_sizes = self._tick_sizes(options.tick_size)
 
     def _choose(self, symbol: str | None) -> list[int]:
@@ -60,9 +59,8 @@ class Loaded:
             elif index in samples:
                 sizes[index] = infer_tick_size(*samples[index])
                 prices = np.concatenate(samples[index])
-                found = (
-                    f"{self.symbols[index]}: tick size {np.format_float_positional(sizes[index], trim='-')}"
-                )
+                size = np.format_float_positional(sizes[index], trim="-")
+                found = f"{self.symbols[index]}: tick size {size}"
                 if len(np.unique(prices[~np.isnan(prices)])) < ENOUGH_PRICES:
                     log.warning("%s, inferred from too few prices to be sure; --tick-size states it", found)
                 else:

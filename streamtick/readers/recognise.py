@@ -9,8 +9,7 @@ from typing import Any
 import polars as pl
 
 from streamtick.errors import InputError
-from streamtick.readers.columns.headerless import guess_columns
-from streamtick.readers.columns.roles import assign_columns, parse_columns
+from streamtick.readers.columns.roles import assign_columns, guess_columns, parse_columns
 from streamtick.readers.files.archives import sources_in
 from streamtick.readers.files.dbn import dbn_as_csv
 from streamtick.readers.files.paths import date_in, symbol_in
@@ -33,6 +32,7 @@ Reader = TableReader | RecordingReader
 
 _BI5 = Layout(name="dukascopy-bi5")
 _ALSO_PLAIN = ("csv", "tsv", "parquet", "arrow", "json", "jsonl")
+_ALIASES = {"bi5": _BI5.name, "dbn": "databento", **dict.fromkeys(_ALSO_PLAIN, PLAIN.name)}
 
 
 def layouts_named(format_name: str | None) -> list[str]:
@@ -40,20 +40,9 @@ def layouts_named(format_name: str | None) -> list[str]:
     if format_name is None:
         return []
     wanted = format_name.lower().replace("_", "-")
-    wanted = (
-        PLAIN.name if wanted in _ALSO_PLAIN else {"bi5": _BI5.name, "dbn": "databento"}.get(wanted, wanted)
-    )
-    names = list(
-        dict.fromkeys(
-            [
-                PLAIN.name,
-                *(each.name for each in VENDORS if not each.refusal),
-                _BI5.name,
-                MESSAGES,
-                *frame_parsers(),
-            ]
-        )
-    )
+    wanted = _ALIASES.get(wanted, wanted)
+    vendors = dict.fromkeys(each.name for each in VENDORS if not each.refusal)
+    names = [PLAIN.name, *vendors, _BI5.name, MESSAGES, *frame_parsers()]
     found = [name for name in names if f"-{wanted}-" in f"-{name}-"]
     if not found:
         raise InputError(f"--format must be one of {', '.join(names)}, or a word of one, got {format_name!r}")
@@ -82,9 +71,8 @@ def reader_of(source: Source, options: ReadOptions, others: Mapping[PurePath, So
     if magic.startswith((b"[", b"{")) and _is_one_long_line(source):
         table = JsonTable(Text.of(source, options.encoding), is_document=True)
     if table is None:
-        text = Text.of(
-            dbn_as_csv(source) if re.match(rb"DBN[\x01-\x08]", magic) else source, options.encoding
-        )
+        is_dbn = re.match(rb"DBN[\x01-\x08]", magic)
+        text = Text.of(dbn_as_csv(source) if is_dbn else source, options.encoding)
         lines = [line for line in text.head() if line.strip()]
         if not lines:
             if any(not block.isspace() for block in text.blocks()):
@@ -189,9 +177,8 @@ def _partner(
 ) -> Table:
     """The table with the times of one that has none: among the files given, or else beside it."""
     wanted = name.with_name(name.name.replace(*words))
-    partner = others.get(wanted) or next(
-        (each for path, each in others.items() if path.name == wanted.name), None
-    )
+    namesakes = (each for path, each in others.items() if path.name == wanted.name)
+    partner = others.get(wanted) or next(namesakes, None)
     if partner is None and Path(wanted).is_file():
         partner = next(iter(sources_in(Path(wanted))), None)
     if partner is None or wanted == name:

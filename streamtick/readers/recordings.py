@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from functools import cache
 from importlib.metadata import entry_points
@@ -69,10 +70,8 @@ def recognise_recording(lines: Sequence[str]) -> str | None:
         return MESSAGES  # even if its lines are faulty, so that their faults are named
     messages = []
     for frame in frames:
-        try:
+        with suppress(msgspec.DecodeError, RecursionError):
             messages.append(_decode_message(frame))
-        except (msgspec.DecodeError, RecursionError):
-            continue
     # A table can have the same keys. It has only trades and quotes, and seldom counts nanoseconds.
     if len(messages) > len(frames) / 2:
         is_ours = any(not isinstance(each, Trade | Quote) or each.ts >= EARLIEST for each in messages)

@@ -51,9 +51,8 @@ def read_column(source: Source, wanted: str | None, options: ReadOptions) -> Col
     """The column `wanted`, by name or number, or else the only one. None if the file may hold ticks."""
     with blaming(source.label):
         if source.head(4) == b"PAR1":
-            return _from_table(
-                FrameTable(pl.read_parquet(io.BytesIO(source.head(-1))).lazy()), wanted, options
-            )
+            frame = pl.read_parquet(io.BytesIO(source.head(-1)))
+            return _from_table(FrameTable.of(frame), wanted, options)
         try:
             text = Text.of(source, options.encoding)
             lines = [line for line in text.head()[:LINES_SNIFFED] if line.strip(' \t,;"')]
@@ -81,11 +80,8 @@ def _is_one_column(lines: Sequence[str]) -> bool:
     first = are_numbers.index(True)
     if first and "," in cells[first] and "," in cells[first - 1]:
         return False  # two columns of whole numbers, under their names
-    is_row = [
-        not is_number and re.search(r"[,;|\s]", cell)
-        for cell, is_number in zip(cells, are_numbers, strict=True)
-    ]
-    return sum(are_numbers) > sum(map(bool, is_row[first:]))
+    rows = [cell for cell in cells[first:] if re.search(r"[,;|\s]", cell) and not _NUMBER.fullmatch(cell)]
+    return sum(are_numbers) > len(rows)
 
 
 def _from_lines(text: Text, after_index: str | None, options: ReadOptions) -> Column:
@@ -101,9 +97,8 @@ def _from_lines(text: Text, after_index: str | None, options: ReadOptions) -> Co
     while first and not after_index and _BROKEN_VALUE.fullmatch(cells[first - 1][1]):
         first -= 1  # a title may go, but not a broken first value
     name = cells[first - 1][1].lstrip("^*") if first else unnamed(0)
-    places, values = zip(
-        *((place, cell) for place, cell in cells[first:] if after_index or cell != name), strict=True
-    )
+    body = [(place, cell) for place, cell in cells[first:] if after_index or cell != name]
+    places, values = zip(*body, strict=True)
     if skipped := places[-1] - places[0] + 1 - len(places):
         log.warning("%s: skipped %d lines that hold no value", text.source.label, skipped)
     frame = pl.DataFrame({name: [value or None for value in values]}, {name: pl.String})
@@ -128,9 +123,8 @@ def _from_table(table: Table, wanted: str | None, options: ReadOptions) -> Colum
 def _numbers(blocks: Sequence[Block], name: str, options: ReadOptions, *, semicolons: bool) -> Column:
     if not blocks:
         raise InputError("has no rows")
-    mark = options.decimal or find_decimal_mark(
-        [block.frame[name] for block in blocks], semicolons=semicolons
-    )
+    written = [block.frame[name] for block in blocks]
+    mark = options.decimal or find_decimal_mark(written, semicolons=semicolons)
     parts, places = [], []
     for block in blocks:
         values = read_numbers(block, name, mark)

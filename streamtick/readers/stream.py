@@ -1,7 +1,5 @@
 """This module holds `read_ticks`, which merges files into one stream of ticks in time order."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from functools import cached_property
@@ -45,7 +43,7 @@ class TickStream:
         self.inputs.require_zone(purpose)
 
     @cached_property
-    def loaded(self) -> Loaded:
+    def loaded(self) -> "Loaded":
         """The ticks, and the account of what was left out."""
         from streamtick.readers.loading import Loaded
 

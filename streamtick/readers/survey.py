@@ -74,9 +74,8 @@ def survey(stream: TickStream, batches: Iterable[TickBatch] | None = None) -> li
         steps = _with_steps(ticks).filter("is_new")
         for totals in steps.group_by("symbol").agg(**_SUMS, **_MAXIMA, **_MINIMA).iter_rows(named=True):
             _add(surveys[totals["symbol"]], totals)
-        for symbol, spread, count in (
-            steps.filter(pl.col("spread") > 0).group_by("symbol", "spread").len().rows()
-        ):
+        by_spread = steps.filter(pl.col("spread") > 0).group_by("symbol", "spread").len()
+        for symbol, spread, count in by_spread.rows():
             spreads[symbol][int(spread)] += count
     for each, counted in zip(surveys, spreads, strict=True):
         each.trade_rows += each.trades
@@ -84,9 +83,8 @@ def survey(stream: TickStream, batches: Iterable[TickBatch] | None = None) -> li
         if counted:
             values, counts = zip(*sorted(counted.items()), strict=True)
             each.median_spread = values[int(np.searchsorted(np.cumsum(counts), sum(counts) / 2))]
-    return sorted(
-        (each for each in surveys if each.trade_rows or each.quote_rows), key=lambda each: each.symbol
-    )
+    with_rows = (each for each in surveys if each.trade_rows or each.quote_rows)
+    return sorted(with_rows, key=lambda each: each.symbol)
 
 
 def _open_surveys(stream: TickStream) -> list[Survey]:
@@ -103,24 +101,22 @@ def _open_surveys(stream: TickStream) -> list[Survey]:
         )
         for reader in stream.inputs.readers
     }
-    surveys = []
-    for index in loaded.chosen:
-        account = loaded.ledger.accounts[index]
-        surveys.append(
-            Survey(
-                loaded.symbols[index],
-                trade_rows=account.rows[TRADE],
-                quote_rows=account.rows[QUOTE],
-                min_ts_ns=account.min_ts,
-                max_ts_ns=account.max_ts,
-                tick_size=loaded.tick_sizes.get(index),
-                tick_size_inferred=not (stream.options.tick_size or account.tick_size),
-                dropped=dict(sorted(account.left_out.items())),
-                reordered=account.reordered,
-                files=[files[label] for label in account.files],
-            )
+    accounts = {index: loaded.ledger.accounts[index] for index in loaded.chosen}
+    return [
+        Survey(
+            loaded.symbols[index],
+            trade_rows=account.rows[TRADE],
+            quote_rows=account.rows[QUOTE],
+            min_ts_ns=account.min_ts,
+            max_ts_ns=account.max_ts,
+            tick_size=loaded.tick_sizes.get(index),
+            tick_size_inferred=not (stream.options.tick_size or account.tick_size),
+            dropped=dict(sorted(account.left_out.items())),
+            reordered=account.reordered,
+            files=[files[label] for label in account.files],
         )
-    return surveys
+        for index, account in accounts.items()
+    ]
 
 
 def _ticks(records: Records, tick_sizes: NDArray[np.float64]) -> pl.DataFrame:

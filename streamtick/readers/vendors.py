@@ -16,8 +16,9 @@ _FLAG = "(?i:true|false)"
 _EPOCH = r"\d{13}(\d{3})?"
 
 
-def _holds_quotes(sample: pl.DataFrame) -> bool:
-    return are_quotes(sample[:, 1], sample[:, 2])
+def _is_lean_forex(sample: pl.DataFrame) -> bool:
+    """Without Lean's name, only counts too large for seconds or HHMMSS show that they are milliseconds."""
+    return are_quotes(sample[:, 1], sample[:, 2]) and (magnitudes(sample[:, 0]) > 240_000).any()
 
 
 # --- QuantConnect Lean
@@ -103,13 +104,7 @@ _LEAN_LAYOUTS = (
     replace(_LEAN_FOREX, path=f"oanda.*{_LEAN_NAME}"),
     replace(_LEAN_FOREX, path=f"fxcm.*{_LEAN_NAME}", zone="UTC-05"),
     replace(_LEAN_FOREX, path=_LEAN_NAME, likely_zone="UTC-05"),
-    replace(
-        _LEAN_FOREX,
-        row=rf"\d{{1,8}},{_NUMBER},{_NUMBER}",
-        likely_zone="UTC-05",
-        # Without Lean's name, only counts too large for seconds or HHMMSS show that they are milliseconds.
-        fits=lambda sample: _holds_quotes(sample) and (magnitudes(sample[:, 0]) > 240_000).any(),
-    ),
+    replace(_LEAN_FOREX, row=rf"\d{{1,8}},{_NUMBER},{_NUMBER}", likely_zone="UTC-05", fits=_is_lean_forex),
 )
 
 # --- LOBSTER
@@ -179,9 +174,8 @@ _TAQ_LAYOUTS = (
 
 
 def _has_fixed_point_prices(sample: pl.DataFrame) -> bool:
-    prices = pl.concat(
-        magnitudes(sample[name]) for name in sample.columns if role_of(name) in ("price", "bid")
-    )
+    names = [name for name in sample.columns if role_of(name) in ("price", "bid")]
+    prices = pl.concat(magnitudes(sample[name]) for name in names)
     return (prices % 1 == 0).all() and (prices.abs() >= 1e6).any()
 
 

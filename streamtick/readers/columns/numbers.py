@@ -87,10 +87,8 @@ def to_floats(values: pl.Series, mark: DecimalMark | None) -> pl.Series:
     # Through text, a 32-bit 181.52 becomes 181.52 and not 181.52000427.
     if values.dtype != pl.String:
         return texts(values).cast(pl.Float64, strict=False)
-    if (
-        mark != "comma"
-        and (plain := values.cast(pl.Float64, strict=False)).null_count() == values.null_count()
-    ):
+    plain = None if mark == "comma" else values.cast(pl.Float64, strict=False)
+    if plain is not None and plain.null_count() == values.null_count():
         return plain
     written = texts(values).str.replace_all(_CURRENCY, "").str.replace("\N{MINUS SIGN}", "-", literal=True)
     thousands = rf"[\s'{_MARKS[mark][1] if mark else ''}]"
@@ -115,9 +113,8 @@ def read_numbers(block: Block, name: str, mark: DecimalMark | None) -> Floats:
     values = block.frame[name]
     floats = to_floats(values, mark)
     if floats.null_count() > values.null_count():
-        block.reject(
-            floats.is_null() & ~texts(values).str.to_lowercase().is_in(_ABSENT), "is not a number", values
-        )
+        is_absent = texts(values).str.to_lowercase().is_in(_ABSENT)
+        block.reject(floats.is_null() & ~is_absent, "is not a number", values)
     numbers: Floats = floats.to_numpy()
     block.reject(np.isinf(numbers), "is not a finite number", values)
     return numbers

@@ -1,4 +1,4 @@
-"""This module assigns each column its role, as the user stated it or as its name suggests."""
+"""This module assigns each column its role, as the user stated it, or as its name or values suggest."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from streamtick.errors import InputError
-from streamtick.readers.columns.guess import is_counter
+from streamtick.readers.columns.guess import are_quotes, is_counter, is_flag, is_running_total, is_steady
 from streamtick.readers.tables.base import Table, unnamed
-from streamtick.readers.tables.cells import typical_number
+from streamtick.readers.tables.cells import magnitudes, typical_number
 from streamtick.readers.tables.headers import ROLES, key_of, meaning_of, role_of, unit_in
 from streamtick.readers.times.counted import NANOSECONDS
-from streamtick.readers.times.guess import looks_like_time
+from streamtick.readers.times.guess import looks_like_date, looks_like_time
 from streamtick.readers.wording import shown
 from streamtick.ticks import SECOND
 from streamtick.wording import listed
@@ -27,8 +27,6 @@ _EXAMPLE = "such as --columns time=NAME,price=NAME or --columns time=1,bid=2,ask
 
 @dataclass(frozen=True)
 class Columns:
-    """A table's columns by role."""
-
     roles: dict[str, str]
     time_candidates: list[str]
     """The columns that may hold the time, the likeliest first."""
@@ -67,17 +65,13 @@ def find_column(column: str, names: list[str]) -> str:
 
 def assign_columns(table: Table, stated: Mapping[str, str | None]) -> Columns:
     """Complete the roles that the user and the vendor have stated."""
-    candidates = _candidates_by_name(
-        [name for name in table.sample.columns if name not in stated.values()], stated
-    )
+    unstated = [name for name in table.sample.columns if name not in stated.values()]
+    candidates = _candidates_by_name(unstated, stated)
     roles = {role: names[0] for role, names in candidates.items()}
     roles |= {role: name for role, name in stated.items() if name is not None}
     _check_prices(roles, table.sample.columns)
-    times = (
-        [stated_time]
-        if (stated_time := stated.get("time"))
-        else _time_candidates(table.sample, roles, candidates)
-    )
+    time = stated.get("time")
+    times = [time] if time else _time_candidates(table.sample, roles, candidates)
     return Columns(roles, times, stated=frozenset(stated))
 
 
@@ -147,3 +141,33 @@ def _listed(names: list[str]) -> str:
     if names == [unnamed(position) for position in range(len(names))]:
         return f"1 to {len(names)}"
     return listed([shown(name) for name in names], 20)
+
+
+def guess_columns(sample: pl.DataFrame) -> Columns:
+    """Roles for a table with no header, where only one reading makes sense."""
+    names = [name for name in sample.columns if sample[name].count() and not is_counter(sample[name])]
+    times = [name for name in names if looks_like_time(sample[name])]
+    dates = [name for name in names if name not in times and looks_like_date(sample[name])]
+    rest = [name for name in names if name not in (*times, *dates)]
+    numeric = [name for name in rest if len(magnitudes(sample[name])) > sample.height / 2]
+    # Prices that never change cannot be told from a size that never does, so the earlier column wins.
+    steady = [name for name in numeric if is_steady(sample[name])]
+    steady = [name for name in steady if not is_running_total(sample[name])] or steady
+    moving = [name for name in steady if sample[name].n_unique() > 1]
+    prices = moving or steady[:1] or numeric[: len(numeric) == 1]
+    roles: dict[str, str] = {}
+    for bid, ask in (steady[:2], steady[1::-1]) if len(steady) >= 2 else ():
+        if are_quotes(sample[bid], sample[ask]) and set(prices) <= {bid, ask}:
+            roles = {"bid": bid, "ask": ask}
+    if not roles and len(prices) == 1:
+        others = [name for name in numeric if name not in prices]
+        roles = {"price": prices[0]} | ({"size": others[0]} if len(others) == 1 else {})
+    words = [name for name in rest if name not in numeric and not is_flag(sample[name])]
+    if len(times) != 1 or not roles or len(words) > 1 or len(dates) > 1:
+        first_row = ", ".join(cell or "" for cell in sample.row(0))
+        raise InputError(
+            f"has no header, and its rows, like {shown(first_row)}, fit no known layout: "
+            "say what the columns are, such as --columns time,price,size"
+        )
+    roles |= {role: found[0] for role, found in (("date", dates), ("symbol", words)) if found}
+    return Columns(roles, times, is_guess=True)

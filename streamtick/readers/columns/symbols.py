@@ -28,9 +28,8 @@ class SymbolCodes:
         codes = values.cast(self._known, strict=False)
         if codes.null_count() > values.null_count():
             is_new = codes.is_null() & values.is_not_null()
-            for spelling in values.filter(
-                is_new if block.bad is None else is_new & ~pl.Series(block.bad)
-            ).unique(maintain_order=True):
+            wanted = is_new if block.bad is None else is_new & ~pl.Series(block.bad)
+            for spelling in values.filter(wanted).unique(maintain_order=True):
                 bare = re.sub(r'^="(.*)"$', r"\1", spelling.strip().strip("\x00"))  # a spreadsheet's ="0005"
                 symbol = unicodedata.normalize("NFC", bare)
                 self._spellings.append(spelling)

@@ -9,7 +9,7 @@ from streamtick.errors import InputError
 from streamtick.readers.columns.guess import is_side
 from streamtick.readers.columns.kinds import check_sides, names_trades_or_quotes
 from streamtick.readers.columns.roles import SYMBOL_PARTS, Columns
-from streamtick.readers.tables.cells import texts
+from streamtick.readers.tables.cells import is_compound, texts
 from streamtick.readers.wording import shown
 
 log = logging.getLogger(__name__)
@@ -31,11 +31,8 @@ class FirstRows:
         # One instrument's quotes may differ widely between exchanges, but its trades do not.
         unused = _named(columns.roles, "kind", *(() if "bid" in prices else ["exchange"]))
         used = {*columns.roles.values(), *columns.time_candidates} - {*unused}
-        self._others = [
-            column
-            for column in sample.iter_columns()
-            if column.name not in used and not (column.dtype.is_nested() or column.dtype == pl.Object)
-        ][:_COLUMNS_TRIED]
+        others = [column for column in sample if column.name not in used and not is_compound(column)]
+        self._others = others[:_COLUMNS_TRIED]
 
     def has_kinds(self) -> bool:
         """Whether a column tells trades from quotes. Raises if one might, and the user must say."""
@@ -49,11 +46,7 @@ class FirstRows:
                 check_sides(column)
         kinds = self._sample[roles["kind"]] if "kind" in roles and "bid" not in roles else None
         if kinds is not None and kinds.n_unique() > 1 and not is_side(kinds):
-            log.warning(
-                "%s: the codes in %s are unknown, so every row is read as a trade",
-                self._label,
-                shown(kinds.name),
-            )
+            self._warn_of_codes(kinds.name, "every row is read as a trade")
         return False
 
     def check_one_series(self) -> None:
@@ -73,14 +66,8 @@ class FirstRows:
         price, label = pl.col("price"), pl.col("label")
         step = price.diff().abs() / pl.max_horizontal(price.abs(), price.shift().abs())
         rows = self._prices.select("symbol", price=pl.coalesce("^(price|bid)$"), label=texts(column))
-        steps = (
-            rows.drop_nulls()
-            .filter(price != 0)
-            .select(
-                own=step.over("symbol", "label"),
-                jump=pl.when(label != label.shift()).then(step).over("symbol"),
-            )
-        )
+        jump = pl.when(label != label.shift()).then(step).over("symbol")
+        steps = rows.drop_nulls().filter(price != 0).select(own=step.over("symbol", "label"), jump=jump)
         returns = steps.drop_nulls()
         if returns.height < 3:
             return False
@@ -110,11 +97,10 @@ class FirstRows:
                 )
         for name in _named(self._columns.roles, "condition", "correction") if "price" in self._prices else ():
             if texts(self._sample[name]).n_unique() > 1:
-                log.warning(
-                    "%s: the codes in %s are unknown, so no trade is left out for them",
-                    self._label,
-                    shown(name),
-                )
+                self._warn_of_codes(name, "no trade is left out for them")
+
+    def _warn_of_codes(self, name: str, consequence: str) -> None:
+        log.warning("%s: the codes in %s are unknown, so %s", self._label, shown(name), consequence)
 
 
 def _named(roles: Mapping[str, str], *wanted: str) -> list[str]:

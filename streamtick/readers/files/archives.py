@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from streamtick.errors import InputError
 from streamtick.readers.files.finding import may_hold_ticks
-from streamtick.readers.files.sources import Source, Storage
+from streamtick.readers.files.sources import Pulled, Source, Storage
 from streamtick.readers.wording import blaming
 from streamtick.wording import printable
 
@@ -37,28 +37,6 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\xfd7zXZ|\x5d\x00\x00": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile)
-
-
-class _Unpacked(io.RawIOBase):
-    """A decompressor's output, limited in size, with its many errors made one."""
-
-    def __init__(self, stream: IO[bytes], limit: int) -> None:
-        self._stream = stream
-        self._allowance = limit
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        try:
-            data = self._stream.read(len(buffer))
-        except _DAMAGE as error:
-            raise InputError(f"is damaged or cut short ({error})") from error
-        self._allowance -= len(data)
-        if self._allowance < 0:
-            raise _too_large()
-        buffer[: len(data)] = data
-        return len(data)
 
 
 def _too_large() -> InputError:
@@ -92,27 +70,36 @@ def _unpack(source: Source, depth: int = 0) -> Iterator[Source]:
         raise InputError(f"is packed more than {MAX_NESTING} times over")
     limit = max(ALWAYS_UNPACKED, MAX_EXPANSION * source.storage.size)
     magic = source.head(8)
+    decompress = next((each for pattern, each in _DECOMPRESSORS.items() if re.match(pattern, magic)), None)
     if magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         for member in _members(source, limit):
             yield from _unpack(member, depth + 1)
-        return
-    for pattern, decompress in _DECOMPRESSORS.items():
-        if re.match(pattern, magic):
-            reopen = partial(_limited, partial(_through, decompress, source), limit)
-            yield from _unpack(replace(source, open=reopen, plain_path=None), depth + 1)
-            return
-    yield source
+    elif decompress:
+        reopen = partial(_limited, lambda: decompress(source.open()), limit)
+        yield from _unpack(replace(source, open=reopen, plain_path=None), depth + 1)
+    else:
+        yield source
 
 
-def _through(decompress: Callable[[IO[bytes]], IO[bytes]], source: Source) -> IO[bytes]:
-    return decompress(source.open())
-
-
-def _limited(open_packed: Callable[[], IO[bytes]], limit: int) -> IO[bytes]:
+def _limited(open_packed: Callable[[], IO[bytes]], allowance: int) -> IO[bytes]:
+    """A decompressor's output, limited in size, with its many errors made one."""
     try:
-        return io.BufferedReader(_Unpacked(open_packed(), limit))
+        stream = open_packed()
     except (zipfile.BadZipFile, RuntimeError) as error:  # a password, or a method that zipfile lacks
         raise InputError(f"cannot be unpacked ({error})") from error
+
+    def pull(size: int) -> bytes:
+        nonlocal allowance
+        try:
+            data = stream.read(size)
+        except _DAMAGE as error:
+            raise InputError(f"is damaged or cut short ({error})") from error
+        allowance -= len(data)
+        if allowance < 0:
+            raise _too_large()
+        return data
+
+    return io.BufferedReader(Pulled(pull))
 
 
 def _members(source: Source, limit: int) -> Iterator[Source]:

@@ -1,12 +1,12 @@
 """This module reads Databento's binary format, DBN, by converting it to CSV."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO, Any
 
 from streamtick.errors import InputError
-from streamtick.readers.files.sources import Source
+from streamtick.readers.files.sources import Pulled, Source
 
 
 def dbn_as_csv(source: Source) -> Source:
@@ -16,41 +16,34 @@ def dbn_as_csv(source: Source) -> Source:
     except ImportError:
         raise InputError("is DBN, which needs the databento extra: pip install databento-dbn") from None
 
-    def transcoder(sink: IO[bytes]) -> Any:
-        return dbn.Transcoder(sink, dbn.Encoding.CSV, dbn.Compression.NONE, pretty_px=True, pretty_ts=False)  # type: ignore[arg-type]
-
-    def reopen() -> IO[bytes]:
-        return io.BufferedReader(_Transcoded(source.open(), transcoder, dbn.DBNError))
-
-    return replace(source, open=reopen, plain_path=None)
-
-
-class _Transcoded(io.RawIOBase):
-    def __init__(self, stream: IO[bytes], make: Callable[[IO[bytes]], Any], failure: type[Exception]) -> None:
-        self._stream, self._failure = stream, failure
-        self._sink = io.BytesIO()
-        self._transcoder = make(self._sink)
-        self._is_finished = False
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        while not (count := self._sink.readinto(buffer)) and not self._is_finished:
-            self._sink.seek(0)
-            self._sink.truncate()
-            self._transcode(self._stream.read(1 << 20))
-            self._sink.seek(0)
-        return count
-
-    def _transcode(self, data: bytes) -> None:
+    def csv_blocks() -> Iterator[bytes]:
+        stream, sink = source.open(), io.BytesIO()
+        as_csv: tuple[Any, Any] = dbn.Encoding.CSV, dbn.Compression.NONE  # its stubs call these text
+        transcoder = dbn.Transcoder(sink, *as_csv, pretty_px=True, pretty_ts=False)
         try:
-            if data:
-                self._transcoder.write(data)
-                return
-            if self._transcoder.buffer():
+            while data := stream.read(1 << 20):
+                transcoder.write(data)
+                yield sink.getvalue()
+                sink.seek(0)
+                sink.truncate()
+            if transcoder.buffer():
                 raise InputError("is cut short in the middle of a record")
-            self._is_finished = True
-            self._transcoder.flush()
-        except self._failure as error:
+            transcoder.flush()
+        except dbn.DBNError as error:
             raise InputError(f"is not valid DBN ({error})") from error
+        yield sink.getvalue()
+
+    return replace(source, open=lambda: _stream_of(csv_blocks()), plain_path=None)
+
+
+def _stream_of(blocks: Iterator[bytes]) -> IO[bytes]:
+    block = io.BytesIO()
+
+    def pull(size: int) -> bytes:
+        nonlocal block
+        if data := block.read(size):
+            return data
+        block = io.BytesIO(next(filter(None, blocks), b""))
+        return block.read(size)
+
+    return io.BufferedReader(Pulled(pull))

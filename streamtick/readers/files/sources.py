@@ -1,7 +1,5 @@
 """A source is a file's content as bytes that can be read more than once, even if it came from a pipe."""
 
-from __future__ import annotations
-
 import io
 import os
 import shutil
@@ -11,7 +9,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path, PurePath
-from typing import IO, Any
+from typing import IO, Any, Self
 
 
 class Storage:
@@ -25,7 +23,7 @@ class Storage:
             self.size = file.seek(0, os.SEEK_END)
 
     @classmethod
-    def copy_of(cls, stream: IO[bytes]) -> Storage:
+    def copy_of(cls, stream: IO[bytes]) -> Self:
         """Keep a stream that can be read only once."""
         copy = tempfile.TemporaryFile()  # noqa: SIM115 - closed with the storage
         storage = cls(lambda: nullcontext(copy))
@@ -59,6 +57,21 @@ class _Cursor(io.RawIOBase):
             count: int = file.readinto(buffer)  # type: ignore[attr-defined]
         self._position = self._storage.position = self._position + count
         return count
+
+
+class Pulled(io.RawIOBase):
+    """The stream of a function that gives up to so many bytes, and none at the end."""
+
+    def __init__(self, pull: Callable[[int], bytes]) -> None:
+        self._pull = pull
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._pull(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 
 from streamtick.errors import InputError
-from streamtick.readers.files.sources import Source
+from streamtick.readers.files.sources import Pulled, Source
 
 BLOCK_BYTES = 4 << 20  # larger blocks cost more in page faults than they save
 HEAD_BYTES = 128 << 10
@@ -29,8 +29,6 @@ _MARKS = (
 
 @dataclass(frozen=True)
 class Text:
-    """A source that holds text."""
-
     source: Source
     encoding: str
     is_native: bool
@@ -52,10 +50,7 @@ class Text:
 
     def blocks(self, size: int | None = None, skip_lines: int = 0) -> Iterator[bytes]:
         with self.source.open() as stream:
-            if self.is_native:
-                lines = stream
-            else:
-                lines = io.BufferedReader(_Recoded(io.TextIOWrapper(stream, self.encoding, "replace")))
+            lines = stream if self.is_native else _as_utf8(stream, self.encoding)
             for _ in range(skip_lines):
                 lines.readline(MAX_LINE_BYTES)
             while block := _whole_lines(lines, size or BLOCK_BYTES):
@@ -67,7 +62,6 @@ class Text:
                 yield block.removeprefix(codecs.BOM_UTF8)
 
     def head(self) -> list[str]:
-        """The first lines."""
         return split_lines(next(self.blocks(HEAD_BYTES), b""))
 
     def lines(self) -> Iterator[list[tuple[int, str]]]:
@@ -117,15 +111,7 @@ def _marked_encoding(head: bytes) -> str | None:
     return "utf-16-be" if re.match(rb"(\x00[\t-~]){8}", head) else None
 
 
-class _Recoded(io.RawIOBase):
-    def __init__(self, text: io.TextIOBase) -> None:
-        self._text = text
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: "memoryview") -> int:  # type: ignore[override]
-        # A buffered reader asks for kilobytes at a time, and a character takes at most four bytes.
-        data = self._text.read(len(buffer) // 4).encode()
-        buffer[: len(data)] = data
-        return len(data)
+def _as_utf8(stream: IO[bytes], encoding: str) -> IO[bytes]:
+    text = io.TextIOWrapper(stream, encoding, "replace")
+    # A buffered reader asks for kilobytes at a time, and a character takes at most four bytes.
+    return io.BufferedReader(Pulled(lambda size: text.read(size // 4).encode()))

@@ -18,7 +18,6 @@ def take(records: Records, rows: NDArray[np.intp] | Mask) -> Records:
 
 
 def join(parts: Sequence[Records]) -> Records:
-    """The records end to end."""
     if len(parts) == 1:
         return parts[0]
     return np.concatenate([np.empty(0, _OPAQUE), *(part.view(_OPAQUE) for part in parts)]).view(RECORD)

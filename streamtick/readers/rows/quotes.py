@@ -27,10 +27,8 @@ def complete_sides(batches: Iterable[Records], on_half: Callable[[Records], None
     never stood in the market. The bid rows go to `on_half`.
     """
     for given, whole in _rebuilt(_keeping_updates_together(batches), _fill_sides, 1):
-        is_half = np.append(
-            _has_only("price", "ask", given[:-1]) & _has_only("ask", "price", given[1:]), False
-        )
-        is_half[:-1] &= ~(_changes(given["ts"]) | _changes(given["symbol"]))[1:]
+        is_paired = _has_only("price", "ask", given[:-1]) & _has_only("ask", "price", given[1:])
+        is_half = np.append(is_paired & ~(_changes(given["ts"]) | _changes(given["symbol"]))[1:], False)
         on_half(take(given, is_half))
         yield take(whole, ~is_half)
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -27,7 +28,6 @@ from streamtick.readers.intake.spool import Spool
 from streamtick.readers.options import ReadOptions
 from streamtick.readers.rows.layout import PLAIN, Layout
 from streamtick.readers.rows.quotes import MAX_VENUES, complete_sides, consolidate
-from streamtick.readers.rows.records import pack_records
 from streamtick.readers.tables.base import Block, Table, read_ahead, unnamed
 from streamtick.readers.tables.cells import codes_in, texts
 from streamtick.readers.times.reader import TimeReader
@@ -38,6 +38,13 @@ log = logging.getLogger(__name__)
 
 _OTHER = -1
 """The kind of a row that is neither a trade nor a quote."""
+_PACKED_AT_ONCE = 8192
+"""Records that stay in the cache while each of their fields is filled."""
+_FIELDS = {
+    TRADE: {"price": "price", "ask": "", "size": "size", "ask_size": ""},
+    QUOTE: {"price": "bid", "ask": "ask", "size": "bid_size", "ask_size": "ask_size"},
+}
+"""The role that fills each field of a record."""
 
 
 @dataclass(frozen=True)
@@ -64,9 +71,8 @@ class TableReader:
         self.label, self.layout_name = label, layout.name
         self._table, self._layout, self._naming, self._options = table, layout, naming, options
         sample = table.sample
-        self._roles = roles = columns.roles | {
-            role: unnamed(at - 1) for role, at in layout.extra_columns.items()
-        }
+        extra = {role: unnamed(at - 1) for role, at in layout.extra_columns.items()}
+        self._roles = roles = columns.roles | extra
         self._times = TimeReader(table, columns.time_candidates, roles, facts)
         self.zone, self.is_zone_assumed = self._times.zone_name, self._times.is_zone_assumed
         if "symbol" in roles and not texts(sample[roles["symbol"]]).count():
@@ -75,9 +81,9 @@ class TableReader:
             check_symbol(naming.symbol)
 
         self._numeric = [role for role in (*PRICES, *SIZES) if role in roles]
-        self._mark = options.decimal or find_decimal_mark(
-            [sample[roles[role]] for role in self._numeric], semicolons=getattr(table, "separator", "") == ";"
-        )
+        written = [sample[roles[role]] for role in self._numeric]
+        semicolons = getattr(table, "separator", "") == ";"
+        self._mark = options.decimal or find_decimal_mark(written, semicolons=semicolons)
         self._placeholders = Placeholders(layout.no_price)
         self._quotes_are_changes = layout.quotes_are_changes
         if layout is PLAIN:
@@ -87,17 +93,11 @@ class TableReader:
         self._has_sides_in_price = "kind" in roles and "bid" not in roles
         self._has_quotes = "bid" in roles or self._has_sides_in_price
         self._ruled = {name for rule in layout.rules.values() for name in rule.meta.root_names()}
-        used = [
-            "symbol",
-            *SYMBOL_PARTS,
-            "kind",
-            "venue",
-            *self._ruled,
-            *(["exchange"] if self._has_quotes or layout.exchanges_are_markets else []),
-        ]
-        self._wanted: dict[str, type[pl.DataType]] = {
-            roles[role]: pl.String for role in used if role in roles
-        }
+        used = ["symbol", *SYMBOL_PARTS, "kind", "venue", *self._ruled]
+        if self._has_quotes or layout.exchanges_are_markets:
+            used.append("exchange")
+        as_text = [roles[role] for role in used if role in roles]
+        self._wanted: dict[str, type[pl.DataType]] = dict.fromkeys(as_text, pl.String)
         for role in self._numeric:
             self._wanted.setdefault(roles[role], pl.String if self._mark == "comma" else pl.Float64)
         for name in self._times.columns:
@@ -170,7 +170,7 @@ class TableReader:
         prices = {role: self._prices(numbers[role], role, marks) for role in PRICES if role in numbers}
 
         def pack(kind: int, rows: Mask) -> Records:
-            records = pack_records(kind, times, symbols, numbers | prices)
+            records = _pack_records(kind, times, symbols, numbers | prices)
             return records if rows.all() else take(records, rows)
 
         def leave_out(kind: int, rows: Mask, reason: str) -> Mask:
@@ -202,7 +202,7 @@ class TableReader:
         # Where a row holds both, its quote is the one that stood when it traded.
         both = np.empty((block.frame.height, 2), RECORD)
         both[:, 0], both[:, 1] = (
-            pack_records(kind, times, symbols, numbers | prices) for kind in (QUOTE, TRADE)
+            _pack_records(kind, times, symbols, numbers | prices) for kind in (QUOTE, TRADE)
         )
         return take(both.ravel(), np.column_stack([is_quote, is_trade]).ravel())
 
@@ -215,14 +215,9 @@ class TableReader:
         """The outcome of each of the layout's rules."""
         if not self._ruled:
             return {}
-        blank = pl.repeat("", block.frame.height, eager=True)
-        cells = pl.DataFrame(
-            {
-                role: codes_in(block.frame[self._roles[role]]) if role in self._roles else blank
-                for role in self._ruled
-            }
-        )
-        outcomes = cells.select(**self._layout.rules)
+        cells = dict.fromkeys(self._ruled, pl.repeat("", block.frame.height, eager=True))
+        cells |= {role: codes_in(block.frame[self._roles[role]]) for role in cells if role in self._roles}
+        outcomes = pl.DataFrame(cells).select(**self._layout.rules)
         return {column.name: column.fill_null(False).to_numpy() for column in outcomes}
 
     def _classify(
@@ -238,21 +233,18 @@ class TableReader:
             is_trade, is_quote = marks["is_trade"].copy(), ~nothing if "bid" in numbers else nothing
         elif "kind" in self._roles:
             kinds = kinds_in(block.frame[self._roles["kind"]])
-            is_trade, is_quote = (
-                (kinds == "trade").to_numpy(writable=True),
-                kinds.is_in(["quote", "bid", "ask"]).to_numpy(writable=True),
-            )
+            is_trade = (kinds == "trade").to_numpy(writable=True)
+            is_quote = kinds.is_in(["quote", "bid", "ask"]).to_numpy(writable=True)
             if self._has_sides_in_price:
                 block.reject(kinds == "quote", "is a quote, but there are no columns for the bid and the ask")
                 for side in ("bid", "ask"):
-                    for role, source in ((side, "price"), (f"{side}_size", "size")):
-                        numbers[role] = np.where(
-                            (kinds == side).to_numpy(), numbers.get(source, np.nan), np.nan
-                        )
-        elif self._layout.quotes_are_changes and "bid" in numbers:
-            is_trade = has_price & ~np.isin(numbers["price"], self._placeholders.values)
+                    is_side = (kinds == side).to_numpy()
+                    numbers[side] = np.where(is_side, numbers["price"], np.nan)
+                    numbers[f"{side}_size"] = np.where(is_side, numbers.get("size", np.nan), np.nan)
         elif "bid" in numbers:
-            is_trade = ~is_quote | (has_price & ~np.isin(numbers["price"], self._placeholders.values))
+            is_trade = has_price & ~np.isin(numbers["price"], self._placeholders.values)
+            if not self._layout.quotes_are_changes:
+                is_trade |= ~is_quote
         else:
             is_trade = ~nothing
         block.reject(is_trade & ~has_price, "is not a price", block.frame[self._roles["price"]])
@@ -291,3 +283,22 @@ def _number_venues(column: pl.Series, venues: dict[str, int]) -> NDArray[np.int3
     if len(venues) > MAX_VENUES:
         raise InputError(f"has over {MAX_VENUES} venues in {column.name!r}")
     return names.replace_strict(venues, return_dtype=pl.Int32).to_numpy()
+
+
+def _pack_records(
+    kind: int, times: NDArray[np.int64], symbols: NDArray[np.int32], numbers: dict[str, Floats]
+) -> Records:
+    records = np.empty(len(times), RECORD)
+    kinds = np.broadcast_to(kind, len(times))
+    columns: dict[str, NDArray[Any]] = {"ts": times, "symbol": symbols, "kind": kinds}
+    absent = np.broadcast_to(np.nan, len(times))
+    columns |= {field: numbers.get(role, absent) for field, role in _FIELDS.get(kind, _FIELDS[TRADE]).items()}
+    for first in range(0, len(times), _PACKED_AT_ONCE):
+        rows = slice(first, first + _PACKED_AT_ONCE)
+        part = records[rows]
+        for field, values in columns.items():
+            part[field] = values[rows]
+    if kind == QUOTE:
+        for side, size in (("bid", "size"), ("ask", "ask_size")):
+            records[size][np.isnan(numbers[side])] = np.nan
+    return records

@@ -6,9 +6,13 @@ from streamtick.errors import InputError
 from streamtick.readers.wording import shown
 
 
+def is_compound(values: pl.Series) -> bool:
+    return values.dtype.is_nested() or values.dtype == pl.Object
+
+
 def texts(values: pl.Series) -> pl.Series:
     """Any column as trimmed text, null where it is blank."""
-    if values.dtype.is_nested() or values.dtype == pl.Object:
+    if is_compound(values):
         raise InputError(f"column {shown(values.name)} holds {values.dtype}, not single values")
     if values.dtype == pl.Time:
         return values.dt.to_string("%H:%M:%S%.9f")

@@ -1,9 +1,7 @@
 """This module reads polars and pandas frames, and Parquet and Arrow files, as tables."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -22,7 +20,7 @@ class FrameTable:
         self.sample = frame.head(SAMPLE_ROWS).collect()
 
     @classmethod
-    def of(cls, frame: Any) -> FrameTable:
+    def of(cls, frame: Any) -> Self:
         """Take a polars or pandas frame."""
         if isinstance(frame, pl.DataFrame | pl.LazyFrame):
             return cls(frame.lazy())

@@ -34,14 +34,10 @@ def open_bi5(source: Source, options: ReadOptions) -> tuple[FrameTable, str | No
         raise InputError("is not an hour of Dukascopy's ticks")
     start = _bi5_start(source, in_path, options)
     points_in_one = 1 / _bi5_point(symbol or options.symbol or "", options)
-    frame = pl.LazyFrame(
-        {
-            "time": int(start.timestamp()) * 1000 + ticks["ms"].astype(np.int64),
-            **{side: ticks[side] / float(f"{points_in_one:.12g}") for side in ("bid", "ask")},
-            **{size: ticks[size].astype(np.float32) for size in ("bid_size", "ask_size")},
-        }
-    )
-    return FrameTable(frame), symbol
+    times = int(start.timestamp()) * 1000 + ticks["ms"].astype(np.int64)
+    prices = {side: ticks[side] / float(f"{points_in_one:.12g}") for side in ("bid", "ask")}
+    sizes = {size: ticks[size].astype(np.float32) for size in ("bid_size", "ask_size")}
+    return FrameTable(pl.LazyFrame({"time": times, **prices, **sizes})), symbol
 
 
 def _bi5_start(source: Source, in_path: re.Match[str] | None, options: ReadOptions) -> datetime:

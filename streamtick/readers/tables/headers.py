@@ -65,48 +65,13 @@ UNITS = {
     **dict.fromkeys(["us", "μs", "usec", "micros", "microsecond", "microseconds"], "us"),
     **dict.fromkeys(["ns", "nsec", "nano", "nanos", "nanosecond", "nanoseconds"], "ns"),
 }
-_ZONES = {
-    "utc": "UTC",
-    "gmt": "UTC",
-    "et": "America/New_York",
-    "eastern": "America/New_York",
-    "ny": "America/New_York",
-}
-_UNCLEAR_ZONES = {
-    "local",
-    "est",
-    "edt",
-    "ct",
-    "cst",
-    "cdt",
-    "pt",
-    "pst",
-    "cet",
-    "cest",
-    "eet",
-    "bst",
-    "ist",
-    "jst",
-    "msk",
-}
-_PRICE_DECORATION = {
-    "usd",
-    "usdt",
-    "eur",
-    "gbp",
-    "jpy",
-    "chf",
-    "in",
-    "best",
-    "top",
-    "level",
-    "l",
-    "0",
-    "00",
-    "1",
-}
+_ZONES = dict.fromkeys(["utc", "gmt"], "UTC") | dict.fromkeys(["et", "eastern", "ny"], "America/New_York")
+_ZONE_ABBREVIATIONS = set("est edt ct cst cdt pt pst cet cest eet bst ist jst msk".split())  # noqa: SIM905
+_UNCLEAR_ZONES = {"local", *_ZONE_ABBREVIATIONS}
+_CURRENCIES = {"usd", "usdt", "eur", "gbp", "jpy", "chf"}
+_PRICE_DECORATION = {*_CURRENCIES, "in", "best", "top", "level", "l", "0", "00", "1"}
 _TIME_DECORATION = {"in", "iso", "8601", "unix", "epoch", "since", "after", "midnight", *UNITS, *_ZONES}
-_TIME_DECORATION |= _UNCLEAR_ZONES - {"local"}
+_TIME_DECORATION |= _ZONE_ABBREVIATIONS
 
 
 def words_in(name: str) -> list[str]:

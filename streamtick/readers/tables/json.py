@@ -84,16 +84,14 @@ def _items_in(value: Any) -> list[Any]:
         return _unwrapped(value)
     if isinstance(names := value.get("columns"), list) and _holds_rows(rows := value.get("data", [])):
         index = value.get("index") or range(len(rows))
+        keys = ["index", *map(str, names)]
         return [
-            {"index": label, **dict(zip(map(str, names), row, strict=True))}
-            if len(row) == len(names)
-            else None
+            dict(zip(keys, [label, *row], strict=True)) if len(row) == len(names) else None
             for label, row in zip(index, rows, strict=False)
         ]
     columns = [dict(enumerate(each)) if isinstance(each, list) else each for each in value.values()]
-    if not columns or not all(str(label)[:1].isdecimal() for column in columns for label in column):
-        return _unwrapped(value)
-    if any(_holds_rows(list(column.values())) for column in columns):
+    is_indexed = columns and all(str(label)[:1].isdecimal() for column in columns for label in column)
+    if not is_indexed or any(_holds_rows(list(column.values())) for column in columns):
         return _unwrapped(value)
     labels = dict.fromkeys(label for column in columns for label in column)
     return [

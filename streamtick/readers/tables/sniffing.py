@@ -85,11 +85,8 @@ def find_header(rows: Sequence[Sequence[str]], width: int) -> tuple[Sequence[str
     if numbered:
         return None, first_data + 1
     for at in reversed(range(first_data)):
-        if (
-            not counts[at]
-            and abs(len(rows[at]) - width) <= 1
-            and sum(map(bool, rows[at])) >= max(2, width - 1)
-        ):
+        is_full = abs(len(rows[at]) - width) <= 1 and sum(map(bool, rows[at])) >= max(2, width - 1)
+        if is_full and not counts[at]:
             return rows[at], at + 1
     # A title may go, but a broken first row must be reported like any other.
     return None, next((at for at in range(first_data) if _is_broken_row(rows[at], width)), first_data)

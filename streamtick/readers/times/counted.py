@@ -93,11 +93,8 @@ def clock_width(sample: pl.Series) -> int:
 def from_clock_digits(values: pl.Series, width: int) -> pl.Series:
     """Nanoseconds since midnight of the likes of 93000123. Null for what no clock shows."""
     digits = within(to_nanoseconds(values, 10 ** (15 - width)), 0, 240_000 * SECOND)
-    hours, minutes, rest = (
-        digits // (10_000 * SECOND),
-        digits // (100 * SECOND) % 100,
-        digits % (100 * SECOND),
-    )
+    hours, minutes = digits // (10_000 * SECOND), digits // (100 * SECOND) % 100
+    rest = digits % (100 * SECOND)
     return (hours * 60 + within(minutes, 0, 60)) * 60 * SECOND + within(rest, 0, 60 * SECOND)
 
 

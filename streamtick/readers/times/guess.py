@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from streamtick.readers.tables.cells import mostly, texts, typical_number
+from streamtick.readers.tables.cells import is_compound, mostly, texts, typical_number
 from streamtick.readers.times.counted import EXCEL_EPOCH, epoch_unit
 from streamtick.readers.times.spelled import spellings_of
 
@@ -14,7 +14,7 @@ def looks_like_time(values: pl.Series) -> bool:
     """Whether a column holds clock times or plausible epochs, whatever its name."""
     if values.dtype.is_temporal():
         return values.dtype != pl.Date
-    if values.dtype.is_nested() or values.dtype == pl.Object:
+    if is_compound(values):
         return False
     if epoch_unit(typical_number(values) or 0) or mostly(values, TIME_OF_DAY):
         return True

@@ -16,8 +16,6 @@ from streamtick.readers.wording import shown
 
 
 class TimeReader:
-    """Gives the rows of one file their times in UTC."""
-
     def __init__(
         self, table: Table, candidates: Sequence[str], roles: Mapping[str, str], facts: TimeFacts
     ) -> None:

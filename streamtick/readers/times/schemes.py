@@ -224,11 +224,8 @@ class SchemeFinder:
 
         def written(frame: pl.DataFrame) -> pl.Series:
             parts = [pl.lit(days_in(frame[name])) for name in date_columns] or [pl.lit(str(self._facts.day))]
-            words = [
-                pl.concat_str(parts, separator="-"),
-                clock(frame),
-                *(texts(frame[name]) for name in halves),
-            ]
+            day = pl.concat_str(parts, separator="-")
+            words = [day, clock(frame), *(texts(frame[name]) for name in halves)]
             return pl.select(pl.concat_str(words, separator=" ")).to_series()
 
         return replace(self._spelled((*names, *halves, *date_columns), written), has_one_day=not date_columns)

@@ -69,11 +69,10 @@ class Spelling:
         quick = self._parse_like_first(values)
         if quick is None:
             return self._parse_any(values)
-        rest = quick["local"].is_null().arg_true()
-        if len(rest):
-            slow = self._parse_any(values.gather(rest))
-            return pl.DataFrame([column.scatter(rest, slow[column.name]) for column in quick])
-        return quick
+        if not len(rest := quick["local"].is_null().arg_true()):
+            return quick
+        slow = self._parse_any(values.gather(rest))
+        return pl.DataFrame([column.scatter(rest, slow[column.name]) for column in quick])
 
     def _parse_like_first(self, values: pl.Series) -> pl.DataFrame | None:
         """Parse the values that have the very shape of the first, ten times faster than a pattern can."""
@@ -91,11 +90,9 @@ class Spelling:
             return None
         text = pl.first()
         # Nanoseconds overflow silently in a far year, so the year must be the first row's.
-        alike = (text.str.len_bytes() == len(found.string)) & (
-            text.str.slice(found.start("y"), 4) == found["y"]
-            if found.start("y")
-            else text.str.starts_with(found["y"])
-        )
+        at, year = found.start("y"), found["y"]
+        has_the_year = text.str.slice(at, 4) == year if at else text.str.starts_with(year)
+        alike = (text.str.len_bytes() == len(found.string)) & has_the_year
         local = text.str.to_datetime(layout, time_unit="ns", strict=False, cache=False).to_physical()
         return values.to_frame().select(local=pl.when(alike).then(local), zone=pl.lit(found["zone"]))
 

@@ -2,7 +2,7 @@
 
 import re
 import zoneinfo
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
@@ -69,12 +69,8 @@ class WallClock:
         """Null for a time that the clocks skipped, or that the order of the rows cannot place."""
         if isinstance(self._zone, int):
             return local - self._zone if self._zone else local
-        first, second = (
-            local.cast(pl.Datetime("ns"))
-            .dt.replace_time_zone(self._zone, ambiguous=which, non_existent="null")
-            .to_physical()
-            for which in ("earliest", "latest")
-        )
+        in_zone = partial(local.cast(pl.Datetime("ns")).dt.replace_time_zone, self._zone, non_existent="null")
+        first, second = in_zone(ambiguous="earliest").to_physical(), in_zone(ambiguous="latest").to_physical()
         repeated = np.flatnonzero((first != second).fill_null(False).to_numpy())
         passes = np.zeros(len(local), np.int64)
         previous = -1
