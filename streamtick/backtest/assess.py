@@ -38,14 +38,14 @@ def assess(study: Study) -> InstrumentResult:
             symbol=history.symbol, verdict="too_short", bar_s=bar_s, warm_up_bars=study.warm_up_bars, bars=0
         )
     tails, conditions = list(_tails(study)), list(_conditions(study))
-    judgement = verdict.judge(tails, conditions, bar_s)
+    outcome, findings, tests = verdict.judge(tails, conditions, bar_s)
     scores, ts = study.distribution_scores(history), history.series["price"].ts
     days = float(_standing_times(study, "price").sum()) / config.day
     return InstrumentResult(
         symbol=history.symbol,
-        verdict=judgement.verdict,
-        findings=judgement.findings,
-        tests=judgement.tests,
+        verdict=outcome,
+        findings=findings,
+        tests=tests,
         bar_s=bar_s,
         warm_up_bars=study.warm_up_bars,
         bars=len(study.rows),

@@ -97,14 +97,12 @@ class Charts:
         var = np.where(moves < 0, study.vars[level, "long"][bars], study.vars[level, "short"][bars])
         source = models.ColumnDataSource({"x": bars, "move": moves, "var": var, "ms": self._ms[bars]})
         marks = plot.scatter("x", "move", source=source, color=colour, size=size, legend_label=label)
-        tips = [
-            ("from", "@ms{%F %T} UTC"),
-            ("move", "@move{+0,0}"),
-            (f"{level_text(level)} VaR", "@var{0,0}"),
-        ]
-        plot.add_tools(
-            models.HoverTool(renderers=[marks], tooltips=tips, formatters={"@ms": "datetime"}, visible=False)
+        var_tip = f"{level_text(level)} VaR", "@var{0,0}"
+        tips = [("from", "@ms{%F %T} UTC"), ("move", "@move{+0,0}"), var_tip]
+        hover = models.HoverTool(
+            renderers=[marks], tooltips=tips, formatters={"@ms": "datetime"}, visible=False
         )
+        plot.add_tools(hover)
 
     def _surplus(self) -> Chart:
         plots = []
@@ -146,9 +144,8 @@ class Charts:
         plot.quad(
             left=edges[:-1], right=edges[1:], bottom=0, top=heights, color="#a9cde6", line_color="white"
         )
-        plot.add_layout(
-            models.BoxAnnotation(bottom=1 - reach, top=1 + reach, fill_color=_INK, fill_alpha=0.12)
-        )
+        band = models.BoxAnnotation(bottom=1 - reach, top=1 + reach, fill_color=_INK, fill_alpha=0.12)
+        plot.add_layout(band)
         plot.add_layout(models.Span(location=1, dimension="width", line_color=_INK))
         caption = (
             "Non-randomised, of the law before its tails are calibrated. A right law is flat, a narrow one "
@@ -185,9 +182,8 @@ class Charts:
         if plots:
             cells = [(plot, *divmod(index, 3)) for index, plot in enumerate(plots)]
             grid = models.GridBox(children=cells, cols="minmax(0, 1fr)", sizing_mode="stretch_width")
-            yield Chart(
-                f"Refits of the {name} filter", "The accepted estimates, while each was in use.", grid
-            )
+            caption = "The accepted estimates, while each was in use."
+            yield Chart(f"Refits of the {name} filter", caption, grid)
 
     def _timeline(self, label: str, height: int, **options: Any) -> Any:
         plot = _figure(label, height, x_range=self._range, tools="xbox_zoom,xpan,reset,save", **options)

@@ -21,9 +21,8 @@ def pool(results: Iterable[InstrumentResult]) -> Backtest:
     instruments = sorted(results, key=lambda result: result.symbol)
     verdicts = {result.verdict for result in instruments}
     verdict: Verdict = "fail" if "fail" in verdicts else "pass" if verdicts == {"pass"} else "too_short"
-    return Backtest(
-        verdict, instruments, Pooled(_counts(instruments), _ratios(instruments), _rates(instruments))
-    )
+    pooled = Pooled(_counts(instruments), _ratios(instruments), _rates(instruments))
+    return Backtest(verdict, instruments, pooled)
 
 
 def _counts(results: list[InstrumentResult]) -> list[PooledCount]:

@@ -39,10 +39,8 @@ class Trial(NamedTuple):
 class Study:
     """The forecasts after the warm-up that were `ready`, and whose outcomes were scored.
 
-    Args:
-        history: The instrument's signals.
-        warm_up_bars: How many scored moves come before the first that is tested. By default the
-            simulations' window, or half of a series that is shorter than two.
+    `warm_up_bars` is how many scored moves come before the first that is tested. By default it is the
+    simulations' window, or half of a series that is shorter than two.
     """
 
     def __init__(self, history: History, warm_up_bars: int | None = None) -> None:
@@ -74,9 +72,8 @@ class Study:
         rows, losses = tails["row"].astype(np.int64), self._losses(key)
         kept = tails[(self.is_open(name) & ~np.isnan(losses))[rows]]
         losses = losses[kept["row"].astype(np.int64)]
-        return Trial(
-            losses, *(np.asarray(kept[field], np.float64) for field in ("var", "es", "breach_prob", "red"))
-        )
+        published = (np.asarray(kept[field], np.float64) for field in ("var", "es", "breach_prob", "red"))
+        return Trial(losses, *published)
 
     def both_sides(self, level: float) -> tuple[Flags, Floats]:
         """Whether each move breached either VaR, and the probability of that. No move can breach both."""

@@ -150,20 +150,16 @@ def _tails(result: InstrumentResult) -> Table:
         f"VaR, over what ES implied, and ES p tests it. "
         f"{_REJECTED} rejects: p < {FALSE_ALARMS:g} / {result.tests} tests."
     )
-    return Table(
-        ["tail", "breaches", "expected", "count p ", "cluster p ", "overshoot", "ES p "], rows, legend
-    )
+    headers = ["tail", "breaches", "expected", "count p ", "cluster p ", "overshoot", "ES p "]
+    return Table(headers, rows, legend)
 
 
 def _conditions(counts: Iterable[ConditionResult | PooledCount], tests: int = 0) -> Table:
-    cells = {
-        (level_text(each.level), each.condition): _marked(
-            breaches_text(each.breaches, each.expected),
-            each.kupiec_p if isinstance(each, ConditionResult) else None,
-            tests,
-        )
-        for each in counts
-    }
+    cells = {}
+    for each in counts:
+        p = each.kupiec_p if isinstance(each, ConditionResult) else None
+        text = _marked(breaches_text(each.breaches, each.expected), p, tests)
+        cells[level_text(each.level), each.condition] = text
     headers = {condition: f"{name} " for condition, name in CONDITIONS.items()}
     legend = "Breaches / expected for the next move, on both sides, by the kind of bar."
     return _grid("bars" if tests else "pooled", cells, headers, legend)
@@ -189,16 +185,10 @@ def _instruments(backtest: Backtest) -> Table:
             c.level: breaches_text(c.breaches, c.expected) for c in result.conditions if c.condition == "all"
         }
         best = _best_simulation(result)
-        rows.append(
-            [
-                result.symbol,
-                f"{result.bars:,}",
-                *(counts.get(level, NOTHING) for level in levels),
-                ratio_text(best.ratio if best else None, 3),
-                ratio_text(result.alerts.budgeted_per_day if result.alerts else None, 1),
-                VERDICTS[result.verdict],
-            ]
-        )
+        breaches = [counts.get(level, NOTHING) for level in levels]
+        pinball = ratio_text(best.ratio if best else None, 3)
+        alerts = ratio_text(result.alerts.budgeted_per_day if result.alerts else None, 1)
+        rows.append([result.symbol, f"{result.bars:,}", *breaches, pinball, alerts, VERDICTS[result.verdict]])
     legend = (
         "Under each level: the next move's breaches / expected. Pinball loss is at the lowest level, over "
         "the better simulation's. Alerts are a day's, of moves, activity and spread."

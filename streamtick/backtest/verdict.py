@@ -1,7 +1,6 @@
 """This module combines an instrument's many tests into one verdict: pass, fail or too short."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from streamtick.backtest.results import ConditionResult, Count, Fault, Finding, TailResult, Verdict
 from streamtick.backtest.wording import span_text, tail_text
@@ -17,28 +16,22 @@ FEWEST_EXPECTED = 20
 _BARS = {"all": "both sides", "calm": "in calm bars", "wild": "in wild bars", "after_gap": "after a gap"}
 
 
-class Judgement(NamedTuple):
-    verdict: Verdict
-    findings: list[Finding]
-    tests: int
-
-
 def is_rejected(p: float | None, tests: int) -> bool:
     return p is not None and p < FALSE_ALARMS / tests
 
 
 def judge(
     tails: Sequence[TailResult], conditions: Sequence[ConditionResult], bar_s: float | None
-) -> Judgement:
+) -> tuple[Verdict, list[Finding], int]:
+    """The verdict, the tests that reject, and how many tests there were."""
     possible = [each for tail in tails for each in _tail_findings(tail, tail_text(tail, bar_s))]
     for each in conditions:
         name = f"price {span_text(1, bar_s)} {level_text(each.level)} {_BARS[each.condition]}"
         possible.append(_count_finding(each, name))
-    findings = sorted(
-        (each for each in possible if is_rejected(each.p, len(possible))), key=lambda each: each.p
-    )
+    rejected = (each for each in possible if is_rejected(each.p, len(possible)))
+    findings = sorted(rejected, key=lambda each: each.p)
     enough = max(each.expected for each in conditions) >= FEWEST_EXPECTED
-    return Judgement("fail" if findings else "pass" if enough else "too_short", findings, len(possible))
+    return "fail" if findings else "pass" if enough else "too_short", findings, len(possible)
 
 
 def _count_finding(count: Count, name: str) -> Finding:

@@ -28,14 +28,10 @@ COMMANDS = tuple(name for names in _HEADINGS.values() for name in names)
 """Each is the attribute of that name in the module of that name, which is imported only if it is run."""
 
 
-def _version() -> str:
-    return str(streamtick.__version__)
-
-
 app = new_app(
     "streamtick",
     help="Market ticks in, tail risk out: VaR, expected shortfall and forecasts of activity and spread.",
-    version=_version,
+    version=lambda: streamtick.__version__,
 )
 for _name in COMMANDS:
     app.command(f"streamtick.cli.{_name}:{_name}", name=_name)

@@ -1,7 +1,5 @@
 """``streamtick demo`` plays the bundled simulated day through a real server to a table or a web page."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import logging
@@ -20,8 +18,8 @@ from streamtick.cli.console import stdout, table_console
 from streamtick.cli.interrupts import Interrupted
 from streamtick.config import Config
 from streamtick.dashboard.board import Board
+from streamtick.dashboard.screen import follow
 from streamtick.dashboard.summary import summary
-from streamtick.dashboard.terminal import follow
 from streamtick.dashboard.web import page_socket
 from streamtick.ingest.pacing import paced
 from streamtick.readers import read_ticks
@@ -104,7 +102,7 @@ def _slowing_for_the_crash(batches: Iterable[TickBatch], speeds: Iterable[float]
 
 
 def _play(
-    server: Server,
+    server: "Server",
     batches: Iterable[TickBatch],
     begin: threading.Event,
     stop: threading.Event,

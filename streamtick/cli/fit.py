@@ -7,7 +7,6 @@ import logging
 import math
 import re
 import warnings
-from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -20,10 +19,9 @@ from streamtick.cli.parsing import flag_of
 from streamtick.dashboard.viz import check_page
 from streamtick.errors import InputError
 from streamtick.export.drafts import draft_of
-from streamtick.readers import ReadOptions, TickStream
+from streamtick.readers import ReadOptions
 from streamtick.registry import ModelName
 from streamtick.series.catalogue import Options, arguments_of, assignments, model_class, users_mistakes
-from streamtick.ticks import TickBatch
 
 if TYPE_CHECKING:
     from streamtick.models import Fit
@@ -75,12 +73,11 @@ def fit(
     kind, reading = model_class(model), reading or ReadOptions()
     options = arguments_of(kind.fit, settings, "; --fix holds a parameter")
     options["fixed"] = assignments("--fix", fix)
-    engine = EngineOptions(session=session, price=price, clock=clock, config=config).to_config(
-        reading.tick_size
-    )
+    flags = EngineOptions(session=session, price=price, clock=clock, config=config)
+    engine = flags.to_config(reading.tick_size)
     if plot:
         check_page("--plot", plot)
-    series = read_series(files, model, column, reading, engine, bar, _reading)
+    series = read_series(files, model, column, reading, engine, bar, lambda s: with_progress(s, s, "reading"))
     if series.column:
         shaping = {"bar": bar, "session": session, "price": price, "clock": clock, "config": config}
         _refuse_for_a_column(shaping | asdict(reading))
@@ -99,10 +96,6 @@ def fit(
             draw(result, series, page)
     if not result.converged:
         log.warning("the fit did not converge: these estimates are not a maximum")
-
-
-def _reading(stream: TickStream) -> Iterable[TickBatch]:
-    return with_progress(stream, stream, "reading")
 
 
 def _refuse_for_a_column(flags: Options) -> None:
@@ -124,9 +117,8 @@ def _fitted(kind: Any, series: Series, options: Options) -> Fit[Any]:
             warnings.simplefilter("ignore", ConvergenceWarning)
             result: Fit[Any] = kind.fit(series.values, **series.options | options)
     except InputError as error:
-        raise InputError(
-            re.sub(r"at index (\d+)", place, str(error).replace("got nan", "got no value"))
-        ) from None
+        message = str(error).replace("got nan", "got no value")
+        raise InputError(re.sub(r"at index (\d+)", place, message)) from None
     return result
 
 

@@ -79,12 +79,8 @@ def _faults(instrument: Survey) -> Iterator[tuple[str, str]]:
     off_grid = {"trades": instrument.off_grid_trades, "quotes": instrument.off_grid_quotes}
     yield "off the grid", _counts(off_grid)
     if instrument.quotes:
-        invalid = {
-            "crossed": instrument.crossed,
-            "locked": instrument.locked,
-            "one-sided": instrument.one_sided,
-        }
-        yield "invalid quotes", _counts(invalid)
+        invalid = {"crossed": instrument.crossed, "locked": instrument.locked}
+        yield "invalid quotes", _counts(invalid | {"one-sided": instrument.one_sided})
     yield "reordered", _counts({"rows": instrument.reordered})
     bad_rows = {"bad in its files": sum(file.bad_rows for file in instrument.files)}
     yield "dropped", _counts(instrument.dropped | bad_rows)

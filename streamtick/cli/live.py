@@ -14,8 +14,8 @@ from streamtick.cli.options import EngineFlags, EngineOptions, ReadingFlags, ope
 from streamtick.cli.parsing import adapter_command
 from streamtick.cli.serving import ServiceFlags, ServiceOptions, serving
 from streamtick.dashboard.board import Board
+from streamtick.dashboard.screen import follow
 from streamtick.dashboard.summary import summary
-from streamtick.dashboard.terminal import follow
 from streamtick.errors import InputError
 from streamtick.ingest.adapters import under_feed_symbols
 from streamtick.ingest.delivery import Delivery

@@ -105,12 +105,9 @@ class ServiceOptions(AccessOptions):
             if given := [name for name in _OF_STATE if getattr(self, name) != getattr(ServiceOptions, name)]:
                 raise InputError(f"{flag_of(given[0])} is of use only with --state")
             return None
-        return Durability(
-            self.state,
-            0.0 if self.sync == "always" else _seconds(self.sync, '--sync, unless it is "always",'),
-            _size(self.retain),
-            _seconds(self.checkpoint_every, "--checkpoint-every"),
-        )
+        sync_s = 0.0 if self.sync == "always" else _seconds(self.sync, '--sync, unless it is "always",')
+        retain_bytes, checkpoint_s = _size(self.retain), _seconds(self.checkpoint_every, "--checkpoint-every")
+        return Durability(self.state, sync_s, retain_bytes, checkpoint_s)
 
     def limits(self) -> Limits:
         if self.max_instruments < 1:

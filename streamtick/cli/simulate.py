@@ -1,7 +1,5 @@
 """``streamtick simulate`` draws a series from a model, and writes it as numbers or as ticks."""
 
-from __future__ import annotations
-
 import logging
 import sys
 from pathlib import Path
@@ -86,7 +84,7 @@ def simulate(
             frame.write_csv(draft, datetime_format=_TIMES)
 
 
-def _model_of(name: str, settings: list[str] | None, as_ticks: bool) -> tuple[str, Model]:
+def _model_of(name: str, settings: list[str] | None, as_ticks: bool) -> tuple[str, "Model"]:
     """The model to draw from, and its name in the registry."""
     from streamtick.models import load_fit
 

@@ -9,9 +9,8 @@ from streamtick.cli.interrupts import Interrupted
 from streamtick.dashboard.board import KINDS_SHOWN, Board
 from streamtick.dashboard.listener import Listener
 from streamtick.dashboard.pulse import SILENCE_S
-from streamtick.dashboard.screen import Screen
+from streamtick.dashboard.screen import Screen, follow
 from streamtick.dashboard.summary import summary
-from streamtick.dashboard.terminal import follow
 from streamtick.dashboard.web import page_socket
 from streamtick.errors import InputError
 from streamtick.wire.addresses import SIGNALS_ADDRESS

@@ -18,7 +18,5 @@ def probabilities(law: Law, moves: Iterable[int]) -> list[float] | None:
     """The probability of each move, if the price model publishes its whole distribution."""
     if (published := published_by(law.family)) is None:
         return None
-    return [
-        math.exp(published.logpmf(law.location, law.scale, law.shape or math.nan, law.inflation, y))
-        for y in moves
-    ]
+    form = law.location, law.scale, law.shape or math.nan, law.inflation
+    return [math.exp(published.logpmf(*form, y)) for y in moves]

@@ -1,19 +1,25 @@
-"""This module draws one frame of the terminal view: the banner, the rows, the alerts and the feeds."""
+"""This module draws the terminal view as signals arrive: the banner, the rows, the alerts and the feeds."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 
 from rich.console import Console, ConsoleOptions, RenderResult
+from rich.live import Live
 from rich.text import Text
 
 from streamtick.dashboard.board import Board
+from streamtick.dashboard.listener import Listener
 from streamtick.dashboard.overview import Overview, overview
 from streamtick.dashboard.pulse import Banner
 from streamtick.dashboard.risk_table import STYLES, legend, risk_lines
 from streamtick.dashboard.text import alert_text, time_text
+from streamtick.wire.subscriber import Subscription
 from streamtick.wording import printable
 
 _LINES_BESIDES_ROWS_AND_ALERTS = 10
 _LEAST_ALERTS, _MOST_ALERTS = 3, 10
+_FRAME_S, _LONGEST_FRAME_S = 0.1, 1.0
+_LISTENING_PER_DRAWING = 9  # it may share a process with the engine
 
 
 class Screen:
@@ -32,9 +38,8 @@ class Screen:
         board, most_rows, most_alerts = self._board, None, _MOST_ALERTS
         if self._height is not None:
             spare = self._height - _LINES_BESIDES_ROWS_AND_ALERTS
-            most_alerts = min(
-                max(spare - len(board.entries), min(_LEAST_ALERTS, spare // 3), 1), _MOST_ALERTS
-            )
+            least_alerts = max(min(_LEAST_ALERTS, spare // 3), 1)
+            most_alerts = min(max(spare - len(board.entries), least_alerts), _MOST_ALERTS)
             most_rows = max(spare - most_alerts, 1)
         view = overview(board, most_rows)
         yield self._title(view.banner, options.max_width)
@@ -66,3 +71,22 @@ class Screen:
             word = "over  " if not active else "unsure" if view.banner.voids else "ACTIVE"
             style = STYLES["bad" if active else "faint"]
             yield Text(f"{word} {time_text(alert.ts)[5:]} {name} {alert_text(alert)}", style)
+
+
+def follow(
+    subscription: Subscription, board: Board, console: Console, check: Callable[[], object] = lambda: None
+) -> None:
+    """Keep `board` up to date, and show it if `console` is a terminal, until a replay ends.
+
+    `check` is called at every frame, and may raise to end it sooner.
+    """
+    listener = Listener(subscription, board)
+    drawing_s = 0.0
+    with Live(console=console, auto_refresh=False, transient=True, vertical_overflow="crop") as live:
+        while not subscription.finished:
+            check()
+            listener.listen(min(max(_FRAME_S, _LISTENING_PER_DRAWING * drawing_s), _LONGEST_FRAME_S))
+            if console.is_terminal:
+                started = time.thread_time()
+                live.update(Screen(board, console.height - 1), refresh=True)
+                drawing_s = time.thread_time() - started

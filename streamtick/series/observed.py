@@ -74,14 +74,12 @@ def _rereadable(files: Sequence[Path]) -> Iterator[list[Path]]:
     with tempfile.TemporaryDirectory() as folder:
         names = list(files)
         for at, file in enumerate(files):
-            if str(file) == STDIN and (sys.stdin is None or sys.stdin.isatty()):
+            is_stdin = str(file) == STDIN
+            if is_stdin and (sys.stdin is None or sys.stdin.isatty()):
                 raise InputError("standard input: nothing is piped in")
-            if str(file) == STDIN or file.is_fifo():
-                names[at] = Path(folder, "stdin" if str(file) == STDIN else file.name)
-                with (
-                    names[at].open("wb") as copy,
-                    file.open("rb") if str(file) != STDIN else sys.stdin.buffer as pipe,
-                ):
+            if is_stdin or file.is_fifo():
+                names[at] = Path(folder, "stdin" if is_stdin else file.name)
+                with names[at].open("wb") as copy, sys.stdin.buffer if is_stdin else file.open("rb") as pipe:
                     shutil.copyfileobj(pipe, copy)
         try:
             yield names

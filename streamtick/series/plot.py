@@ -22,15 +22,8 @@ def forecasts(fit: Fit[Any], values: Floats) -> Floats:
         if not math.isnan(y):
             forecast = model.forecast()
             half = 0.5 * (1 if isinstance(forecast, IntegerDistribution) else fit.settings["resolution"])
-            rows.append(
-                (
-                    position,
-                    y,
-                    forecast.ppf(1 - _LEVEL),
-                    forecast.tail(_LEVEL).var,
-                    *forecast.cdf([y - half, y + half]),
-                )
-            )
+            bounds = forecast.ppf(1 - _LEVEL), forecast.tail(_LEVEL).var
+            rows.append((position, y, *bounds, *forecast.cdf([y - half, y + half])))
         model.update(y)
     return np.array(rows).T
 
@@ -53,9 +46,8 @@ def draw(fit: Fit[Any], series: Series, path: Path) -> None:
     top.scatter(positions[outside], ys[outside], size=5, color="crimson")
 
     flat = figure(title="Probability integral transform: flat if right", width=550, height=280)
-    flat.vbar(
-        (np.arange(_BINS) + 0.5) / _BINS, 1 / _BINS, _BINS * diagnostics.pit_histogram(below, through, _BINS)
-    )
+    shares = diagnostics.pit_histogram(below, through, _BINS)
+    flat.vbar((np.arange(_BINS) + 0.5) / _BINS, 1 / _BINS, _BINS * shares)
     flat.hspan(1, line_color="black", line_dash="dashed")
 
     uniforms = below + np.random.default_rng(0).random(len(ys)) * (through - below)
@@ -68,13 +60,8 @@ def draw(fit: Fit[Any], series: Series, path: Path) -> None:
         (-0.2, "residuals", "steelblue", residuals),
         (0.2, "their sizes", "darkorange", np.abs(residuals)),
     ):
-        memory.vbar(
-            lags + shift,
-            0.4,
-            diagnostics.autocorrelations(values, len(lags)),
-            color=colour,
-            legend_label=label,
-        )
+        correlations = diagnostics.autocorrelations(values, len(lags))
+        memory.vbar(lags + shift, 0.4, correlations, color=colour, legend_label=label)
     memory.legend.orientation = "horizontal"
     memory.add_layout(memory.legend[0], "below")
     path.write_text(file_html(column(top, row(flat, memory)), INLINE, title), encoding="utf-8")

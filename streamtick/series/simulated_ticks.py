@@ -48,10 +48,6 @@ def ticks_showing(values: NDArray[Any], kind: str, bar: int, symbol: str, tick_s
         raise InputError("the simulated prices run too far for a tick file: these parameters are explosive")
     first, decimals = max(_FIRST_PRICE, 1 - lowest), decimals_of(tick_size)
     times = (_START // bar + bars.astype(np.int64)) * bar + (bars % 1 * bar).astype(np.int64) // 1000 * 1000
-    return pl.DataFrame(
-        {
-            "timestamp": pl.Series(times).cast(pl.Datetime("ns", "UTC")),
-            "symbol": symbol,
-            **{name: np.round((first + column) * tick_size, decimals) for name, column in prices.items()},
-        }
-    )
+    stamps = pl.Series(times).cast(pl.Datetime("ns", "UTC"))
+    in_money = {name: np.round((first + column) * tick_size, decimals) for name, column in prices.items()}
+    return pl.DataFrame({"timestamp": stamps, "symbol": symbol, **in_money})

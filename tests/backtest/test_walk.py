@@ -9,9 +9,9 @@ import pytest
 from streamtick import Config, Engine, TickBatch
 from streamtick.backtest import simulations
 from streamtick.backtest.assess import assess
+from streamtick.backtest.examination import walk
 from streamtick.backtest.history import TailKey
 from streamtick.backtest.study import Study
-from streamtick.backtest.walk import walk
 from streamtick.models import Infigarch, ZipfScale
 from streamtick.ticks import Gap, Instrument
 from tests.backtest.tools import forecasts, history_of, laplace_market

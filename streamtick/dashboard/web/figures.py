@@ -95,6 +95,10 @@ class Chart(ABC, Generic[Shown]):
         self.plot.xaxis.ticker.min_interval = 1
         self.plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
 
+    def _show_bars(self, xs: list[int], pmf: list[float], step: int, low: float, high: float) -> None:
+        colours = [BLUE if low <= x <= high else RED for x in xs]
+        self.source.data = {"x": xs, "p": pmf, "width": [0.85 * step] * len(xs), "colour": colours}
+
 
 class PriceChart(Chart[PriceSignal]):
     def __init__(self) -> None:
@@ -122,9 +126,8 @@ class PriceChart(Chart[PriceSignal]):
         *_, low, high = band(signal)
         margin = 0.6 * np.nanmedian([*(data["far_high"] - data["far_low"]), high - low]) + signal.tick_size
         prices = [*data["price"], signal.price]
-        self.plot.y_range.update(
-            start=min(np.nanmin(prices) - margin, low), end=max(np.nanmax(prices) + margin, high)
-        )
+        bottom, top = np.nanmin(prices) - margin, np.nanmax(prices) + margin
+        self.plot.y_range.update(start=min(bottom, low), end=max(top, high))
         self.plot.yaxis.formatter.code = f"return tick.toFixed({decimals_of(signal.tick_size)})"
         self.plot.yaxis.ticker.min_interval = signal.tick_size
         levels = sorted({tail.level for tail in signal.tails})
@@ -168,12 +171,7 @@ class MoveChart(Chart[PriceSignal]):
         if (pmf := probabilities(signal.law, moves)) is None:
             self._clear(f"{title}: this filter does not publish its whole distribution")
             return
-        self.source.data = {
-            "x": list(moves),
-            "p": pmf,
-            "width": [0.85 * step] * len(moves),
-            "colour": [BLUE if low <= move <= high else RED for move in moves],
-        }
+        self._show_bars(list(moves), pmf, step, low, high)
         self._falls.update(right=low - 0.5, visible=True)
         self._rises.update(left=high + 0.5, visible=True)
         self.plot.x_range.update(start=-reach - 0.5, end=reach + 0.5)
@@ -220,12 +218,7 @@ class SpreadChart(Chart[SpreadSignal]):
         cells = max(int(np.searchsorted(np.cumsum(signal.pmf), 1 - _SPREAD_TAIL_HIDDEN)) + 2, 4)
         pmf = [*signal.pmf, 0.0, 0.0, 0.0, 0.0][:cells]
         spreads = [signal.pmf_start + index * step for index in range(len(pmf))]
-        self.source.data = {
-            "x": spreads,
-            "p": pmf,
-            "width": [0.85 * step] * len(spreads),
-            "colour": [RED if spread > tail.var else BLUE for spread in spreads],
-        }
+        self._show_bars(spreads, pmf, step, -math.inf, tail.var)
         now = "" if signal.spread is None else f" Now: {signal.spread:,}"
         self.caption = (
             f"The spread in {horizon_text(signal.bar_s)}. "

@@ -77,7 +77,11 @@ class Page:
         entry = Entry() if symbol is None else board.entries[symbol]
         history = self._histories.get(symbol or "") or History()
         row = None if symbol is None else Freshness(board).row(symbol)
-        self._draw_charts(entry, history)
+        captions = {}
+        signals = entry.price, entry.price, entry.activity, entry.spread
+        for chart, signal in zip(self._charts, signals, strict=True):
+            chart.update(signal, history)
+            captions[f"{chart.plot.name}-caption"] = panel("caption", chart.caption, signal)
         return {
             "banner": panel("banner", view, board.last_ts),
             "overview": panel("overview", view, symbol, VOLS_KEPT),
@@ -86,10 +90,7 @@ class Page:
             "chosen": panel("chosen", row, entry.price, pinned),
             "tails": panel("tails", row, entry.price, entry.extreme),
             "refits": panel("refits", history.refits, entry),
-            **{
-                f"{chart.plot.name}-caption": panel("caption", chart.caption, signal)
-                for chart, signal in zip(self._charts, _signals(entry), strict=True)
-            },
+            **captions,
         }
 
     def _followed(self, symbols: list[str]) -> str | None:
@@ -98,12 +99,3 @@ class Page:
         if last not in symbols or (entries[symbols[0]].active and not entries[last or ""].active):
             self._following = next(iter(symbols), None)
         return self._following
-
-    def _draw_charts(self, entry: Entry, history: History) -> None:
-        for chart, signal in zip(self._charts, _signals(entry), strict=True):
-            chart.update(signal, history)
-
-
-def _signals(entry: Entry) -> tuple[Any, ...]:
-    """What each chart is drawn from."""
-    return entry.price, entry.price, entry.activity, entry.spread
