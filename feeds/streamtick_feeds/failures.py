@@ -65,7 +65,6 @@ class Backoff:
         self._next_s = self._first_s
 
     def wait_after(self, error: FeedError, now_s: float) -> float:
-        """How long to wait before the next attempt."""
         longest_s = 0 if error.planned else self._next_s
         self._next_s = min(2 * self._next_s, LONGEST_BACKOFF_S)
         # Connections that deliver a tick and drop all count as successes, and venues ban those who hammer.

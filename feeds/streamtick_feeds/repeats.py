@@ -19,9 +19,8 @@ class TradeHistory:
 
     def is_repeat(self, trade: Print) -> bool:
         if isinstance(trade.id, str):
-            return trade.id in self._recent_ids or (
-                len(self._recent_ids) == _IDS_KEPT and trade.ts < self._ts
-            )
+            is_forgotten = len(self._recent_ids) == _IDS_KEPT and trade.ts < self._ts
+            return is_forgotten or trade.id in self._recent_ids
         if self._id is None or trade.id > self._id:
             return False
         # A low id with a later time means that the venue has started its numbering again.

@@ -115,9 +115,8 @@ class RestPoller:
         if now < self._barred_until:
             return []
         if now - self._refreshed_at >= (self._hurry_s if self._hurried else self._refresh_s):
-            self._hurry_s = (
-                min(2 * self._hurry_s, self._refresh_s) if self._hurried else self._shortest_hurry_s
-            )
+            doubled_s = min(2 * self._hurry_s, self._refresh_s)
+            self._hurry_s = doubled_s if self._hurried else self._shortest_hurry_s
             self._refreshed_at, self._hurried = now, False
             self._start(self._review_listings)
         elif silent_symbols and now - self._asked_at >= self._ask_s:
@@ -160,10 +159,9 @@ class RestPoller:
             log.warning("%s no longer lists %s as trading", self._rest.venue.name, symbol)
         self._closed = closed
         # Only changes count, lest a cached list undo what the stream has announced.
+        listed = {symbol: size for symbol, size, _ in listings if size}
         changed = {
-            symbol: tick_size
-            for symbol, tick_size, _ in listings
-            if tick_size and self._tick_sizes.get(symbol, tick_size) != tick_size
+            symbol: size for symbol, size in listed.items() if self._tick_sizes.get(symbol, size) != size
         }
         self._tick_sizes.update(changed)
         return [TickSize(*change) for change in changed.items()]

@@ -239,10 +239,6 @@ class Tape:
         self._messages.append(Instrument(self._prefix + symbol, market.tick_size))
 
     def _check_grid(self, market: _Market, *prices: float | None) -> None:
-        for price in prices:
-            if (
-                price
-                and market.tick_size
-                and GRID_TOLERANCE < price / market.tick_size % 1 < 1 - GRID_TOLERANCE
-            ):
+        for price in filter(None, prices):
+            if market.tick_size and GRID_TOLERANCE < price / market.tick_size % 1 < 1 - GRID_TOLERANCE:
                 self.off_grid = True

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from streamtick.cluster.fencing import current_state
-from streamtick.cluster.layout import OF_RUN, ClusterDirectory
+from streamtick.cluster.layout import OF_RUN, ClusterDirectory, Generation
 from streamtick.engine.engine import Engine
 from streamtick.ingest.pacing import paced
 from streamtick.runtime.audit import AuditTrail
@@ -23,13 +23,7 @@ class ClusterTrail:
 
     def __init__(self, path: Path) -> None:
         directory = ClusterDirectory(path)
-        self._generations = [
-            [
-                directory if each == OF_RUN else StateDirectory(current_state(folder))
-                for folder in directory.shard_folders(each)
-            ]
-            for each in directory.layout().generations
-        ]
+        self._generations = [_states(directory, each) for each in directory.layout().generations]
         self._trails: list[AuditTrail] = []
         self._finished = 0
 
@@ -43,9 +37,8 @@ class ClusterTrail:
         return [engine for trail in self._trails for engine in trail.engines]
 
     def starts(self) -> list[Started]:
-        return [
-            each for states in self._generations for state in states for each in AuditTrail(state).starts()
-        ]
+        trails = (AuditTrail(state) for states in self._generations for state in states)
+        return [each for trail in trails for each in trail.starts()]
 
     def signals(self, speed: float | None = None) -> Iterator[list[Signal]]:
         return self._merged() if speed is None else _paced(self._merged(), speed)
@@ -61,6 +54,12 @@ def open_trail(path: Path) -> AuditTrail | ClusterTrail:
     """Open the state directory of either ``run`` or a cluster."""
     directory = StateDirectory(path)
     return AuditTrail(directory) if directory.read_marker().cluster is None else ClusterTrail(path)
+
+
+def _states(directory: ClusterDirectory, generation: Generation) -> list[StateDirectory]:
+    if generation == OF_RUN:
+        return [directory]
+    return [StateDirectory(current_state(folder)) for folder in directory.shard_folders(generation)]
 
 
 def _paced(turns: Iterable[list[Signal]], speed: float) -> Iterator[list[Signal]]:

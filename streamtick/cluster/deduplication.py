@@ -35,12 +35,8 @@ class Deduplicator:
 
     def __init__(self, generations: Iterable[ShardProgress], settled: Sources) -> None:
         self._generations = beyond(generations, settled)
-        firsts = {
-            name: own[0]
-            for progress in self._generations
-            for shard in progress
-            for name, own in shard.items()
-        }
+        shards = [shard for progress in self._generations for shard in progress]
+        firsts = {name: own[0] for shard in shards for name, own in shard.items()}
         self._names = set(firsts)
         # One that never had an acknowledgement must still begin where it did, or half a batch would be lost.
         begun = {name: (first, first - 1, 0) for name, first in firsts.items() if name not in settled}
@@ -57,9 +53,8 @@ class Deduplicator:
                 served |= done
             elif done:
                 batch = _with_named_marks(batch, router.owners)
-                batch = without_symbols(
-                    batch, {s for s in batch.symbols if shard_of(s, len(progress)) in done}
-                )
+                applied = {symbol for symbol in batch.symbols if shard_of(symbol, len(progress)) in done}
+                batch = without_symbols(batch, applied)
         return {shard: part for shard, part in router.split(batch).items() if shard not in served}
 
 

@@ -58,11 +58,8 @@ class Gateway(Service):
     ) -> None:
         self.ingress, self.publisher, self.links = ingress, publisher, links
         self._ledger, self._directory = ledger, directory
-        self._router, self._receipts, self._deduplicator = (
-            Router(len(links)),
-            Receipts(),
-            Deduplicator([], {}),
-        )
+        self._router, self._receipts = Router(len(links)), Receipts()
+        self._deduplicator = Deduplicator([], {})
         self.stats = ClusterStats(links, self._router.owners, ledger, directory)
         self.heartbeat = Heartbeat(self.stats.totals, publisher, ingress, ledger, self.stats.queued_s)
         self._reported_fault: str | None = None
@@ -183,9 +180,6 @@ def open_gateway(
     """Bind both addresses and start the shards. Leaving the block in good order writes their checkpoints.
 
     Args:
-        config: The settings of every shard's engine.
-        ticks: The address to take ticks on.
-        publish: The address to publish on.
         shards: How many. The instruments are moved if the state has another number.
         durability: Where the state is kept, and each shard's settings. Every turn is flushed, whatever they
             say, since what is in the memory of a dead machine is of no use to the next.

@@ -54,7 +54,6 @@ class Receipts:
             self._complete.append(receipt)
 
     def note_journalled(self, receipt: Receipt) -> None:
-        """Note that one more of the batch's shards has journalled it."""
         receipt.shards_left -= 1
         if not receipt.shards_left:
             self._complete.append(receipt)

@@ -47,9 +47,8 @@ def reshard(directory: ClusterDirectory, ledger: Ledger, config: Config, shards:
         shutil.rmtree(directory.folder(new), ignore_errors=True)
         raise
     generations = [new] if is_new else [*layout.generations, new]
-    directory.commit_layout(
-        Layout(FORMAT, generations, beyond([*layout.unsettled, progress], ledger.sources))
-    )
+    unsettled = beyond([*layout.unsettled, progress], ledger.sources)
+    directory.commit_layout(Layout(FORMAT, generations, unsettled))
     return unpublished
 
 
@@ -61,11 +60,8 @@ def _move(
     config: Config,
 ) -> tuple[list[Sources], list[Signal]]:
     """Copy the instruments into the targets, with one old shard in memory at a time."""
-    log.info(
-        "moving the instruments from %s to %s",
-        "one engine" if old == OF_RUN else plural(old.shards, "shard"),
-        plural(len(targets), "shard"),
-    )
+    origin = "one engine" if old == OF_RUN else plural(old.shards, "shard")
+    log.info("moving the instruments from %s to %s", origin, plural(len(targets), "shard"))
     states: list[StateDirectory] = [StateDirectory(directory.path)]
     if old != OF_RUN:
         states = [fencing.take_over(each, fencing.Term(ledger.term)) for each in directory.shard_folders(old)]

@@ -34,9 +34,7 @@ class _Plan(NamedTuple):
 class Router:
     """Splits batches, keeping the order of each part.
 
-    Args:
-        shards: How many.
-        assign: Gives the shard of a new symbol. By default, `shard_of`.
+    `assign` gives the shard of a new symbol. By default it is `shard_of`.
 
     Attributes:
         owners: The shard of every symbol that it has seen.

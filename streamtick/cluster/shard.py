@@ -105,9 +105,8 @@ class Shard:
         # be made again. The next turn confirms that it arrived.
         checkpointer, is_confirmed, spare_s = self._checkpointer, False, 0.0
         while not self._until():
-            has_turn = self._socket.poll(
-                _COPYING_MS if checkpointer.is_copying and is_confirmed else _IDLE_MS
-            )
+            may_copy = checkpointer.is_copying and is_confirmed
+            has_turn = self._socket.poll(_COPYING_MS if may_copy else _IDLE_MS)
             self._directory.check()
             if not has_turn:
                 if is_confirmed:

@@ -11,15 +11,10 @@ from streamtick.wire.sender import Sender
 
 
 class Delivery:
-    """Records batches and sends them to an engine.
+    """Records batches and sends them to the engine at `address`, under the adapter's `name`.
 
-    Args:
-        address: The engine's tick address.
-        name: The adapter's name.
-        recorder: Where to record.
-        buffer: How many ticks of a live source to hold for an engine that is behind. None for a source that
-            can be kept waiting.
-        key: For an engine that runs with keys.
+    `buffer` is how many ticks of a live source to hold for an engine that is behind, and None for a source
+    that can be kept waiting.
     """
 
     def __init__(

@@ -51,7 +51,6 @@ class Checkpointer:
 
     Args:
         directory: Locked by the caller.
-        durability: The settings.
         recovered: What the directory held.
         sources: Gives every sender's progress.
         latest: Gives the last signals of some symbols.
@@ -164,11 +163,9 @@ class Checkpointer:
 
     def _is_due(self) -> bool:
         now, written = time.monotonic(), self.journal.written - self._written_then
-        return now >= self._not_before and (
-            (self._is_dirty and now >= self._due_at)
-            or self.work_s > self._most_work_s
-            or written > self._durability.retain_bytes / _FILES_RETAINED
-        )
+        is_old = self._is_dirty and now >= self._due_at
+        is_long = self.work_s > self._most_work_s or written > self._durability.retain_bytes / _FILES_RETAINED
+        return now >= self._not_before and (is_old or is_long)
 
     def _begin(self) -> None:
         try:

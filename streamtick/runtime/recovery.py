@@ -42,9 +42,7 @@ class Rerun:
     Each part of a checkpoint was copied at a different position. Instruments are independent, so each is
     restored at its own, and its records before that are skipped.
 
-    Args:
-        directory: The state.
-        newest: Start from the newest valid checkpoint. Otherwise from as far back as is retained.
+    With `newest` it starts from the newest valid checkpoint, and otherwise from as far back as is retained.
 
     Attributes:
         damaged: The checkpoints that were passed over.
@@ -101,7 +99,7 @@ class Rerun:
     def adopt(self, started: Started) -> None:
         """Continue under these settings, moving the instruments to a new engine if they have changed."""
         if self.started is None or self.started.settings != started.settings:
-            old, self._engine = self._engine, _engine_for(config_of(started))
+            old, self._engine = self._engine, Engine(config_of(started), IdleExecutor(), wait_for_fits=False)
             symbols = old.symbols if old else ()
             for first in range(0, len(symbols), _MOVED_AT_ONCE):
                 assert old is not None
@@ -173,9 +171,8 @@ class Rerun:
         try:
             yield
         except _BAD_STATE as error:
-            where = (
-                f"the entry at byte {self._found.offset} of {self._found.path.name}: " if self._found else ""
-            )
+            found = self._found
+            where = f"the entry at byte {found.offset} of {found.path.name}: " if found else ""
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             raise InputError(
                 f"cannot use the state in {self._directory.path}, which is left as it is: {where}{cause}"
@@ -201,20 +198,11 @@ def recover(directory: StateDirectory, config: Config) -> Rerun:
     rerun.journal.cut()
     directory.discard_drafts()
     if rerun.journal.position:
-        log.info(
-            "recovered the state in %s in %.1f s: instruments %s, ticks %s",
-            directory.path,
-            time.monotonic() - began,
-            f"{len(rerun.engine.symbols):,}",
-            f"{rerun.engine.ticks:,}",
-        )
+        totals = f"instruments {len(rerun.engine.symbols):,}, ticks {rerun.engine.ticks:,}"
+        log.info("recovered the state in %s in %.1f s: %s", directory.path, time.monotonic() - began, totals)
     return rerun
 
 
 def part_content(engine: Engine, symbols: Sequence[str], latest: Sequence[Signal]) -> dict[str, Any]:
     """What a checkpoint keeps of some instruments."""
     return {"instruments": vars(engine.export(symbols)), "latest": latest}
-
-
-def _engine_for(config: Config) -> Engine:
-    return Engine(config, IdleExecutor(), wait_for_fits=False)

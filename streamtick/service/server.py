@@ -97,9 +97,6 @@ def open_server(
     """Bind both addresses and start the engine. Leaving the block in good order writes a checkpoint.
 
     Args:
-        config: The engine's settings.
-        ticks: The address to take ticks on.
-        publish: The address to publish on.
         replaying: Wait for fits and for subscribers. Not with `durability`.
         durability: Where the state is kept. By default only in memory.
         access: Who may connect.

@@ -61,7 +61,6 @@ class StateDirectory:
         return self.path / f"{kind}-{position:016d}{ending}"
 
     def positions(self, kind: str) -> list[int]:
-        """List the positions of the files of one kind, in order."""
         return sorted(int(name[2]) for name in self._names() if name[1] == kind and not name[3])
 
     def read_marker(self) -> Marker:

@@ -23,8 +23,6 @@ _NOTHING = TickBatch.from_messages([])
 
 
 class StoredEntry(NamedTuple):
-    """An entry, and where it is."""
-
     position: int
     entry: Entry
     batch: TickBatch

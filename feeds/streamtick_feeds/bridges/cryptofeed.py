@@ -82,12 +82,6 @@ def _tick(update: dict[str, Any]) -> Print | Top | None:
         case {"symbol": str(symbol), "bid": bid, "ask": ask, "timestamp": seconds}:
             # Where the exchange gave no time, cryptofeed copies in its own.
             timed = seconds and seconds != update["receipt_timestamp"]
-            return Top(
-                symbol,
-                epoch_seconds(float(seconds)) if timed else None,
-                optional(bid),
-                optional(ask),
-                None,
-                None,
-            )
+            quoted_at = epoch_seconds(float(seconds)) if timed else None
+            return Top(symbol, quoted_at, optional(bid), optional(ask), None, None)
     return None

@@ -41,9 +41,8 @@ class Bybit(Venue):
         match message:
             case {"topic": str(topic)} if topic.startswith("publicTrade."):
                 for row in message["data"]:  # live, although their type is "snapshot"
-                    yield Print(
-                        row["s"], epoch_time(row["T"]), price(row["p"]), amount(row["v"]), str(row["i"])
-                    )
+                    ts, trade_id = epoch_time(row["T"]), str(row["i"])
+                    yield Print(row["s"], ts, price(row["p"]), amount(row["v"]), trade_id)
             case {"topic": str(topic), "type": "snapshot"} if topic.startswith("orderbook.1."):
                 # An unchanged book is sent again every three seconds, which makes it a heartbeat.
                 sent, book = epoch_time(message["ts"]), message["data"]

@@ -21,9 +21,8 @@ class Coinbase(Venue):
     def listings(self, reply: Any) -> Iterable[Listing]:
         for row in reply:
             status = row.get("status", "online")
-            yield Listing(
-                row["id"], increment(row["quote_increment"]), None if status == "online" else status
-            )
+            tick_size = increment(row["quote_increment"])
+            yield Listing(row["id"], tick_size, None if status == "online" else status)
 
     def subscriptions(self, symbols: Sequence[str]) -> Iterable[object]:
         channels = [{"name": name, "product_ids": symbols} for name in ("matches", "ticker", "heartbeat")]
@@ -38,24 +37,14 @@ class Coinbase(Venue):
     def events(self, message: Any) -> Iterator[Event]:
         match message:
             case {"type": "match" | "last_match" as kind}:
-                yield Print(
-                    message["product_id"],
-                    iso_time(message["time"]),
-                    price(message["price"]),
-                    amount(message["size"]),
-                    int(message["trade_id"]),
-                    old=kind == "last_match",
-                )
+                symbol, ts, old = message["product_id"], iso_time(message["time"]), kind == "last_match"
+                traded_at, size = price(message["price"]), amount(message["size"])
+                yield Print(symbol, ts, traded_at, size, int(message["trade_id"]), old=old)
             case {"type": "ticker", "best_bid": bid, "best_ask": ask}:
-                yield Top(
-                    message["product_id"],
-                    optional_iso_time(message.get("time")),
-                    optional(bid),
-                    optional(ask),
-                    optional(message.get("best_bid_size")),
-                    optional(message.get("best_ask_size")),
-                    int(message["sequence"]) if "sequence" in message else None,
-                )
+                symbol, quoted_at = message["product_id"], optional_iso_time(message.get("time"))
+                sizes = optional(message.get("best_bid_size")), optional(message.get("best_ask_size"))
+                seq = int(message["sequence"]) if "sequence" in message else None
+                yield Top(symbol, quoted_at, optional(bid), optional(ask), *sizes, seq)
             case {"type": "heartbeat"}:
                 yield Heartbeat(optional_iso_time(message.get("time")))
                 if trade_id := message.get("last_trade_id"):
