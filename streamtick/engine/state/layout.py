@@ -262,4 +262,5 @@ def signal_record(outputs: Mapping[str, np.dtype[np.void]]) -> np.dtype[np.void]
     )
     fields: Any = dict(common.fields or {})
     fields |= {kind: (own, common.itemsize) for kind, own in outputs.items()}
-    return np.dtype(fields, align=True)
+    found: np.dtype[np.void] = np.dtype(fields, align=True)
+    return found
