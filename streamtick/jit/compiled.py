@@ -6,20 +6,26 @@ would be missed. Here the cache folder is named after every file that the kernel
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import glob
 import hashlib
 import inspect
 import os
 import shutil
+import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
-from streamtick.jit.internals import HELPER_OPTIONS, OPTIONS, load_quickly
+from streamtick.jit.internals import HELPER_OPTIONS, OPTIONS, keep_on_disk
 from streamtick.jit.uncompiled import IS_UNCOMPILED, as_python
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,6 +33,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 _HELPER_OPTIONS = OPTIONS | HELPER_OPTIONS
+
+_DAY_S = 86_400
+_UNUSED_DAYS, _MOST_FOLDERS = 30, 16
 
 
 def helper(function: Function) -> Function:
@@ -53,13 +62,9 @@ def kernel(function: Function) -> Function:
     """Compile on the first call from Python, and keep the result on disk."""
     if IS_UNCOMPILED:
         return cast(Function, as_python(function))
-    folder = _cache_folder(Path(inspect.getfile(function)).resolve().parent)
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
-        compiled = numba.njit(cache=folder is not None, nogil=True, **OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
-    load_quickly(compiled)
+    compiled = numba.njit(nogil=True, **OPTIONS)(function)
+    if folder := _cache_folder(Path(inspect.getfile(function)).resolve().parent):
+        keep_on_disk(compiled, folder)
     return cast(Function, compiled)
 
 
@@ -73,7 +78,7 @@ def needs_compiling(function: Any) -> bool:
     if IS_UNCOMPILED or function.signatures:
         return False
     folder = function.stats.cache_path
-    return not (folder and any(Path(folder).glob(f"*.{function.__name__}-*.nbc")))
+    return not (folder and glob.glob(f"*.{function.__name__}-*.nbc", root_dir=folder))  # noqa: PTH207 (never raises)
 
 
 @functools.cache
@@ -82,19 +87,30 @@ def _cache_folder(source: Path) -> Path | None:
     files = sorted(file for folder in {name, "models", "jit"} for file in (_PACKAGE / folder).rglob("*.py"))
     if name != "models":  # the only folder that uses nothing else of ours
         files += [_PACKAGE / each for each in ("registry.py", "signals.py", "ticks.py", "market/grid.py")]
-    compiler = f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode()
-    fingerprint = _digest(compiler, *(file.read_bytes() for file in files))
+    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    installation = f"{_PACKAGE!r} {versions} {numba.config.BOUNDSCHECK}".encode()
+    fingerprint = _digest(installation, *(file.read_bytes() for file in files))
     for root in _cache_roots():
-        folder = root / _digest(bytes(_PACKAGE)) / f"{name}-{fingerprint}"
+        folder = root / f"{name}-{fingerprint}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
+            os.utime(folder)
         except OSError:
             continue
-        for outdated in set(folder.parent.glob(f"{name}-*")) - {folder}:
-            shutil.rmtree(outdated, ignore_errors=True)
+        with contextlib.suppress(OSError):  # another process is doing the same
+            _remove_unused(root, name)
         return folder
     return None
+
+
+def _remove_unused(root: Path, name: str) -> None:
+    """Only disuse tells an outdated folder from another installation's, whose path may be the same."""
+    folders = root.glob(f"{name}-{'[0-9a-f]' * 16}")
+    idle = sorted(((time.time() - each.stat().st_mtime) / _DAY_S, each) for each in folders)
+    for place, (days, folder) in enumerate(idle):
+        if days > (_UNUSED_DAYS if place < _MOST_FOLDERS else 1):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -102,7 +118,7 @@ def _cache_roots() -> Iterator[Path]:
         yield Path(chosen, "streamtick")
     yield _PACKAGE / "__pycache__" / "kernels"
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    if user_cache.is_absolute() and user_cache.parent.is_dir():
+    if user_cache.is_absolute() and os.path.isdir(user_cache.parent):  # noqa: PTH112 (pathlib's can raise)
         yield user_cache / "streamtick"
     try:
         private = Path(tempfile.gettempdir(), f"streamtick-{os.getuid()}")

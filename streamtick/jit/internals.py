@@ -1,6 +1,7 @@
 """The speed-ups that lean on numba's private API, each with a slower stand-in for when that API has gone."""
 
 import contextlib
+from pathlib import Path
 from typing import Any
 
 from numba.extending import register_jitable
@@ -24,10 +25,10 @@ with contextlib.suppress(*_GONE):
     HELPER_OPTIONS["pipeline_class"] = HelperCompiler
 
 try:
-    from streamtick.jit.loading import load_quickly
+    from streamtick.jit.cache import keep_on_disk
 except _GONE:
 
-    def load_quickly(dispatcher: Any) -> None:
+    def keep_on_disk(dispatcher: Any, folder: Path) -> None:
         pass
 
 
@@ -36,4 +37,4 @@ if not IS_UNCOMPILED:
     with contextlib.suppress(*_GONE):
         from streamtick.jit.reference import by_reference
 
-__all__ = ["HELPER_OPTIONS", "OPTIONS", "by_reference", "load_quickly"]
+__all__ = ["HELPER_OPTIONS", "OPTIONS", "by_reference", "keep_on_disk"]

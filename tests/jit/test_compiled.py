@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,12 @@ SCRIPT = """
 from streamtick.jit import compiled
 from streamtick.models.distributions import counts
 print(compiled.needs_compiling(counts.tail), counts.tail(5.0, 2.0, 0.99)[1], counts.tail.stats.cache_path)
+"""
+# This one says whether the kernel was in fact compiled.
+HITS = """
+from streamtick.models.distributions import counts
+result = counts.tail(5.0, 2.0, 0.99)[1]
+print(not counts.tail.stats.cache_hits, result, counts.tail.stats.cache_path)
 """
 
 
@@ -37,9 +44,8 @@ def test_an_edit_to_a_helper_in_another_file_takes_effect(package):
     assert (first, second) == (True, False)
     helper = package / "models" / "distributions" / "integer.py"
     helper.write_text(helper.read_text().replace("return var + excess", "return 100 + var + excess"))
-    compiles, after, folder = call_a_kernel(package)
+    compiles, after, _ = call_a_kernel(package)
     assert (compiles, after) == (True, pytest.approx(before + 100))
-    assert len(list(folder.parent.parent.iterdir())) == 1
 
 
 def test_a_cached_kernel_is_loaded_without_the_compiler_which_can_still_follow(package):
@@ -64,3 +70,61 @@ def test_it_runs_where_neither_the_package_nor_a_home_can_be_written(package, tm
 
     next((tmp_path / "tmp").iterdir()).chmod(0o777)  # now others could plant code there
     assert call_a_kernel(package, **homeless) == (True, result, Path("None"))
+
+
+def flip_a_bit(content):
+    middle = len(content) // 2
+    return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
+
+
+def test_a_damaged_cache_is_rebuilt(package):
+    _, result, folder = call_a_kernel(package)
+    for damage in (lambda content: content[:100], lambda _: b"", flip_a_bit):
+        for file in filter(Path.is_file, folder.rglob("*")):
+            file.write_bytes(damage(file.read_bytes()))
+        assert call_a_kernel(package, HITS) == (True, result, folder)
+    assert call_a_kernel(package, HITS) == (False, result, folder)
+
+    for file in list(filter(Path.is_file, folder.rglob("*"))):  # even root cannot read or replace these
+        file.unlink()
+        file.mkdir()
+    assert call_a_kernel(package, HITS) == (True, result, folder)
+
+
+@pytest.mark.parametrize(
+    "mishap",
+    ["resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))", "shutil.rmtree(root); open(root, 'w').close()"],
+    ids=["the disk fills", "it vanishes"],
+)
+def test_a_cache_that_cannot_be_written_after_the_start_stops_nothing(package, tmp_path, mishap):
+    before = f"import os, resource, shutil\nroot = os.environ['NUMBA_CACHE_DIR']\n{mishap}\nresult = "
+    cache = tmp_path / "cache"
+    assert call_a_kernel(package, HITS.replace("result = ", before), NUMBA_CACHE_DIR=str(cache))[0]
+    assert not any(map(Path.is_file, cache.rglob("*")))
+
+
+def test_installations_with_one_path_keep_each_others_cache(package):
+    helper = package / "models" / "distributions" / "integer.py"
+    source = helper.read_text()
+    first = call_a_kernel(package)
+    helper.write_text(f"{source}\n# another release\n")
+    second = call_a_kernel(package)
+    helper.write_text(source)
+    third = call_a_kernel(package, f"import numba\nnumba.__version__ += '.1'{SCRIPT}")
+    assert len({first[2], second[2], third[2]}) == 3
+    assert call_a_kernel(package, HITS) == (False, *first[1:])
+
+
+@pytest.mark.parametrize(
+    ("idle_days", "kept"),
+    [([2, 29, 31], 2), ([0.5] * 20, 20), (range(2, 22), 15)],
+    ids=["old", "busy", "many"],
+)
+def test_unused_caches_do_not_pile_up(package, tmp_path, idle_days, kept):
+    folders = [tmp_path / "cache" / "streamtick" / f"models-{n:016x}" for n in range(len(idle_days))]
+    for folder, days in zip(folders, idle_days, strict=True):
+        folder.mkdir(parents=True)
+        os.utime(folder, (time.time() - days * 86_400,) * 2)
+    script = SCRIPT.replace("counts.tail(5.0, 2.0, 0.99)[1]", "0")
+    call_a_kernel(package, script, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert [folder for folder in folders if folder.exists()] == folders[:kept]

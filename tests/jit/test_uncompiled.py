@@ -56,7 +56,7 @@ import sys
 from collections import namedtuple
 import numpy as np
 
-sys.modules.update(dict.fromkeys(f"streamtick.jit.{name}" for name in ("linking", "loading", "reference")))
+sys.modules.update(dict.fromkeys(f"streamtick.jit.{name}" for name in ("cache", "linking", "reference")))
 from streamtick.jit import internals
 from streamtick.models.distributions import counts
 import numba

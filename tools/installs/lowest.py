@@ -13,7 +13,7 @@ from tools.project import EXTRAS, PROJECT, ROOT
 
 def try_lowest(folder: Path) -> None:
     venv, pins = folder / "venv", folder / "pins.txt"
-    os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")  # or this numba would evict the checkout's
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")  # to leave nothing in the checkout
     declared = [
         *PROJECT["dependencies"],
         *(each for name in EXTRAS for each in PROJECT["optional-dependencies"][name]),
