@@ -15,6 +15,8 @@ def require_ray(purpose: str, address: str | None) -> None:
     """Call this before any long work, and before importing a module named ``ray_*``."""
     if find_spec("ray") is None:
         raise InputError(f"{purpose} needs Ray, which is streamtick's extra 'cluster': pip install ray")
+    # Under "uv run", Ray would upload the working directory, with any keys and state in it.
+    os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
     if address is None:
         # For a Ray of our own: no usage reports, and ports on loopback alone. It reads these on import.
         os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")

@@ -63,6 +63,9 @@ class Nodes:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.suspend()
 
+    def kill_head(self):
+        self._cluster.head_node.all_processes["gcs_server"][0].process.kill()
+
     def close(self):
         with warnings.catch_warnings(action="ignore"):
             for node in list(self._cluster.worker_nodes):

@@ -208,6 +208,48 @@ def test_a_task_can_fail_hang_or_die_at_the_cost_of_that_task(nodes):
     assert fine == "(3, 1)"
 
 
+UNDER_UV = """
+import sys
+from streamtick.cluster.extra import require_ray
+
+require_ray("a cluster", "auto")
+import ray
+from ray._private.runtime_env import uv_runtime_env_hook
+from streamtick.cluster.ray_session import ray_session
+
+uv_runtime_env_hook._get_uv_run_cmdline = lambda: ["uv", "run", "streamtick"]
+with ray_session(sys.argv[1]):
+    print(ray.get_runtime_context().runtime_env, file=sys.__stdout__)
+"""
+
+
+def test_the_working_directory_is_not_uploaded_under_uv(tmp_path, nodes):
+    command = [sys.executable, "-c", UNDER_UV, nodes.address]
+    assert subprocess.check_output(command, cwd=tmp_path, text=True) == "{}\n"
+
+
+def test_losing_the_head_ends_the_command_with_checkpoints_and_the_cause(tmp_path, monkeypatch):
+    with contextlib.closing(Nodes(1)) as nodes:
+        monkeypatch.setenv("RAY_gcs_rpc_server_reconnect_timeout_s", "15")
+        with (
+            gateway_process(tmp_path, 1, "--address", nodes.address, "--no-refit") as gateway,
+            contextlib.closing(Clients(tmp_path)) as clients,
+        ):
+            nodes.kill_head()
+            clients.offer(5)
+            assert clients.sender.flush(PATIENCE_S)
+            assert gateway.finish() == 1, gateway.stderr
+    assert f"Ray's head at {nodes.address} has not answered for 10 s" in gateway.stderr
+    assert "last checkpoint" not in gateway.stderr
+    assert list(tmp_path.glob("state/generation-1/shard-0/term-1-1/checkpoint-*"))
+
+
+def command_of(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.cmdline()
+    return []
+
+
 def test_without_an_address_it_starts_ray_refits_on_it_and_leaves_nothing_running(tmp_path):
     settings = write_toml(tmp_path / "small.toml", SMALL)
     with (
@@ -220,6 +262,8 @@ def test_without_an_address_it_starts_ray_refits_on_it_and_leaves_nothing_runnin
         )
         family = psutil.Process(gateway.process.pid).children(recursive=True)
         assert any(process.name().startswith("ray::") and process.nice() > os.nice(0) for process in family)
+        # It is the API server that would ask for cloud metadata.
+        assert not any("dashboard.py" in part for each in family for part in command_of(each))
         gateway.process.terminate()
         assert gateway.finish() == 0, gateway.stderr
     wait_until(lambda: not any(process.is_running() for process in family), "Ray's end")
