@@ -142,7 +142,7 @@ class Ingress(Endpoint):
                 self._loose.append(message)
                 return
         except UNREADABLE as error:
-            self._refuse(Peer(route, encoding), Error(explain(error)))
+            self._refuse(Peer(route, encoding), encoding.refusal(frame, error))
             return
         self._take_batch(Peer(route, encoding), message)
 
@@ -158,12 +158,14 @@ class Ingress(Endpoint):
             self._replies.append((peer, Error(problem, echo, seq, expected=expected)))
             return
         if seq == expected:
+            is_sound = False
             try:
                 if batch.length() > BATCH_LENGTH:
                     raise InputError(_TOO_LONG)
+                is_sound = len(name) <= NAME_LENGTH
                 source = self._sources.advance(name, seq)
             except InputError as error:
-                self._refuse(peer, Error(explain(error), echo, seq))
+                self._refuse(peer, Error(explain(error), echo, seq, permanent=not is_sound))
                 return
             if isinstance(batch, Packed):
                 ticks, faults = batch.unpack()

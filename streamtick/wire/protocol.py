@@ -30,6 +30,12 @@ from streamtick.wire.limits import BATCH_LENGTH, MOST_VALUES
 TOPICS_BEGIN = b"!begin"
 TOPICS_END = b"~end"
 
+# Likewise these two, each followed by ``NAME|``. The snapshots of the topics between come under the first.
+INBOX_BEGIN = b"#|"
+INBOX_END = b"}|"
+
+STATUS_TOPIC = b"status||"
+
 Seq = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 
 
@@ -135,6 +141,8 @@ class Error(_Envelope):
     """The ``seq`` to send next, when a batch skipped ahead."""
     count: int | None = None
     """How many bad messages this stands for, when a batch has too many to answer one by one."""
+    permanent: bool = False
+    """This batch will never be taken as it is, so its ``seq`` is still free and resending it is useless."""
 
 
 Reply = Ack | Held | Error

@@ -2,6 +2,9 @@
 
 import asyncio
 import itertools
+import json
+import logging
+import math
 import warnings
 from decimal import Decimal
 
@@ -11,8 +14,10 @@ import zmq
 import zmq.asyncio
 
 from streamtick.errors import InputError
+from streamtick.tally import Tally
 from streamtick.ticks import SECOND, Clock, Gap, Instrument, Quote, Trade
 from streamtick_feeds.bridges.cryptofeed import cryptofeed
+from streamtick_feeds.bridges.decoding import MessageDecoder
 from streamtick_feeds.bridges.pubsub import subscribe
 from tests.feeds.market import START, gaps, lateness, ticks
 
@@ -118,3 +123,12 @@ def test_cryptofeeds_own_backends_are_understood(settings, run_adapter, bound_ad
     assert ours() == expected
     assert lateness(messages) <= 2 * SECOND
     assert "skipped" not in caplog.text
+
+
+def test_nan_in_a_json_batch_costs_at_most_its_message():
+    skipped = Tally(logging.getLogger(__name__), "skipped")
+    trade = {"type": "trade", "symbol": "A", "ts": START, "price": 1.0}
+    messages = [trade | {"price": math.nan}, trade | {"size": math.nan}]
+    line = json.dumps({"type": "batch", "source": "s", "seq": 1, "messages": messages})
+    assert MessageDecoder(msgspec.json, skipped)(line, "line 1") == [Trade("A", START, 1.0)]
+    assert skipped.total == 1
