@@ -18,6 +18,17 @@ send_frame, MORE = zmq.backend.Socket.send, int(zmq.SNDMORE)
 _receive: Any = zmq.backend.Socket.recv
 _NO_WAITING = int(zmq.NOBLOCK)
 
+# A host that dies closes nothing. ZeroMQ's own heartbeats cannot serve here: they break a connection whose
+# reader is slow, and then abort the process (libzmq's issue 3937).
+_DEFAULTS: dict[int, int] = {
+    zmq.LINGER: 0,
+    zmq.TCP_KEEPALIVE: 1,
+    zmq.TCP_KEEPALIVE_IDLE: 10,
+    zmq.TCP_KEEPALIVE_INTVL: 5,
+    zmq.TCP_KEEPALIVE_CNT: 3,
+    zmq.CONNECT_TIMEOUT: 5_000,  # or the system's tries come up to a minute apart
+}
+
 
 class Endpoint:
     """The owner of a listening socket, which a ``with`` block closes."""
@@ -34,10 +45,10 @@ class Endpoint:
         self.close()
 
 
-def open_socket(kind: int, options: dict[int, int]) -> Socket:
-    """A socket with a context of its own, so that closing it can wait for what it has queued."""
-    socket = zmq.Context().socket(kind)
-    for option, value in {zmq.LINGER: 0, **options}.items():
+def open_socket(kind: int, options: dict[int, int], context: zmq.Context[Socket] | None = None) -> Socket:
+    """By default it has a context of its own, so that closing it can wait for what it has queued."""
+    socket = (context or zmq.Context()).socket(kind)
+    for option, value in {**_DEFAULTS, **options}.items():
         socket.set(option, value)
     return socket
 
@@ -93,11 +104,18 @@ def _refuse_to_replace(path: Path) -> None:
         raise OSError(errno.EEXIST, "a file of that name exists")
 
 
+def read_frame(socket: Socket) -> zmq.Frame | None:
+    """The next frame, or None if there is none."""
+    try:
+        frame: zmq.Frame = _receive(socket, _NO_WAITING, False)
+    except zmq.Again:
+        return None
+    return frame
+
+
 def read_frames(socket: Socket) -> list[bytes] | None:
     """The next message, or None if there is none. It takes a fifth of the time of `recv_multipart`."""
-    try:
-        frame = _receive(socket, _NO_WAITING, False)
-    except zmq.Again:
+    if (frame := read_frame(socket)) is None:
         return None
     frames = [frame.bytes]
     while frame.more:

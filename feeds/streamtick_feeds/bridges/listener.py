@@ -16,14 +16,7 @@ log = logging.getLogger(__name__)
 _BEAT_MS = 100
 _MESSAGES_PER_TURN = 2_000
 
-_OPTIONS: dict[int, int] = {
-    zmq.RCVHWM: 100_000,
-    # A publisher whose machine vanishes closes nothing.
-    zmq.TCP_KEEPALIVE: 1,
-    zmq.TCP_KEEPALIVE_IDLE: 10,
-    zmq.TCP_KEEPALIVE_INTVL: 5,
-    zmq.TCP_KEEPALIVE_CNT: 3,
-}
+_OPTIONS: dict[int, int] = {zmq.RCVHWM: 100_000}
 
 
 class Turn(NamedTuple):
