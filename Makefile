@@ -32,6 +32,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.engine
 	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.sockets
+	$(BIN)/python -m benchmarks.joining
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python benchmarks/reading.py

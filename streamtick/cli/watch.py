@@ -58,7 +58,9 @@ def watch(
 
 def _read_snapshots(subscription: Subscription, board: Board) -> None:
     """Listen until a fresh heartbeat has come in behind the snapshots."""
-    listener, started, beats = Listener(subscription, board), time.monotonic(), set[int]()
+    started, beats = time.monotonic(), set[int]()
+    # Heartbeats overtake a long list of snapshots.
+    listener = Listener(subscription, board, lambda signal: beats.clear() if signal.snapshot else None)
     while len(beats) < 2 and not subscription.finished:
         listener.listen(_STEP_S)
         if subscription.status:

@@ -87,8 +87,10 @@ class Gateway(Service):
     def turn(self) -> None:
         waiting = sum(link.waiting_bytes for link in self.links) + _BYTES_PER_RECEIPT * len(self._receipts)
         has_capacity = waiting < MOST_WAITING_BYTES
-        readable = self._wait([self.publisher.socket, *([self.ingress.socket] if has_capacity else [])])
-        if self.publisher.socket in readable:
+        sockets = [self.publisher.socket, *([self.ingress.socket] if has_capacity else [])]
+        is_welcoming = self.publisher.is_welcoming
+        readable = self._wait(sockets, is_busy=is_welcoming)
+        if is_welcoming or self.publisher.socket in readable:
             self.publisher.welcome()
         if self.ingress.socket in readable:
             self._read_senders()
@@ -112,14 +114,14 @@ class Gateway(Service):
                 cause = link.fault or f"it has not answered within {_STOPPING_S:g} s"
                 log.warning("shard %d has not written its last checkpoint: %s", link.number, cause)
 
-    def _wait(self, sockets: list[Socket]) -> dict[Socket, int]:
+    def _wait(self, sockets: list[Socket], *, is_busy: bool = False) -> dict[Socket, int]:
         sockets += [socket for link in self.links for socket in link.sockets]
         poller = zmq.Poller()
         for socket in sockets:
             poller.register(socket, zmq.POLLIN)
         if not sockets:
             time.sleep(_IDLE_MS / 1000)
-        return dict(poller.poll(_IDLE_MS))
+        return dict(poller.poll(0 if is_busy else _IDLE_MS))
 
     def _read_senders(self) -> None:
         read_at = time.perf_counter()

@@ -58,9 +58,10 @@ class Server(Service):
         self._fits = self.engine.finished_fits()
         ready = zmq.zmq_poll(self._sockets, 0)
         self._was_idle = not ready
-        for socket, _ in ready or zmq.zmq_poll(self._sockets, 0 if self._fits else timeout_ms):
-            if socket is self.publisher.socket:
-                self.publisher.welcome()
+        is_welcoming = self.publisher.is_welcoming
+        ready = ready or zmq.zmq_poll(self._sockets, 0 if self._fits or is_welcoming else timeout_ms)
+        if is_welcoming or any(socket is self.publisher.socket for socket, _ in ready):
+            self.publisher.welcome()
 
     def _read(self) -> Inputs:
         """After a pause the first message is answered alone, since looking for a second takes as long."""

@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable
 
-import msgspec
 import zmq
 
 from streamtick.registry import KINDS, decode
-from streamtick.signals import AlertSignal, Message, Signal, message_of, topic_of
+from streamtick.signals import Message, Signal, message_of, topic_of
 from streamtick.wire.access import OPEN_TO_LOOPBACK, Access
 from streamtick.wire.certificates import SUBSCRIBERS
-from streamtick.wire.protocol import TOPICS_BEGIN, TOPICS_END
-from streamtick.wire.sockets import MORE, Endpoint, bind, close_socket, open_socket, send_frame
+from streamtick.wire.latest import Latest
+from streamtick.wire.protocol import STATUS_TOPIC, TOPICS_BEGIN, TOPICS_END
+from streamtick.wire.snapshots import Snapshots, as_snapshot
+from streamtick.wire.sockets import MORE, Endpoint, bind, close_socket, open_socket, read_frame, send_frame
 
 QUEUE_LENGTH = 100_000
-"""Signals held for each subscriber. One that falls further behind loses signals, and can tell by ``seq``."""
+"""Signals held for each subscriber, besides snapshots. One further behind loses some, as ``seq`` shows."""
 
-_SUBSCRIBE = b"\x01"
-_ALERTS = f"{AlertSignal.kind}|".encode()
-_decode_alert = msgspec.msgpack.Decoder(AlertSignal).decode
+_SUBSCRIBE, _UNSUBSCRIBE = b"\x01", b"\x00"
+_SOURCE = int(zmq.SRCFD)
+_STEP = 100  # subscriptions, and topics, between two looks for ticks
 _LONGEST_REQUEST = 4096
 
 
@@ -44,79 +45,105 @@ class Publisher(Endpoint):
         access.guard(self.socket, SUBSCRIBERS)
         self.address = bind(self.socket, address, "subscribers")
         self.has_subscriber = False
-        self._topics_arriving = False
-        self._latest: dict[bytes, bytes] = {}
-        self._active: dict[bytes, dict[str, bytes]] = {}  # the alerts of a topic, by their reasons
+        self._topics_arriving = self._needs_room = False
+        self._lossless, self._queue_length = lossless, queue_length
+        self._latest = Latest()
+        self._snapshots = Snapshots(self._latest)
+
+    @property
+    def is_welcoming(self) -> bool:
+        """Whether `welcome` has snapshots left to send, which polling the socket does not tell."""
+        return bool(self._snapshots)
 
     def publish(self, signals: Iterable[Signal]) -> None:
+        heartbeat = self._latest.frames(STATUS_TOPIC)
         self.forward(map(message_of, signals))
+        if not self._lossless and [*self._latest.frames(STATUS_TOPIC)] != [*heartbeat]:
+            self._snapshots.confirm()
 
     def forward(self, messages: Iterable[Message]) -> None:
         """Publish signals that are already encoded."""
-        socket = self.socket
+        socket, remember = self.socket, self._latest.add
         for topic, frame in messages:
             send_frame(socket, topic, MORE)
             send_frame(socket, frame)
-            self._remember(topic, frame)
+            remember(topic, frame)
 
     def remember(self, signals: Iterable[Signal]) -> None:
         """Have these as the latest for new subscribers, without sending them now."""
         for signal in signals:
-            self._remember(*message_of(signal))
+            self._latest.add(*message_of(signal))
 
     def resend(self, signals: Iterable[Signal]) -> None:
         """Send, as snapshots, signals that subscribers may or may not have had."""
         self.socket.poll(0)  # takes in the subscriptions that have arrived
-        self._send_snapshots(signals)
+        messages = [(topic, as_snapshot(frame)) for topic, frame in map(message_of, signals)]
+        self._make_room(len(messages))
+        self._send(messages)
 
     def latest(self, symbols: Iterable[str] | None = None) -> list[Signal]:
         """What a new subscriber to these symbols, or to all, would get. Any thread may ask."""
         if symbols is None:
-            return self._latest_of(self._topics_under(b""))
-        return self._latest_of(topic_of(kind, symbol) for symbol in symbols for kind in KINDS)
+            topics = self._latest.topics()
+        else:
+            topics = [topic_of(kind, symbol) for symbol in symbols for kind in KINDS]
+        frames = [frame for topic in topics for frame in self._latest.frames(topic)]
+        return list(map(decode, frames))
 
     def welcome(self, timeout_ms: int = 0) -> None:
-        """Answer new subscriptions with snapshots, waiting up to `timeout_ms` for the first."""
-        while self.socket.poll(timeout_ms):
-            timeout_ms = 0
-            request = self.socket.recv()
-            if not request.startswith(_SUBSCRIBE):
-                if request[1:] == TOPICS_BEGIN:  # it left before the end of its list
-                    self._topics_arriving = False
-                continue
-            prefix = request[1:]
-            if prefix in (TOPICS_BEGIN, TOPICS_END):
-                self._topics_arriving = prefix == TOPICS_BEGIN
-            else:
-                self._send_snapshots(self._latest_of(self._topics_under(prefix)))
-            self.has_subscriber |= not self._topics_arriving
+        """Take a short step in answering subscriptions with snapshots, or if `lossless` all the steps.
+
+        With nothing to do, wait up to `timeout_ms` for a subscription.
+        """
+        if timeout_ms and not self._snapshots:
+            self.socket.poll(timeout_ms)
+        while True:
+            if has_read_all := self._read_requests():
+                if self._needs_room:
+                    self._make_room(0)
+                self._send(self._snapshots.take(_STEP))
+            if not self._lossless or (has_read_all and not self._snapshots):
+                return
 
     def drain(self) -> None:
         """Close, once every subscriber has been sent all that is queued for it."""
         close_socket(self.socket, linger_ms=-1)
 
-    def _remember(self, topic: bytes, frame: bytes) -> None:
-        if not topic.startswith(_ALERTS):
-            self._latest[topic] = frame
-            return
-        alert = _decode_alert(frame)
-        # A new dictionary, since another thread may be reading the old.
-        others = {
-            reason: each for reason, each in self._active.get(topic, {}).items() if reason != alert.reason
-        }
-        self._active[topic] = {**others, alert.reason: frame} if alert.active else others
+    def _read_requests(self) -> bool:
+        for _ in range(_STEP):
+            if (request := read_frame(self.socket)) is None:
+                return True
+            action, prefix = request.bytes[:1], request.bytes[1:]
+            if action == _SUBSCRIBE:
+                if prefix in (TOPICS_BEGIN, TOPICS_END):
+                    self._topics_arriving = prefix == TOPICS_BEGIN
+                else:
+                    self._snapshots.subscribe(prefix, _connection_of(request))
+                self._needs_room = True
+                self.has_subscriber |= not self._topics_arriving
+            elif action == _UNSUBSCRIBE:
+                self._snapshots.unsubscribe(prefix)
+                self._topics_arriving &= prefix != TOPICS_BEGIN  # it left before the end of its list
+        return False
 
-    def _latest_of(self, topics: Iterable[bytes]) -> list[Signal]:
-        frames: list[bytes] = []
-        for topic in topics:
-            frames += [self._latest[topic]] if topic in self._latest else self._active.get(topic, {}).values()
-        return list(map(decode, frames))
+    def _make_room(self, more: int) -> None:
+        """Let each queue hold a subscriber's own snapshots, after the rest of another's that it shares.
 
-    def _topics_under(self, prefix: bytes) -> list[bytes]:
-        if prefix.count(b"|") == 2:
-            return [prefix]
-        return [topic for topic in [*self._latest, *self._active] if topic.startswith(prefix)]
+        A new connection starts with the length that the socket was bound with, so this is done for each.
+        """
+        self._needs_room = False
+        if not self._lossless:
+            length = max(self._queue_length + 2 * len(self._latest) + more, self.socket.sndhwm)
+            self.socket.set(zmq.SNDHWM, length)
 
-    def _send_snapshots(self, signals: Iterable[Signal]) -> None:
-        for signal in signals:
-            self.socket.send_multipart(message_of(msgspec.structs.replace(signal, snapshot=True)))
+    def _send(self, messages: Iterable[Message]) -> None:
+        for topic, frame in messages:
+            send_frame(self.socket, topic, MORE)
+            send_frame(self.socket, frame)
+
+
+def _connection_of(request: zmq.Frame) -> int:
+    try:
+        return request.get(_SOURCE)
+    except zmq.ZMQError:  # a transport that does not say
+        return -1

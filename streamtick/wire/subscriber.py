@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import uuid
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -19,19 +20,18 @@ from streamtick.signals import AlertSignal, Signal, StatusSignal
 from streamtick.ticks import check_symbol
 from streamtick.wire.addresses import SIGNALS_ADDRESS
 from streamtick.wire.handshake import Handshake, Key, load
-from streamtick.wire.protocol import TOPICS_BEGIN, TOPICS_END
+from streamtick.wire.protocol import INBOX_BEGIN, INBOX_END, STATUS_TOPIC, TOPICS_BEGIN, TOPICS_END
 from streamtick.wire.sockets import close_socket, connect, open_socket, read_frames
 
 log = logging.getLogger(__name__)
 
-_STATUS_TOPIC = b"status||"
 _BEATS_BEFORE_WARNING = 12  # longer than a price bar
 _LONGEST_WAIT_S = 0.5  # between looks at whether the engine has turned us away
 
 
 @dataclass(frozen=True)
 class LostSignals:
-    """Signals of one topic that never arrived."""
+    """Signals of one topic that never arrived, or with the kind ``snapshot``, snapshots of any topics."""
 
     kind: str
     symbol: str
@@ -63,10 +63,12 @@ class Subscription:
         self.status: StatusSignal | None = None
         self._on_lost = on_lost
         self._timeout_s = timeout_s
-        self._wants_status = any(_STATUS_TOPIC.startswith(topic) for topic in topics)
-        self._alert_topics = [topic or b"alert|" for topic in topics if topic[:6] in (b"", b"alert|")]
+        self._wants_status = any(STATUS_TOPIC.startswith(topic) for topic in topics)
+        self._alert_topics = [topic for topic in topics if topic.startswith(b"alert|")]
         self._price_topics = [topic for topic in topics if topic.startswith(b"price|") and topic != b"price|"]
-        self._busy_beats = 0
+        self._busy_beats = self._snapshots = 0
+        name = f"{uuid.uuid4().hex[:16]}|".encode()
+        self._inbox, self._inbox_end = INBOX_BEGIN + name, INBOX_END + name
         self._last: dict[bytes, tuple[int, int]] = {}
         self._last_of_reason: dict[tuple[str, str], tuple[int, int]] = {}
         self._async_socket: zmq.asyncio.Socket | None = None
@@ -76,8 +78,9 @@ class Subscription:
         self.address = connect(self._socket, address)
         # `for signal in subscribe(...): break` leaves no other opportunity to close.
         weakref.finalize(self, close_socket, self._socket).atexit = False
-        for topic in [TOPICS_BEGIN, *topics, *([] if self._wants_status else [_STATUS_TOPIC]), TOPICS_END]:
-            self._socket.subscribe(topic)
+        # An engine that knows no inboxes answers in the order of asking.
+        topics = sorted(topics, key=lambda topic: not topic.startswith(b"alert|"))
+        self._ask_for(topics if self._wants_status else [*topics, STATUS_TOPIC])
 
     @property
     def finished(self) -> bool:
@@ -92,8 +95,7 @@ class Subscription:
     def resend_alerts(self) -> None:
         """Ask for snapshots of the active alerts again. One that was cleared unheard is not among them."""
         self._last_of_reason.clear()
-        for topic in self._alert_topics:
-            self._socket.subscribe(topic)
+        self._ask_for(self._alert_topics)
 
     @property
     def has_more(self) -> bool:
@@ -142,6 +144,10 @@ class Subscription:
     async def __aexit__(self, *_: object) -> None:
         self.close()
 
+    def _ask_for(self, topics: list[bytes]) -> None:
+        for topic in [TOPICS_BEGIN, self._inbox, *topics, self._inbox_end, TOPICS_END]:
+            self._socket.subscribe(topic)
+
     def _goes_on(self) -> bool:
         if self.finished:
             self.close()
@@ -164,6 +170,8 @@ class Subscription:
         return frames
 
     def _accept(self, frames: list[bytes]) -> Signal | None:
+        if frames[0].startswith(self._inbox):
+            frames[0] = self._count_snapshot(frames[0])
         try:
             signal = decode(frames[-1])
         except (msgspec.MsgspecError, ValueError) as error:
@@ -183,14 +191,27 @@ class Subscription:
         elif _is_repeat(signal, last):
             return None
         if last is not None and (missed := signal.seq - 1 - (last[0] if signal.seq > last[0] else 0)) > 0:
-            self.lost += missed
-            self._on_lost(LostSignals(signal.kind, signal.symbol, missed))
+            self._report(LostSignals(signal.kind, signal.symbol, missed))
         self._last[frames[0]] = signal.seq, signal.ts
         if isinstance(signal, StatusSignal):
             self.status = signal
             self._warn_of_unheard_symbols(signal)
             return signal if self._wants_status else None
         return signal
+
+    def _count_snapshot(self, address: bytes) -> bytes:
+        """Return its topic. Before that stands how many have gone ahead of it, heartbeats apart."""
+        digits, _, topic = address.removeprefix(self._inbox).partition(b"|")
+        number = int(digits)
+        missed = number - (self._snapshots if number >= self._snapshots else 0)  # else the count began again
+        self._snapshots = number + (topic != STATUS_TOPIC)
+        if missed:
+            self._report(LostSignals("snapshot", "", missed))
+        return topic
+
+    def _report(self, lost: LostSignals) -> None:
+        self.lost += lost.count
+        self._on_lost(lost)
 
     def _warn_of_unheard_symbols(self, status: StatusSignal) -> None:
         """A misspelled symbol would be silent for ever, and silence looks like no risk."""
@@ -239,7 +260,8 @@ def subscribe(
         if kind not in KINDS:
             raise InputError(f"unknown kind of signal {kind!r}: choose from {', '.join(KINDS)}")
     if symbols is None:
-        topics = [""] if kinds is None else [f"{kind}|" for kind in kinds]
+        # Never the empty prefix, which would match the inboxes of others.
+        topics = [f"{kind}|" for kind in (KINDS if kinds is None else kinds)]
     else:
         topics = [f"{kind}|{symbol}|" for kind in kinds or KINDS if kind != "status" for symbol in symbols]
         topics += ["status|"] if "status" in (kinds or ()) else []

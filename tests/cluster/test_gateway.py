@@ -23,6 +23,7 @@ from streamtick.wire.sockets import close_socket, open_socket
 from tests.cluster.tools import audit, by_topic, clustered, on_shard, simulated
 from tests.helpers import PATIENCE_S, at, market, wait_until
 from tests.store.tools import SMALL, contents, in_batches, undisturbed
+from tests.wire.test_signals import signal
 
 BATCHES = simulated()
 
@@ -43,6 +44,15 @@ def test_the_signals_the_snapshots_and_the_status_are_those_of_one_engine(tmp_pa
     }
     assert {each.symbol: each for each in heard} == latest
     assert by_topic(audit(tmp_path)) == by_topic(expected)
+
+
+def test_a_long_list_of_snapshots_is_sent_over_several_turns(tmp_path):
+    remembered, heard = [signal(1, f"S{number}") for number in range(1_000)], []
+    with clustered(tmp_path, 1) as rig:
+        rig.gateway.publisher.remember(remembered)
+        with subscribe(rig.gateway.publisher.address, kinds=["refit"]) as late:
+            rig.until(lambda: heard.extend(iter(lambda: late.receive(0), None)) or len(heard) == 1_000)
+    assert [each.symbol for each in heard] == [each.symbol for each in remembered]
 
 
 def test_errors_repeats_and_single_messages_are_answered_as_by_one_engine(tmp_path):

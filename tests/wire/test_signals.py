@@ -108,8 +108,8 @@ def test_async_iteration(publisher):
 
 def test_unknown_kinds_are_skipped(publisher):
     subscription = follow(publisher)
-    for _ in range(2):
-        publisher.socket.send_multipart([b"new|A|", msgspec.msgpack.encode({"kind": "new"})])
+    for topic in (b"new|A|", b"price|A|", b"price|A|"):
+        publisher.socket.send_multipart([topic, msgspec.msgpack.encode({"kind": "new"})])
     publisher.publish([FINISHED])
     assert list(subscription) == [FINISHED]
 
