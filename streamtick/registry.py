@@ -1,4 +1,4 @@
-"""The one table of filters, price models and alert reasons.
+"""The one table of filters, price models, alert reasons and the causes of a signal that is not green.
 
 Settings, flags, the kernel's dispatch, saved state and the manual's references are all derived from it.
 Code is named here by its import path, so that a subscriber can read the table without loading the compiler.
@@ -48,7 +48,7 @@ class AlertEntry(NamedTuple):
     unit: str
     """Of the alert's numbers."""
     outlasts_gaps: bool = False
-    """Whether it stays active when its instrument goes stale."""
+    """Whether it stays active until its cause is seen to have gone. The others expire, and end at a gap."""
 
 
 PRICE_MODELS = {
@@ -93,8 +93,37 @@ ALERTS = {
     "gap": AlertEntry("ticks"),
     "var_limit": AlertEntry("ticks", outlasts_gaps=True),
     "stale": AlertEntry("seconds", outlasts_gaps=True),
+    "trades_stale": AlertEntry("seconds", outlasts_gaps=True),
+    "quotes_stale": AlertEntry("seconds", outlasts_gaps=True),
+    "trades_late": AlertEntry("seconds"),
+    "quotes_late": AlertEntry("seconds"),
+    "frozen": AlertEntry("seconds", outlasts_gaps=True),
+    "one_sided": AlertEntry("seconds"),
+    "quote_mismatch": AlertEntry("ticks"),
+    "coarse_data": AlertEntry("seconds", outlasts_gaps=True),
+    "tick_size": AlertEntry("currency"),
 }
 """Each filter whose signals have a light adds the reason ``NAME_light``."""
+
+CAUSES = {
+    "warming": "it has not yet seen enough bars",
+    "closed": "the market is closed",
+    "silence": "its ticks have stopped",
+    "gap": "the feed has reported a gap",
+    "trades_stale": "its trades have stopped",
+    "quotes_stale": "its quotes have stopped",
+    "trades_late": "its trades arrive late",
+    "quotes_late": "its quotes arrive late",
+    "frozen": "its price has not moved for far longer than is usual",
+    "one_sided": "a side of its book is empty",
+    "quote_mismatch": "its trades are outside its quotes",
+    "coarse_data": "its prices come less often than its bars",
+    "too_many_breaches": "its VaR has been breached too often",
+    "clustered_breaches": "its VaR has been breached several times in quick succession",
+    "too_few_breaches": "its VaR has been breached too seldom, so it is too cautious",
+    "calibration_at_limit": "its model is too far out for calibration to correct",
+}
+"""What a signal's `why` may hold, and how to say each to a person."""
 
 # All that follows is derived from the table.
 

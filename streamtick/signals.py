@@ -106,6 +106,10 @@ def _pick(tails: Sequence[AnyTail], level: float, side: Side | None, steps: int)
     raise KeyError(f"no tail ({level}, {side!r}, {steps}) in this signal, which has {known}")
 
 
+class _NotSent(tuple[str, ...]):
+    """An empty default that is not ``()`` itself, so that msgspec does not leave an empty list out."""
+
+
 class BaseSignal(msgspec.Struct, tag_field="kind", kw_only=True, omit_defaults=True, frozen=True, gc=False):
     """What every kind of signal has."""
 
@@ -133,6 +137,8 @@ class _Forecast(BaseSignal, kw_only=True, frozen=True):
     tails: tuple[Tail, ...]
     light: Light
     """The worst among its tails."""
+    why: tuple[str, ...] = _NotSent()
+    """Why it is not ready and green, such as ``("frozen",)``. It is plain text, since causes may be added."""
 
     def tail(self, level: float = 0.99, side: Side | None = None, steps: int = 1) -> Tail:
         """Pick one of `tails`. Without a side, a price gives ``long``."""
@@ -158,7 +164,7 @@ class PriceSignal(_Forecast, tag="price", kw_only=True, frozen=True):
     """The expected next move, in ticks."""
     law: Law
     bid: float | None
-    """Of the last valid quote; null without one, as is `ask`."""
+    """Of the last valid quote; null if there is none or it cannot be trusted, as is `ask`."""
     ask: float | None
     liquidity_tails: tuple[LiquidityTail, ...]
     """Empty without quotes, and on the tick clock."""
@@ -208,6 +214,8 @@ class ExtremeSignal(BaseSignal, tag="extreme", kw_only=True, frozen=True):
     probability: float
     flag: bool
     """The paper's classifier: such a move is five times as likely as under a Gaussian."""
+    why: tuple[str, ...] = _NotSent()
+    """As in the other forecasts. It has no light, so trust it only while this is empty."""
 
 
 class AlertSignal(BaseSignal, tag="alert", kw_only=True, frozen=True):
@@ -225,7 +233,11 @@ class AlertSignal(BaseSignal, tag="alert", kw_only=True, frozen=True):
     usual: float | None
     """What was expected."""
     unit: str
-    """Of those three: ``ticks``, ``changes``, ``currency``, ``seconds`` or ``breaches``."""
+    """Of its numbers: ``ticks``, ``changes``, ``currency``, ``seconds`` or ``breaches``."""
+    peak: float | None = None
+    """When it clears, the furthest that `value` went while it was active."""
+    level: float | None = None
+    """For ``var_limit``, the level of the VaR."""
 
 
 class RefitSignal(BaseSignal, tag="refit", kw_only=True, frozen=True):

@@ -70,6 +70,12 @@ class EngineOptions(_SwitchOptions, _PriceOptions):  # type: ignore[misc]
     var_limit_ticks: list[str] | None = None
     """Alert when the VaR is above this many ticks: 20, or IBM=20."""
 
+    var_limit_level: float | None = None
+    """The level of the VaR that those limits apply to, such as 0.99. By default the lowest --level."""
+
+    stale_after: str | None = None
+    """How long trades or quotes may be silent before they are stale. By default 5m."""
+
     alerts_per_day: float | None = None
     """How often each instrument's moves, activity and spread should raise an alert. By default once."""
 
@@ -93,6 +99,8 @@ class EngineOptions(_SwitchOptions, _PriceOptions):  # type: ignore[misc]
             **{name: getattr(self, name) or None for name in _SWITCHES},
             "levels": self.level,
             "horizons": self.horizon,
+            "var_limit_level": self.var_limit_level,
+            "stale_after": self.stale_after,
             "alerts_per_day": self.alerts_per_day,
             "calibration": False if self.no_calibration else None,
             "refit": False if self.no_refit else None,

@@ -102,6 +102,10 @@ def _check_alerts(config: Config) -> None:
     for name in ("multiplier", "var_limit", "var_limit_ticks"):
         if (value := getattr(config, name)) is not None and not 0 < value <= _LARGEST_AMOUNT:
             raise InputError(f"{name} must be a finite number above zero, got {value}")
+    if config.var_limit_level not in (None, *config.levels):
+        raise InputError(
+            f"var_limit_level must be one of the levels {list(config.levels)}, got {config.var_limit_level}"
+        )
     if not 0 <= config.alerts_per_day <= _MOST_ALERTS:
         raise InputError(f"alerts_per_day must be from 0 to {_MOST_ALERTS}, got {config.alerts_per_day:g}")
 

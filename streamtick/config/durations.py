@@ -27,3 +27,15 @@ def nanoseconds(duration: Duration, name: str = "a duration") -> int:
     if not 0 <= length <= _LONGEST:
         raise InputError(f"{name} must be seconds or text like '10s' or '5m', up to a year, got {duration!r}")
     return round(length)
+
+
+def spelled(seconds: float) -> str:
+    """A duration as a flag takes it.
+
+    >>> spelled(300), spelled(90), spelled(7200)
+    ('5m', '90s', '2h')
+    """
+    return next(
+        (f"{seconds / size:g}{unit}" for unit, size in (("h", 3600), ("m", 60)) if seconds % size == 0),
+        f"{round(seconds, 3):g}s",
+    )

@@ -83,9 +83,10 @@ class Config(_FilterSettings):  # type: ignore[misc]
     calibration: bool = True
     """Sharpen the price forecast, and correct every tail by its breaches. Otherwise they are the papers'."""
     max_late: Duration = "2s"
-    """A tick further than this behind its instrument's latest time is dropped."""
+    """A tick further than this behind its instrument's latest time is dropped, unless trades merely lag
+    quotes or quotes lag trades."""
     stale_after: Duration = "5m"
-    """An instrument with no tick for this long is stale."""
+    """An instrument with no tick for this long is stale. So are its trades alone, or its quotes."""
 
     position: float | None = None
     """Shares or contracts held, negative if short. Risk is then also given in the quote currency."""
@@ -95,6 +96,8 @@ class Config(_FilterSettings):  # type: ignore[misc]
     """Alert when a position's VaR is above this, in the quote currency."""
     var_limit_ticks: float | None = None
     """Alert when the VaR is above this many ticks."""
+    var_limit_level: float | None = None
+    """The level of the VaR that those limits apply to. By default the lowest of `levels`."""
     alerts_per_day: float = 1.0
     """How often an instrument's moves, activity and spread raise an alert between them; 0 for never."""
 

@@ -12,36 +12,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtick.config import Config
+from streamtick.config.durations import nanoseconds, spelled
 from streamtick.engine import snapshot
-from streamtick.engine.holding import Held
 from streamtick.engine.kernel.walk import walk
 from streamtick.engine.memory import Memory
 from streamtick.engine.output.batch import SignalBatch
 from streamtick.engine.output.outbox import Chunk, Outbox, alert_signal
 from streamtick.engine.refits import FinishedFit, InlineExecutor, Refits
+from streamtick.engine.risk.positions import limit_warnings
 from streamtick.engine.state import layout
 from streamtick.engine.state.layout import assign
+from streamtick.engine.tick_sizes import TickSizes
 from streamtick.engine.views import DROPS, InstrumentView
 from streamtick.errors import InputError
 from streamtick.jit.compiled import needs_compiling
-from streamtick.market.grid import infer_tick_size
 from streamtick.market.hours import TradingHours
 from streamtick.registry import FILTERS
 from streamtick.signals import AlertSignal, RefitSignal
 from streamtick.ticks import (
     CLOCK,
     EVERY_SYMBOL,
-    GAP,
     MAX_TS,
-    QUOTE,
     RECORD,
+    SECOND,
     Clock,
     Gap,
     Quote,
     Records,
     TickBatch,
     Trade,
-    check_tick_size,
     coarser_unit,
 )
 
@@ -49,8 +48,16 @@ log = logging.getLogger(__name__)
 
 _hours = functools.cache(TradingHours.parse)
 
+_USUAL_SPACINGS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1_800, 3_600, 7_200, 14_400, 86_400)
 _FILTER_NAMES = tuple(FILTERS)
-_COUNTERS = ("instrument.late", "instrument.invalid", "instrument.inferred", ".alert_seq", ".schedule.seq")
+_COUNTERS = (
+    "instrument.late",
+    "instrument.invalid",
+    "instrument.inferred",
+    ".grid_is_coarse",
+    ".alert_seq",
+    ".schedule.seq",
+)
 
 
 class Engine:
@@ -78,10 +85,13 @@ class Engine:
         self._has_seen_time = False
         self._memory = Memory(self.config)
         self._refits = Refits(self._memory, executor or InlineExecutor(), wait=wait_for_fits)
-        self._held: dict[int, Held] = {}
+        self._tick_sizes = TickSizes(self._memory, self._refits)
+        self._advised_bars: set[str] = set()
         self._parts: list[Chunk | RefitSignal] = []
         self._table: tuple[str, ...] = ()
         self._slots = np.empty(0, np.int64)
+        for warning in limit_warnings(self.config):
+            log.warning("%s", warning)
         if needs_compiling(walk):
             log.warning("compiling the engine for this machine, once: this can take half a minute")
         self._outbox = Outbox(self._memory)
@@ -101,7 +111,7 @@ class Engine:
             self._table = batch.symbols
         for fit in self._refits.finished() if fits is None else fits:
             if self._refits.make_due(fit):
-                self._nudge(self._memory.slots[fit.symbol], CLOCK)
+                self._nudge(self._memory.slots[fit.symbol])
         if len(records):
             if not self._has_seen_time:
                 self._check_unit(int(records["ts"].max()))
@@ -149,14 +159,14 @@ class Engine:
     def export(self, symbols: Sequence[str] | None = None) -> snapshot.Snapshot:
         """Copy the whole state of these instruments, or of all."""
         chosen = self.symbols if symbols is None else symbols
-        return snapshot.take(self._memory, self._refits, self._held, chosen)
+        return snapshot.take(self._memory, self._refits, self._tick_sizes.held, chosen)
 
     def restore(self, saved: snapshot.Snapshot) -> None:
         """Carry on with exported instruments, asking again for their fits. Others are left as they are.
 
         The caller must know that no difference in the settings changes what their state means.
         """
-        snapshot.restore(self._memory, self._refits, self._held, saved)
+        snapshot.restore(self._memory, self._refits, self._tick_sizes.held, saved)
 
     @property
     def ticks(self) -> int:
@@ -171,11 +181,11 @@ class Engine:
     @property
     def alerts(self) -> list[AlertSignal]:
         """Those that are active, as they were raised."""
-        memory, found = self._memory, []
-        for slot, reason in np.argwhere(memory.state.alerts["active"]).tolist():
-            _, ts, seq, _, *numbers = memory.state.alerts[slot, reason].item()
-            own = memory.symbols[slot], memory.configs[slot], memory.tick_size(slot) or 0.0
-            found.append(alert_signal(*own, reason, True, ts, seq, *numbers))
+        states, symbols = self._memory.state.alerts, self._memory.symbols
+        found = [
+            alert_signal(symbols[slot], reason, states[slot, reason])
+            for slot, reason in np.argwhere(states["active"])
+        ]
         return sorted(found, key=lambda alert: (alert.symbol, alert.seq))
 
     @property
@@ -220,14 +230,16 @@ class Engine:
                     session = _hours(self._memory.configs[slot].session).session_at(int(control["ts"]))
                     assign(self._memory.instrument(slot), **session._asdict())
                 case layout.CHECK_GRID:
-                    self._check_grid(slot)
+                    self._tick_sizes.check_grid(slot)
+                case layout.WARN_OF_COARSE_DATA:
+                    self._warn_of_coarse_data(slot)
                 case layout.TAKE_JUMP:
                     self._walk(self._accept_jump(slot), np.array([slot]))
                 case layout.DECLARE:
-                    self._declare(slot, float(records[index]["price"]))
+                    self._release(slot, self._tick_sizes.declare(slot, float(records[index]["price"])))
                     index, slot = index + 1, 0
                 case layout.HOLD:
-                    self._hold(slot, records[index])
+                    self._release(slot, self._tick_sizes.hold(slot, records[index]))
                     for_all = records[index]["symbol"] == EVERY_SYMBOL
                     index, slot = (index, slot + 1) if for_all else (index + 1, 0)
                 case _:
@@ -237,10 +249,10 @@ class Engine:
         if chunk := self._outbox.take():
             self._parts.append(chunk)
 
-    def _nudge(self, slot: int, kind: int) -> None:
-        """Give one instrument a clock mark or a gap, at its own latest time."""
+    def _nudge(self, slot: int) -> None:
+        """Give one instrument a clock mark at its own latest time."""
         now = max(int(self._memory.instrument(slot)["now"]), 0)
-        self._walk(np.array([(now, 0, kind, *[math.nan] * 4)], RECORD), np.array([slot]))
+        self._walk(np.array([(now, 0, CLOCK, *[math.nan] * 4)], RECORD), np.array([slot]))
 
     def _accept_jump(self, slot: int) -> Records:
         """The tick that was held for its time, as symbol 0. If it is behind the first, that one was wrong."""
@@ -253,43 +265,22 @@ class Engine:
         assign(instrument, has_jump=False, believed_ts=ts)
         return records
 
-    def _hold(self, slot: int, record: np.void) -> None:
-        symbol = self._memory.symbols[slot]
-        if slot not in self._held:
-            if record["kind"] > QUOTE:
-                return
-            log.warning("%s has no stated tick size: holding its first ticks to infer one", symbol)
-            self._held[slot] = Held()
-        if self._held[slot].add(record):
-            tick_size = self._held[slot].infer_tick_size()
-            log.warning("%s: tick size %g, inferred from its prices", symbol, tick_size)
-            self._set_tick_size(slot, tick_size, inferred=True)
+    def _release(self, slot: int, held: Records | None) -> None:
+        if held is not None:
+            self._walk(held, np.array([slot]))
 
-    def _declare(self, slot: int, tick_size: float) -> None:
-        check_tick_size(tick_size)
-        if self._memory.configs[slot].tick_size is not None:
-            return
-        known = self._memory.tick_size(slot)
-        if known is not None and math.isclose(known, tick_size, rel_tol=1e-9):
-            assign(self._memory.instrument(slot), inferred=False, off_grid=0)
-        else:
-            self._set_tick_size(slot, tick_size, inferred=False)
-
-    def _check_grid(self, slot: int) -> None:
-        self._memory.instrument(slot)["off_grid"] = 0
-        tick_size = infer_tick_size(
-            *(prices[~np.isnan(prices)] for prices in self._memory.state.recent[slot])
-        )
-        if tick_size < (self._memory.tick_size(slot) or 0):
-            self._set_tick_size(slot, tick_size, inferred=True)
-
-    def _set_tick_size(self, slot: int, tick_size: float, *, inferred: bool) -> None:
-        if (known := self._memory.tick_size(slot)) is not None:
-            symbol = self._memory.symbols[slot]
-            log.warning("%s: the tick size is now %g, not %g: warming up again", symbol, tick_size, known)
-            self._memory.instrument(slot)["off_grid"] = 0
-            self._nudge(slot, GAP)
-            self._refits.abandon(slot)
-        self._memory.warm_afresh(slot, tick_size, inferred=inferred)
-        if held := self._held.pop(slot, None):
-            self._walk(held.records(), np.array([slot]))
+    def _warn_of_coarse_data(self, slot: int) -> None:
+        """Once for each spacing, since a file's instruments all have the same."""
+        config, spacing = self._memory.configs[slot], self._memory.state.price[slot]["spacing"] / SECOND
+        self._memory.instrument(slot)["has_coarse_data"] = False
+        seconds = min(_USUAL_SPACINGS, key=lambda each: abs(math.log(each / spacing)))
+        bar = spelled(seconds if 0.8 < seconds / spacing < 1.25 else spacing)
+        if bar not in self._advised_bars:
+            self._advised_bars.add(bar)
+            more = (
+                f" --stale-after {spelled(5 * seconds)}"
+                if 2 * spacing * SECOND > nanoseconds(config.stale_after)
+                else ""
+            )
+            what = "%s has a price only every %s, so its tails cannot be trusted: use --bar %s%s"
+            log.warning(what, self._memory.symbols[slot], bar, bar, more)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamtick.market.grid import infer_tick_size
+from streamtick.market.grid import Prices
 from streamtick.ticks import GAP, QUOTE, RECORD, SECOND, TRADE, Records
 
 ENOUGH_PRICES = 16
@@ -34,7 +34,8 @@ class Held:
     def records(self) -> Records:
         return np.array(self._rows, RECORD)
 
-    def infer_tick_size(self) -> float:
+    def prices(self) -> tuple[Prices, Prices]:
+        """Those of the trades, and those of the quotes."""
         records = self.records()
         trades, quotes = (records[records["kind"] == kind] for kind in (TRADE, QUOTE))
-        return infer_tick_size(trades["price"], np.concatenate([quotes["price"], quotes["ask"]]))
+        return trades["price"], np.concatenate([quotes["price"], quotes["ask"]])

@@ -45,7 +45,9 @@ class _Needs:
                 fields = code.from_model(model_from(fit["model"], fit["arguments"]), config)
             except (TypeError, ValueError) as error:
                 raise InputError(f"the engine cannot start from this {fit['model']}: {error}") from None
-            tick_size = fit["sampling"]["tick_size"] if "sampling" in fit and code.in_ticks else None
+            tick_size = (
+                fit["sampling"]["tick_size"] if "sampling" in fit and code.in_ticks is not None else None
+            )
             self.saved_fits[filter_of(fit)] = fields, tick_size
 
 
@@ -111,21 +113,13 @@ class Memory:
             return None
         return float(instrument["tick_numerator"] / instrument["tick_denominator"])
 
-    def parts(self, state: State) -> Iterator[tuple[str, NDArray[Any]]]:
-        """Views that between them cover the state of every instrument, each with its name."""
-        yield from {"instrument": state.instruments, "paths": state.paths, "recent": state.recent}.items()
-        yield "mid.gauge", state.gauges[:, :, MID]
-        for reason, index in layout.ALERT_INDEX.items():
-            yield f"alerts.{reason}", state.alerts[:, index]
-        for name in FILTER_CODE:
-            yield from ((f"{name}.{key}", view) for key, view in self._parts_of(state, name).items())
-
     def configure(self, slot: int) -> None:
         """Set all that follows from an instrument's settings, and from the order of the filters."""
         config, tick_size = self.configs[slot], self.tick_size(slot)
         assign(
             self.instrument(slot),
             on_tick_clock=config.clock == "tick",
+            may_switch=config.price == "auto",
             max_late=nanoseconds(config.max_late),
             stale_after=nanoseconds(config.stale_after),
             level_count=len(config.levels),
@@ -144,39 +138,44 @@ class Memory:
                 offset=self._rings[name].start,
                 capacity=needs.capacities[name],
                 starts_on=code.starts_on if needs.capacities[name] else 0,
+                hurt_by=code.hurt_by,
                 track=self._tracks[name].start,
                 track_count=len(needs.calibrators[name]),
             )
             code.configure(own, tick_size)
 
-    def warm_afresh(self, slot: int, tick_size: float, *, inferred: bool) -> None:
-        """Set the tick size, and forget all that was measured in ticks. Times, counts and ``seq`` go on."""
-        is_first = self.tick_size(slot) is None
+    def set_tick_size(self, slot: int, tick_size: float) -> None:
         numerator, denominator = map(float, Fraction(repr(float(tick_size))).as_integer_ratio())
         assign(
             self.instrument(slot),
             tick_numerator=numerator,
             tick_denominator=denominator,
             ticks_per_unit=denominator / numerator,
-            inferred=inferred,
             awaits_tick_size=False,
-            off_grid=0,
             next_event=0,
-            most_changes=NO_BOUND,
-            most_spread=NO_BOUND,
         )
-        assign(self.state.paths[slot], floor=-NO_BOUND, ceiling=NO_BOUND)
-        if not is_first:  # a new slot is all zeros, and takes no memory until it is written
-            seqs = self.state.schedules[slot]["seq"].copy()
-            for name, view in self.parts(self.state):
-                if name.partition(".")[0] in (*FILTER_CODE, "mid"):
-                    view[slot] = 0
-            self.state.schedules[slot]["seq"] = seqs
         self.configure(slot)
-        for name in FILTER_CODE:
-            self._begin(self.filter(slot, name), tick_size if is_first else None)
 
-    def _begin(self, own: FilterState, first_tick_size: float | None) -> None:
+    def begin(self, slot: int, tick_size: float) -> None:
+        """Give an instrument its first tick size, and its filters their priors."""
+        self.set_tick_size(slot, tick_size)
+        assign(self.instrument(slot), most_changes=NO_BOUND, most_spread=NO_BOUND)
+        assign(self.state.paths[slot], floor=-NO_BOUND, ceiling=NO_BOUND)
+        for name in FILTER_CODE:
+            self._begin(self.filter(slot, name), tick_size)
+
+    def columns(self, state: State | None = None) -> dict[str, NDArray[Any]]:
+        """A view of each field of every instrument, under a name that no other filter or alert affects."""
+
+        def split(name: str, array: NDArray[Any]) -> Iterator[tuple[str, NDArray[Any]]]:
+            if array.dtype.names is None:
+                yield name, array
+            for field in array.dtype.names or ():
+                yield from split(f"{name}.{field}", array[field])
+
+        return dict(each for name, view in self._parts(state or self.state) for each in split(name, view))
+
+    def _begin(self, own: FilterState, tick_size: float) -> None:
         config, code, needs = own.config, FILTER_CODE[own.name], self._needs[id(own.config)]
         _, _, first_fit, refit_every = needs.schedules[own.name]
         assign(own.schedule, bar_end=NEVER, swap_at=NEVER, first_fit=first_fit, awaits_first_fit=config.refit)
@@ -185,17 +184,25 @@ class Memory:
             tracks
         )
         code.begin(own)
-        if first_tick_size and own.name in needs.saved_fits:  # a saved fit means nothing on a later grid
+        if own.name in needs.saved_fits:
             fields, fitted = needs.saved_fits[own.name]
-            if math.isclose(fitted or first_tick_size, first_tick_size):
+            if math.isclose(fitted or tick_size, tick_size):
                 # It is ready at once, and is not refitted on a sample shorter than the usual interval.
                 code.adopt(own, fields, 0)
                 assign(own.schedule, from_saved_fit=True, first_fit=0, awaits_first_fit=False)
                 first_fit = max(first_fit, refit_every)
             else:
                 what = "%s: its tick size is %g, so it warms up without the %s fit, which is in ticks of %g"
-                log.warning(what, self.symbols[own.slot], first_tick_size, own.name, fitted)
+                log.warning(what, self.symbols[own.slot], tick_size, own.name, fitted)
         own.schedule["next_fit"] = first_fit if config.refit else NEVER
+
+    def _parts(self, state: State) -> Iterator[tuple[str, NDArray[Any]]]:
+        yield from {"instrument": state.instruments, "paths": state.paths, "recent": state.recent}.items()
+        yield "mid.gauge", state.gauges[:, :, MID]
+        for reason, index in layout.ALERT_INDEX.items():
+            yield f"alerts.{reason}", state.alerts[:, index]
+        for name in FILTER_CODE:
+            yield from ((f"{name}.{key}", view) for key, view in self._parts_of(state, name).items())
 
     def _parts_of(self, state: State, name: str) -> dict[str, NDArray[Any]]:
         index = layout.FILTER_INDEX[name]
@@ -232,7 +239,7 @@ class Memory:
         if config.tick_size is None:
             self.configure(slot)
         else:
-            self.warm_afresh(slot, config.tick_size, inferred=False)
+            self.begin(slot, config.tick_size)
         return slot
 
     def _grow(self) -> None:

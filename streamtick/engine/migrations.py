@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from streamtick.config import Config
 from streamtick.engine.filters.price.scale import MODEL_CODE, MODEL_FIELDS
+from streamtick.engine.state.layout import CAUSE_BIT
 from streamtick.errors import InputError
 
 Columns = dict[str, NDArray[Any]]
@@ -66,10 +67,24 @@ _FIELDS = {
     "calibrators.chance": "target_prob",
     "calibrators.heat": "recent_breaches",
 }
-_FROM_SETTINGS = {
-    f"instruments.{name}"
-    for name in ("forecaster_count", "has_extremes", "sharp", "var_limit", "limited_side")
+_DROPPED = {
+    "windows",
+    "paths.squares",
+    "calibrators.beyond_limit",
+    *(f"histories.{name}" for name in ("size6", "squares3", "squares30", "ticks30", "ticks180")),
+    # These follow from the settings.
+    *(
+        f"instruments.{name}"
+        for name in ("forecaster_count", "has_extremes", "sharp", "var_limit", "limited_side")
+    ),
+    # The weights carry on, and with the prior's covariance they soon make way for the covariates that are
+    # new.
+    "forecasters.covariance",
+    "calibrators.covariance",
 }
+_BY_TERM = ("forecasters.weights", "forecasters.tested_covariates", "histories.covariates")
+_KEPT_TERMS = [13, 14, 15, 16, 17, 18, 19, 0, 1, 3, 4, 7, 8, 10, 11, 12]
+_AMBER_FROM = 6.0
 
 
 def upgrade(
@@ -79,7 +94,7 @@ def upgrade(
     if version > VERSION:
         raise InputError(f"the saved state is of version {version}, from a newer streamtick")
     if version == 1:
-        columns = dict(_named(columns)) | dict(_rings(columns))
+        columns = dict(_named(columns | _derived(columns))) | dict(_rings(columns))
         refits = [
             {**own, "under_way": [_under_way(each, config) for each in own["under_way"]]}
             for own, config in zip(refits, configs, strict=True)
@@ -97,16 +112,42 @@ def finished_fit(plain: Plain) -> Plain:
     return {"symbol": plain["symbol"], "filter": _FILTERS[plain["lane"]], "outcome": outcome}
 
 
+def _derived(columns: Columns) -> Columns:
+    """Fields that version 1 did not have, and that follow from those that it had."""
+    causes = {
+        "too_many": "too_many_breaches",
+        "clustered": "clustered_breaches",
+        "too_few": "too_few_breaches",
+    }
+    why = [
+        (columns[f"calibrators.{test}"] >= _AMBER_FROM) * CAUSE_BIT[cause] for test, cause in causes.items()
+    ]
+    ranges = columns["histories.range6"]
+    return {
+        "calibrators.why": np.sum(why, axis=0),
+        "calibrators.moving_var": columns["calibrators.var"],
+        "lanes.is_backed_up": columns["lanes.count"] > columns["lanes.kept"],
+        "alerts.peak": columns["alerts.value"],
+        "gauges.recent_square": 2.0 * columns["gauges.recent_size"] ** 2,
+        "histories.range2": ranges,
+        "histories.range12": ranges,
+        "histories.square12": 1.5 * ranges**2,
+    }
+
+
 def _named(columns: Columns) -> Iterator[tuple[str, NDArray[Any]]]:
     for name, values in columns.items():
         array, dot, field = name.partition(".")
         field = _FIELDS.get(name, field)
         models = [model for model, code in MODEL_CODE.items() if field in (code.record.names or ())]
+        values = values[..., _KEPT_TERMS] if name in _BY_TERM else values
+        if name in _DROPPED:
+            continue
         if array in _SPLIT:
             yield from ((f"{part}.{field}", values[where]) for part, where in _SPLIT[array].items())
         elif array == "prices" and models:  # all the price models shared one record
             yield from ((f"price.state.{MODEL_FIELDS[model]}.{field}", values) for model in models)
-        elif name != "windows" and name not in _FROM_SETTINGS:
+        else:
             yield _ARRAYS.get(array, array) + dot + field, values
 
 

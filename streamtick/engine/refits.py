@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
 from typing import Any
@@ -173,9 +173,9 @@ class Refits:
             observations=len(request.job.window),
         )
 
-    def abandon(self, slot: int) -> None:
+    def abandon(self, slot: int, names: Iterable[str] = FILTER_CODE) -> None:
         """Forget an instrument's fits, whose windows no longer mean anything."""
-        for name in FILTER_CODE:
+        for name in names:
             self._unstarted.pop((slot, name), None)
             if request := self._requests.pop((slot, name), None):
                 request.future.cancel()

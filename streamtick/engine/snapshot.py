@@ -8,7 +8,7 @@ name that changes or goes needs a step in `migrations.py`.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +21,7 @@ from streamtick.engine.filters.loaded import FILTER_CODE, PER_INSTRUMENT
 from streamtick.engine.holding import Held
 from streamtick.engine.memory import Memory
 from streamtick.engine.refits import Refits
-from streamtick.engine.state.layout import FIRST_QUOTE, OF_MID, OF_PRICE, State, assign
+from streamtick.engine.state.layout import FIRST_QUOTE, OF_MID, OF_PRICE, assign
 from streamtick.errors import InputError
 from streamtick.ticks import RECORD
 
@@ -54,7 +54,7 @@ def take(memory: Memory, refits: Refits, held: dict[int, Held], symbols: Sequenc
     copies = {name: getattr(memory.state, name).take(rows, axis=0) for name in PER_INSTRUMENT}
     return Snapshot(
         list(symbols),
-        _columns(memory, memory.state._replace(**copies)),
+        memory.columns(memory.state._replace(**copies)),
         [refits.export(slot) for slot in slots],
         [held[slot].records().tolist() if slot in held else [] for slot in slots],
         migrations.VERSION,
@@ -65,13 +65,13 @@ def restore(memory: Memory, refits: Refits, held: dict[int, Held], snapshot: Sna
     slots = [memory.slot_of(symbol) for symbol in snapshot.symbols]
     configs = [memory.configs[slot] for slot in slots]
     saved, saved_refits = migrations.upgrade(snapshot.version, snapshot.columns, snapshot.refits, configs)
-    columns = _columns(memory, memory.state)
+    columns = memory.columns()
     _check_names(saved, columns)
     _overlay(columns, slots, saved)
     if columns.keys() - saved.keys():
         for slot in slots:
             if tick_size := memory.tick_size(slot):
-                memory.warm_afresh(slot, tick_size, inferred=False)
+                memory.begin(slot, tick_size)
         _overlay(columns, slots, saved)
     new_filters = [name for name in FILTER_CODE if f"{name}.schedule.live" not in saved]
     for slot, own_refits, rows in zip(slots, saved_refits, snapshot.held, strict=True):
@@ -88,25 +88,9 @@ def start_over(memory: Memory, slot: int, keeping: Sequence[str]) -> None:
     """Make an instrument as it was before its first tick, but for the fields whose names end so."""
     blank = Memory(replace(memory.configs[slot], symbols={}, tick_size=memory.tick_size(slot)))
     blank.slot_of(memory.symbols[slot])
-    fresh = {
-        name: each[:1]
-        for name, each in _columns(blank, blank.state).items()
-        if not name.endswith(tuple(keeping))
-    }
-    _overlay(_columns(memory, memory.state), [slot], fresh)
+    fresh = {name: each[:1] for name, each in blank.columns().items() if not name.endswith(tuple(keeping))}
+    _overlay(memory.columns(), [slot], fresh)
     memory.configure(slot)
-
-
-def _columns(memory: Memory, state: State) -> Columns:
-    """A view of each field."""
-
-    def split(name: str, array: NDArray[Any]) -> Iterator[tuple[str, NDArray[Any]]]:
-        if array.dtype.names is None:
-            yield name, array
-        for field in array.dtype.names or ():
-            yield from split(f"{name}.{field}", array[field])
-
-    return dict(each for name, view in memory.parts(state) for each in split(name, view))
 
 
 def _check_names(saved: Columns, columns: Columns) -> None:

@@ -33,6 +33,7 @@ def flatten(frame: pl.DataFrame, config: Config) -> pl.DataFrame:
     return frame.with_columns(
         *columns,
         pl.col("pmf").cast(pl.List(pl.String)).list.join(" "),
+        pl.col("why").list.join(" "),
         pl.col("symbol").str.replace(r"^(\s*[=+\-@])", "'${1}"),  # or a spreadsheet would run it as a formula
     ).drop("tails", "liquidity_tails", "law", "position")
 

@@ -12,6 +12,7 @@ from streamtick.registry import SIGNAL_TYPES
 from streamtick.signals import RefitSignal, Signal, StatusSignal
 
 _TYPES = {kind: each for kind, each in SIGNAL_TYPES.items() if each is not StatusSignal}
+_ADDED_LATER = ("why", "peak", "level")  # they go last, so that the first release's columns keep their places
 _SCALARS = {schema.IntType: pl.Int64(), schema.FloatType: pl.Float64(), schema.BoolType: pl.Boolean()}
 
 
@@ -23,7 +24,7 @@ def columns(kind: str | None = None) -> dict[str, pl.DataType]:
     for each in _TYPES.values() if kind is None else [_TYPES[kind]]:
         found |= _fields(schema.type_info(each))
     del found["snapshot"]
-    return found
+    return dict(sorted(found.items(), key=lambda column: column[0] in _ADDED_LATER))
 
 
 def to_frame(signals: Iterable[Signal], kind: str | None = None) -> pl.DataFrame:

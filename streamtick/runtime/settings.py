@@ -16,6 +16,7 @@ FREE_TO_CHANGE = (
     "multiplier",
     "var_limit",
     "var_limit_ticks",
+    "var_limit_level",
     "max_late",
     "refit_delay",
     "workers",

@@ -7,7 +7,7 @@ import pytest
 
 from streamtick import InputError, TickBatch
 from streamtick.engine.risk import calibration
-from streamtick.engine.state.layout import GAUGE, GREEN, RED
+from streamtick.engine.state.layout import GAUGE, GREEN, RED, UPPER
 from streamtick.ticks import QUOTE, RECORD, SECOND, TRADE, Clock, Gap, Quote, Trade
 from tests.engine.tools import feed, new_engine, run
 from tests.helpers import at, market
@@ -95,10 +95,10 @@ def test_the_light_turns_red_when_the_correction_is_at_its_limit(shift, light):
     track = calibration.new_tracks([0.99], calibration.MODEL_WEIGHTS).view(np.recarray)[0]
     gauge = np.zeros(1, GAUGE).view(np.recarray)[0]
     track[0].weights[0], gauge.conditions[0] = shift, 1.0
-    calibration.set_targets(track, gauge, True)
+    calibration.set_targets(track, gauge, UPPER, 0.0, True, True)
     target = track[0].target_prob
     assert np.log(0.01 / 0.99 * (1 - target) / target) == pytest.approx(np.clip(shift, -4, 4))
-    calibration.adopt(track, 0, gauge, (10.0, target, target), True)
+    calibration.adopt(track, 0, (10.0, target, target), 0.0, True)
     calibration.score(track, 0.0, 1, True, np.zeros(10))
     assert (track[0].light, track[0].expected) == (light, pytest.approx(0.01))
 

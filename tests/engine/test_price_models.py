@@ -120,7 +120,7 @@ def test_a_saved_fit_is_dropped_with_its_tick_size():
         Trade("A", at(101), 100.0),
     ]
     prices = run([*messages, Clock(at(110))], "price", params=[MODELS["price"]], tick_size=None)
-    assert [state for state, _ in itertools.groupby(s.state for s in prices)] == ["ready", "stale", "warming"]
+    assert [state for state, _ in itertools.groupby(s.state for s in prices)] == ["ready", "warming"]
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,9 @@ def test_a_fit_of_ticks_on_an_old_grid_is_dropped():
     engine = new_engine(executor, wait_for_fits=False, **QUICK_FITS, refit=True, tick_size=None)
     feed(engine, [Instrument("A", 0.01), *market(seconds=1000), Instrument("A", 0.05)])
     executor.finish()
-    assert feed(engine, [Trade("A", at(1001), 100.0)], "refit") == []
+    assert [s.filter for s in feed(engine, [Trade("A", at(1001), 100.0)], "refit")] == [
+        "activity"
+    ]  # of counts
 
 
 def test_the_refits_of_a_market_that_never_moves_can_be_published():

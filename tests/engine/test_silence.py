@@ -65,7 +65,7 @@ def test_what_follows_a_silence_does_not_depend_on_its_length():
 
 def test_a_quiet_spell_that_ends_in_time_is_learned():
     engine = new_engine()
-    feed(engine, [*market(seconds=1200), Clock(at(1200))])
+    feed(engine, [*market(seconds=1200, per_second=0.15), Clock(at(1200))])
     before = engine["A"].price.theta
     feed(engine, [Trade("A", at(1400), 100.0), Gap("A", at(1401))])
     assert engine["A"].price.theta < before - 0.5

@@ -17,7 +17,21 @@ from numpy.typing import DTypeLike, NDArray
 
 from streamtick.config import Config, nanoseconds
 from streamtick.engine.risk.calibration import new_tracks
-from streamtick.engine.state.layout import FILTER_INDEX, NEW_PRICE, NOW, Row, Rows, State, assign
+from streamtick.engine.state.layout import (
+    COARSE_DATA,
+    FILTER_INDEX,
+    FROZEN,
+    NEW_PRICE,
+    NOW,
+    ONE_SIDED,
+    QUOTES_LATE,
+    TRADES_LATE,
+    TRADES_STALE,
+    Row,
+    Rows,
+    State,
+    assign,
+)
 
 Fields = dict[str, Any]
 
@@ -114,8 +128,13 @@ class Filter(ABC):
     """For each of those that is text, what its numbers stand for."""
     steps: ClassVar[Steps]
     starts_on: ClassVar[int] = NEW_PRICE
-    in_ticks: ClassVar[bool] = True
-    """Whether its parameters depend on the tick size."""
+    hurt_by: ClassVar[int] = FROZEN | ONE_SIDED | COARSE_DATA | TRADES_STALE | TRADES_LATE | QUOTES_LATE
+    """The faults of the market or the feed that it reports in `why`, and that keep its light off green."""
+    in_ticks: ClassVar[Sequence[str] | None] = ()
+    """None if nothing of it depends on the tick size. Otherwise its window is in ticks, as are these fields.
+
+    When the tick size changes they are rescaled, and `refresh` is called with `needs_prior` set.
+    """
     rehearsal: ClassVar[Fields | None] = None
     """A `Job.running` for a trial refit, by which a worker compiles what it will need."""
 
@@ -124,6 +143,9 @@ class Filter(ABC):
 
     def begin(self, own: FilterState) -> None:  # noqa: B027
         """Set what it believes before its first bar. Its state is all zeros until then."""
+
+    def rescale(self, own: FilterState, ratio: float) -> None:  # noqa: B027
+        """Do what `in_ticks` does not cover, now that each old tick is `ratio` new ones."""
 
     def calibrators(self, config: Config) -> Rows:
         """A track for each of its tails."""

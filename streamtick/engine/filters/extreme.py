@@ -26,16 +26,14 @@ def close(state: State, slot: int, ts: int) -> None:
     extreme: Row = state.extreme[slot]
     path: Row = state.paths[slot, OF_PRICE]
     move = NULL
-    if schedule.scoring:
+    if schedules.is_scored(state.instruments[slot], schedule):
         move = path.last - extreme.close
         log_laplace.remember(
             extreme.history[: extreme.lags], log_laplace.proxy(_params(extreme), float(move))
         )
         schedules.append(state, slot, schedule, move)
     extreme.close, schedule.scoring = path.last, True
-    if schedules.confirm(state.instruments[slot], schedule):
-        if not schedule.from_saved_fit:
-            _scale_prior(state, slot)
+    if schedules.confirm(state, slot, schedule):
         refresh(state, slot)
     publish(state, slot, ts).extreme.move = move
 
@@ -58,6 +56,9 @@ def refresh(state: State, slot: int) -> None:
     """Rebuild the history from the window."""
     schedule: Row = state.schedules[slot, EXTREME]
     extreme: Row = state.extreme[slot]
+    if schedule.needs_prior:
+        schedule.needs_prior = False
+        _scale_prior(state, slot)
     history = extreme.history[: extreme.lags]
     log_laplace.reset(_params(extreme), extreme.ar[: extreme.lags], history)
     for index in range(max(schedule.count - extreme.lags, schedules.window_start(schedule)), schedule.count):
@@ -106,6 +107,7 @@ class Extreme(Filter):
     )
     outputs = record_of(move="i8", sigma="f8", threshold="f8", probability="f8", flag="i8")
     steps = Steps(close, publish, refresh)
+    in_ticks = ("state.close",)
 
     def begin(self, own: FilterState) -> None:
         assign(own.record, lags=LAGS, shape=log_laplace.GAUSSIAN)

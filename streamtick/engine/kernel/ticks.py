@@ -33,8 +33,8 @@ def nearest_tick(in_ticks: float) -> int:
 
 
 @inlined_helper
-def take_trade(instrument: Row, path: Row, price: float) -> int:
-    in_ticks = price * instrument.ticks_per_unit
+def take_trade(instrument: Row, path: Row, mid_path: Row, trade: Row) -> int:
+    in_ticks = trade.price * instrument.ticks_per_unit
     if not abs(in_ticks) < _MOST_TICKS:
         instrument.invalid += 1
         return 0
@@ -45,7 +45,14 @@ def take_trade(instrument: Row, path: Row, price: float) -> int:
         instrument.source = TRADES
         path.begun = False  # so the switch is neither a change nor a move
     events = PRICE_STEP if instrument.on_tick_clock else 0
-    return events | _set_price(instrument, path, nearest_tick(in_ticks))
+    price = nearest_tick(in_ticks)
+    events |= _set_price(instrument, path, price)
+    path.volume += trade.size if trade.size > 0.0 else 0.0
+    # Outside the quote by more than the spread. Most trades are not, so this is written without a branch.
+    is_outside = 2 * abs(price - mid_path.last) > 3 * instrument.spread + 2
+    instrument.outside_since = instrument.outside_since if instrument.trades_outside else instrument.now
+    instrument.trades_outside = (instrument.trades_outside + 1) * is_outside
+    return events
 
 
 @inlined_helper
@@ -56,9 +63,9 @@ def take_quote(instrument: Row, path: Row, mid_path: Row, quote: Row) -> int:
         return 0
     _count_tick(instrument)
     if np.isnan(bid) or np.isnan(ask):
-        instrument.one_sided += 1
-        return 0
-    events = 0
+        instrument.one_sided, instrument.one_sided_ts = instrument.one_sided + 1, instrument.now
+        return _follow_one_side(instrument, path, bid, ask)
+    events = instrument.one_sided_ts = 0
     whole_bid = nearest_tick(bid)
     spread = nearest_tick(ask) - whole_bid
     if spread > 0:
@@ -80,6 +87,15 @@ def take_quote(instrument: Row, path: Row, mid_path: Row, quote: Row) -> int:
 
 
 @helper
+def _follow_one_side(instrument: Row, path: Row, bid: float, ask: float) -> int:
+    """With no mid, as at a price limit, the price is still no higher than an ask and no lower than a bid."""
+    if instrument.source == TRADES or not path.begun or not (ask < path.last or bid > path.last):
+        return 0
+    events = PRICE_STEP if instrument.on_tick_clock else 0
+    return events | _set_price(instrument, path, nearest_tick(ask if np.isnan(bid) else bid))
+
+
+@helper
 def watch_grid(instrument: Row, recent: Floats, kind: int, price: float) -> None:
     """While the tick size is a guess, keep the latest prices, and check it if over a quarter are off it."""
     if not np.isfinite(price):
@@ -91,7 +107,10 @@ def watch_grid(instrument: Row, recent: Floats, kind: int, price: float) -> None
         recent[QUOTE, instrument.recent_quotes % RECENT_PRICES] = price
         instrument.recent_quotes += 1
     in_ticks = price * instrument.ticks_per_unit
-    if abs(in_ticks - np.rint(in_ticks)) > GRID_TOLERANCE:
+    distance = abs(in_ticks - np.rint(in_ticks))
+    if instrument.grid_is_coarse and distance > _FLOAT_NOISE[0]:
+        instrument.off_grid = OFF_GRID_LIMIT
+    elif distance > GRID_TOLERANCE:
         instrument.off_grid += _OFF_GRID_STEP
     elif instrument.off_grid > 0:
         instrument.off_grid -= 1

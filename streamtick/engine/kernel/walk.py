@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from streamtick.engine.filters.price import bar as price_bar
 from streamtick.engine.filters.price import limits
-from streamtick.engine.kernel import clock, dispatch, jumps, ticks
-from streamtick.engine.risk import alerts
-from streamtick.engine.state import rows, schedules
+from streamtick.engine.kernel import clock, dispatch, jumps, outages, ticks
+from streamtick.engine.risk import lateness
+from streamtick.engine.state import rows
 from streamtick.engine.state.layout import (
     BAD_RECORD,
     CHECK_GRID,
@@ -26,6 +26,7 @@ from streamtick.engine.state.layout import (
     PRICE,
     PRICE_STEP,
     TAKE_JUMP,
+    WARN_OF_COARSE_DATA,
     Row,
     Rows,
     State,
@@ -61,9 +62,10 @@ def walk(arrays: State, records: Rows, slots: NDArray[np.int64], start: int, sta
                 if need != DONE:
                     control.record, control.slot = index, slot
                     return need
+            instrument.own_clocks[record.kind] = max(instrument.own_clocks[record.kind], record.ts)
             path: Row = arrays.paths[slot, OF_PRICE]
             if record.kind == TRADE:
-                events = ticks.take_trade(instrument, path, record.price)
+                events = ticks.take_trade(instrument, path, arrays.paths[slot, OF_MID], record)
             else:
                 events = ticks.take_quote(instrument, path, arrays.paths[slot, OF_MID], record)
             if instrument.inferred:
@@ -107,20 +109,25 @@ def _prepare(state: State, slot: int, record: Row) -> int:
         return TAKE_JUMP
     if is_tick and jumps.hold_if_far(instrument, record):
         return _SKIP
-    if is_tick and instrument.now - record.ts > instrument.max_late:
+    if is_tick and lateness.is_too_late(instrument, record):
+        lateness.note(instrument, record)
         instrument.late += 1
         return _SKIP
     if instrument.off_grid >= ticks.OFF_GRID_LIMIT:
         return CHECK_GRID
+    if instrument.has_coarse_data:
+        return WARN_OF_COARSE_DATA
     need = clock.advance(state, slot, max(record.ts, instrument.now))
     if need != DONE:
         return need
     jumps.keep_watch(instrument)
     if record.kind == GAP:
-        clock.go_stale(state, slot, instrument.now, False)
+        outages.go_stale(state, slot, outages.GAP)
     if is_tick and instrument.now < instrument.opens:
         instrument.outside_hours += 1
         return _SKIP
+    if is_tick:
+        lateness.note(instrument, record)
     return DONE
 
 
@@ -130,14 +137,10 @@ def _follow_up(state: State, slot: int, events: int) -> bool:
     instrument: Row = state.instruments[slot]
     price_schedule: Row = state.schedules[slot, PRICE]
     if events & (NEW_PRICE | FIRST_QUOTE):
-        alerts.clear(state, slot, clock.GONE_STALE, instrument.now)
-        if events & NEW_PRICE and not price_schedule.live:
-            events |= FIRST_PRICE
+        events |= FIRST_PRICE if events & NEW_PRICE and not price_schedule.live else 0
+        outages.resume(state, slot, events)
+        if events & FIRST_PRICE:
             limits.check_gap(state, slot)
-        for which in range(FILTER_COUNT):
-            schedule: Row = state.schedules[slot, which]
-            if events & schedule.starts_on:
-                schedules.start(schedule, instrument.now)
     if events & PASSED_BOUND:
         for which in range(FILTER_COUNT):
             dispatch.check_bounds(which, state, slot)

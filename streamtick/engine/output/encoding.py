@@ -73,10 +73,10 @@ def _follow(out: Bytes, at: int, step: Row, rows: Words, row: int) -> int:
         return at
     if step.writes == plans.CHOICE:
         return _write_text(out, at, STEPS[step.detail + value])
+    if step.writes == plans.FLAGS:
+        return _write_flags(out, at, step.detail, value)
     if step.writes >= plans.TAILS:
-        if value < 16:
-            return _write_number(out, at, _FIXARRAY + value, 0, 0)
-        return _write_number(out, at, _ARRAY16, value, 2)
+        return _write_length(out, at, value)
     number = np.int64(value).view(np.float64)
     absent = value == NULL if step.writes == plans.INTEGER else not math.isfinite(number)
     if absent and step.nullable:
@@ -84,6 +84,25 @@ def _follow(out: Bytes, at: int, step: Row, rows: Words, row: int) -> int:
     if step.writes == plans.REAL:
         return _write_number(out, at, _FLOAT64, value, 8)
     return _write_integer(out, at, value if step.writes == plans.INTEGER else int(number))
+
+
+@helper
+def _write_flags(out: Bytes, at: int, first_step: int, bits: int) -> int:
+    count, rest = 0, bits
+    while rest:
+        count, rest = count + 1, rest & (rest - 1)
+    at = _write_length(out, at, count)
+    while bits:
+        at = _write_text(out, at, STEPS[first_step]) if bits & 1 else at
+        first_step, bits = first_step + 1, bits >> 1
+    return at
+
+
+@inlined_helper
+def _write_length(out: Bytes, at: int, length: int) -> int:
+    if length < 16:
+        return _write_number(out, at, _FIXARRAY + length, 0, 0)
+    return _write_number(out, at, _ARRAY16, length, 2)
 
 
 @inlined_helper

@@ -15,7 +15,7 @@ from streamtick.engine.filters.loaded import FILTER_CODE, SIGNAL
 from streamtick.engine.memory import Memory
 from streamtick.engine.output import encoding, plans
 from streamtick.engine.risk import positions
-from streamtick.engine.state.layout import ALERT, CONTROL, TAIL
+from streamtick.engine.state.layout import ALERT, CONTROL, TAIL, Row
 from streamtick.registry import ALERTS
 from streamtick.signals import AlertSignal, Message, topic_of
 
@@ -83,38 +83,30 @@ class _Messages:
         return self._openings.setdefault(number, (topic_of(kind, symbol), opening, finish))
 
     def _alert(self, chunk: Chunk, row: int) -> bytes:
-        """Alerts are few, and their units depend on the settings, so Python encodes them."""
+        """Alerts are few, so Python encodes them."""
         signal = np.frombuffer(chunk.rows, SIGNAL, 1, row * _SIGNAL_BYTES)[0]
-        slot, active, ts, seq = (int(signal[name]) for name in ("slot", "state", "ts", "seq"))
-        reason, *numbers, tick_size = signal["alert"].item()
-        own = self._symbols[slot], self._configs[slot], tick_size
-        return _encode(alert_signal(*own, reason, active, ts, seq, *numbers))
+        return _encode(
+            alert_signal(
+                self._symbols[signal["slot"]], *(signal["alert"][each] for each in ("reason", "state"))
+            )
+        )
 
 
-def alert_signal(
-    symbol: str,
-    config: Config,
-    tick_size: float,
-    reason: int,
-    active: int,
-    ts: int,
-    seq: int,
-    *numbers: float,
-) -> AlertSignal:
-    """`numbers` are its value, its threshold and what is usual."""
-    value, threshold, usual = numbers
-    unit = ALERTS[_REASONS[reason]].unit
-    if _REASONS[reason] == "var_limit" and threshold != config.var_limit_ticks and config.position:
-        value, threshold = (positions.in_currency(ticks, config, tick_size) for ticks in (value, threshold))
-        unit = "currency"
+def alert_signal(symbol: str, reason: int, alert: Row) -> AlertSignal:
+    def number(name: str) -> float | None:
+        value = float(alert[name])
+        return (positions.rounded(value) if alert["in_currency"] else value) if math.isfinite(value) else None
+
     return AlertSignal(
         symbol=symbol,
-        ts=ts,
-        seq=seq,
+        ts=int(alert["ts"]),
+        seq=int(alert["seq"]),
         reason=_REASONS[reason],
-        active=bool(active),
-        value=value,
-        threshold=threshold if math.isfinite(threshold) else None,
-        usual=usual if math.isfinite(usual) else None,
-        unit=unit,
+        active=bool(alert["active"]),
+        value=number("value") or 0.0,
+        threshold=number("threshold"),
+        usual=number("usual"),
+        unit="currency" if alert["in_currency"] else ALERTS[_REASONS[reason]].unit,
+        peak=None if alert["active"] else number("peak"),
+        level=float(alert["level"]) or None,
     )

@@ -15,10 +15,11 @@ import numpy as np
 from streamtick.engine.filters.loaded import FILTER_CODE, SIGNAL
 from streamtick.engine.state.layout import TAIL
 from streamtick.jit.uncompiled import as_records
-from streamtick.registry import SIGNAL_TYPES
+from streamtick.registry import CAUSES, SIGNAL_TYPES
 
-END, NOTHING, INTEGER, ROUNDED, REAL, CHOICE, TAILS, PMF = range(8)
-"""What a step writes after its text. ROUNDED is an integer that the row holds as a float."""
+END, NOTHING, INTEGER, ROUNDED, REAL, CHOICE, FLAGS, TAILS, PMF = range(9)
+"""What a step writes after its text. ROUNDED is an integer that the row holds as a float, and FLAGS a
+list of the choices whose bits are set."""
 
 STEP = np.dtype(
     [(name, "i8") for name in ("text_start", "text_end", "writes", "offset", "size", "nullable", "detail")]
@@ -32,7 +33,9 @@ _encode = msgspec.msgpack.encode
 
 def opening(kind: str, symbol: str) -> bytes:
     """The start of a signal's map, up to the fields that its plan writes."""
-    header = _map_header(2 + len(_fields(SIGNAL_TYPES[kind])))
+    length = 2 + len(_fields(SIGNAL_TYPES[kind]))
+    # msgspec chooses the form of the header before it leaves out `snapshot`.
+    header = _map_header(length) if length != 15 else _map_header(16)[:-1] + bytes([length])
     return header + b"".join(map(_encode, ("kind", kind, "symbol", symbol)))
 
 
@@ -66,6 +69,7 @@ class _Planner:
     def _plan(self, struct: Any, places: _Places, row_bytes: int, before: bytes) -> int:
         steps = [*self._steps(struct, places, before), self._step(b"", END)]
         longest = sum(end - start + self._longest_value for start, end, *_ in steps)
+        longest += len(_encode(list(CAUSES))) if "why" in places else 0
         self.bytes_per_word = max(self.bytes_per_word, math.ceil(8 * longest / row_bytes))
         return self._append(steps)
 
@@ -88,6 +92,8 @@ class _Planner:
 
     def _how(self, name: str, wanted: Any, number: np.dtype[Any]) -> tuple[int, int]:
         """What to write for a field of this type, and where its choices or its items' plan begin."""
+        if name == "why":
+            return FLAGS, self._append([self._step(_encode(each), NOTHING) for each in CAUSES])
         choices = self._choices.get(name) or (wanted is bool and (False, True))
         if choices := get_args(wanted) if get_origin(wanted) is Literal else choices:
             self._longest_value = max(self._longest_value, *(len(_encode(each)) for each in choices))

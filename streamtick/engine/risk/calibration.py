@@ -11,11 +11,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamtick.engine.risk import learning, lights
+from streamtick.engine.risk.conditions import BREACHES, SHOCK
 from streamtick.engine.state.layout import (
     CALIBRATOR,
     CONDITION_COUNT,
-    LONG,
     SHORT,
+    UPPER,
     Floats,
     Row,
     Rows,
@@ -24,9 +25,9 @@ from streamtick.jit.compiled import helper, inlined_helper
 from streamtick.models.distributions.integer import shortfall
 from streamtick.models.linear import dot
 
-_LARGEST_SHIFT, _LARGEST_FURTHER_SHIFT = 4.0, 3.0
+_LARGEST_SHIFT, _LARGEST_FURTHER_SHIFT = 4.0, 4.5
 
-_DEVIATIONS = np.array([0.6, 0.4, 1.0, 0.4, 0.5])
+_DEVIATIONS = np.array([0.6, 0.4, 1.0, 0.4, 0.5, 0.35, 0.7])
 """Of the weights' prior, at the first level."""
 
 _RARER_BREADTH = 0.8
@@ -34,23 +35,23 @@ _RARER_BREADTH = 0.8
 
 _FORGOTTEN_PER_BAR, _RARER_FORGOTTEN_PER_BAR = 5e-5, 5e-6
 _WORTH_LEARNING = 0.05  # expected breaches
-_RECENT = CONDITION_COUNT - 1
+_AFTER_SHOCK, _AFTER_OPPOSITE_SHOCK = 0.9, 0.4
+_FLOORED_FROM = 0.95
 _RECENT_MEMORY = 12  # bars
 _NEGLIGIBLE = 1e-9
 _LEAST_PROB, _LARGEST_PROB = 1e-10, 0.5
 _OVERSHOOT_PRIOR, _OVERSHOOT_MEMORY = 10, 200  # breaches
-_LARGEST_OVERSHOOT = 20.0  # times the one expected
+_LARGEST_OVERSHOOT_STEP = 0.15  # the most that one breach, which may be a bad print, adds to the ratio
 
 
-MODEL_WEIGHTS = (0.0, 0.0, 0.0, 0.0, 0.7)
+MODEL_WEIGHTS = (0.0, 0.0, 0.0, 0.0, 0.7, 0.0, 0.0)
 """For `new_tracks`: trust the model, but expect its breaches to come together."""
 
 
 def new_tracks(levels: Sequence[float], *weights: Sequence[float]) -> Rows:
     """Calibrators that have seen nothing, by track and level.
 
-    Each track's first level starts from its `weights`: of a constant, of low volatility, of bars without a
-    change, of the time just after a gap, and of recent breaches.
+    Each track's first level starts from its `weights`, one for each of the conditions.
     """
     tracks = np.zeros((len(weights), len(levels)), CALIBRATOR)
     tracks["level"], tracks["overshoot_ratio"] = levels, 1.0
@@ -61,33 +62,40 @@ def new_tracks(levels: Sequence[float], *weights: Sequence[float]) -> Rows:
 
 
 @inlined_helper
-def set_targets(track: Rows, gauge: Row, enabled: bool) -> None:
-    """Set the probability at which to ask the model for each level's quantile. Then `adopt` them in order."""
-    shift, most, recent = 0.0, _LARGEST_PROB, _recent_breaches(track)
+def set_targets(track: Rows, gauge: Row, side: int, known: float, enabled: bool, test: bool) -> None:
+    """Set the probability at which to ask the model for each level's quantile. Then `adopt` them in order.
+
+    `known` is a shift that is not learned, and `test` says whether these forecasts are to be scored.
+    """
+    x = gauge.conditions
+    x[BREACHES], x[SHOCK] = _recent_breaches(track), 0.0 if side == UPPER else gauge.shocks[side]
+    shift, most = 0.0, _LARGEST_PROB
+    if enabled and side != UPPER:
+        shift = known + _AFTER_SHOCK * x[SHOCK] + _AFTER_OPPOSITE_SHOCK * gauge.shocks[SHORT - side]
     for index in range(len(track)):
         calibrator: Row = track[index]
-        weights, own = calibrator.weights, 0.0
-        if enabled:
-            own = dot(weights[:_RECENT], gauge.conditions) + weights[_RECENT] * recent
+        own = dot(calibrator.weights, x) if enabled else 0.0
         allowed = learning.clipped(own, _LARGEST_FURTHER_SHIFT if index else _LARGEST_SHIFT)
         shift += allowed
-        calibrator.beyond_limit, calibrator.odds = own - allowed, math.exp(shift)
+        calibrator.odds = math.exp(shift)
         most = min(max(_shifted(1.0 - calibrator.level, 1.0, calibrator.odds), _LEAST_PROB), most)
         calibrator.target_prob = most
+        if test:
+            calibrator.tested_beyond_limit = own - allowed
+            for i in range(CONDITION_COUNT):
+                calibrator.tested_conditions[i] = x[i]
 
 
 @inlined_helper
-def set_targets_of_sides(tracks: Rows, instrument: Row, gauge: Row) -> None:
-    """Doing them all before any quantile lets the processor overlap them."""
-    for side in (LONG, SHORT):
-        set_targets(tracks[side, : instrument.level_count], gauge, instrument.calibrated)
+def adopt(track: Rows, index: int, quantile: tuple[float, float, float], least: float, test: bool) -> Row:
+    """Set the risk numbers from the model's quantile, its breach probability and the expected excess.
 
-
-@inlined_helper
-def adopt(track: Rows, index: int, gauge: Row, quantile: tuple[float, float, float], test: bool) -> Row:
-    """Set the risk numbers from the model's quantile, its breach probability and the expected excess."""
+    From 95% up the VaR is no lower than `least`. The breach probability of one that is raised is an upper
+    bound.
+    """
     calibrator: Row = track[index]
     var, model_prob, excess = quantile
+    var = max(var, least) if calibrator.level >= _FLOORED_FROM else var
     overshoot = max(excess / model_prob, 1.0) if model_prob > 0.0 else 1.0
     breach_prob = min(_shifted(model_prob, calibrator.odds, 1.0), 1.0 - calibrator.level)
     es = shortfall(var, breach_prob * max(overshoot * calibrator.overshoot_ratio, 1.0), calibrator.level)
@@ -97,10 +105,7 @@ def adopt(track: Rows, index: int, gauge: Row, quantile: tuple[float, float, flo
     calibrator.var, calibrator.es, calibrator.breach_prob = var, es, breach_prob
     if test:
         calibrator.testing, calibrator.tested_var, calibrator.tested_prob = True, var, breach_prob
-        calibrator.tested_beyond_limit, calibrator.tested_overshoot = calibrator.beyond_limit, overshoot
-        for i in range(_RECENT):
-            calibrator.tested_conditions[i] = gauge.conditions[i]
-        calibrator.tested_conditions[_RECENT] = _recent_breaches(track)
+        calibrator.tested_overshoot = overshoot
     return calibrator
 
 
@@ -126,8 +131,11 @@ def score(track: Rows, loss: float, steps: int, enabled: bool, scratch: Floats) 
         if (1.0 if breached else -1.0) * calibrator.tested_beyond_limit <= 0.0:  # or it would wind up
             _learn(calibrator, breached, index, scratch)
         if breached:
-            ratio = min((loss - calibrator.tested_var) / calibrator.tested_overshoot, _LARGEST_OVERSHOOT)
             count = calibrator.breaches + _OVERSHOOT_PRIOR
+            most = calibrator.overshoot_ratio * (
+                1.0 + _LARGEST_OVERSHOOT_STEP * min(count, _OVERSHOOT_MEMORY)
+            )
+            ratio = min((loss - calibrator.tested_var) / calibrator.tested_overshoot, most)
             calibrator.overshoot_ratio = learning.averaged(
                 calibrator.overshoot_ratio, ratio, count, _OVERSHOOT_MEMORY
             )

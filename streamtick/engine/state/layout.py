@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtick.registry import ALERTS, FILTERS
+from streamtick.registry import ALERTS, CAUSES, FILTERS
 
 Row: TypeAlias = Any
 """One record of a structured array. Compiled code reads its fields as attributes."""
@@ -27,6 +27,7 @@ NULL = -(2**63)
 
 FILTER_INDEX = {name: index for index, name in enumerate(FILTERS)}
 ALERT_INDEX = {reason: index for index, reason in enumerate(ALERTS)}
+CAUSE_BIT = {cause: 1 << index for index, cause in enumerate(CAUSES)}
 FILTER_COUNT, REASON_COUNT = len(FILTERS), len(ALERTS)
 
 PRICE = FILTER_INDEX["price"]
@@ -48,11 +49,17 @@ MIDS_UNTIL_TRADE, TRADES, MIDS = range(3)
 FIRST_PRICE, NEW_PRICE, FIRST_QUOTE, PRICE_STEP, PASSED_BOUND = 1, 2, 4, 8, 16
 
 # What the kernel can stop for. It carries on from the same record once Python has seen to it.
-DONE, FLUSH, HOLD, DECLARE, CHECK_GRID, NEXT_SESSION, ASK_FIT, SWAP_FIT, TAKE_JUMP, BAD_RECORD = range(10)
+DONE, FLUSH, HOLD, DECLARE, CHECK_GRID, NEXT_SESSION, ASK_FIT, SWAP_FIT, TAKE_JUMP = range(9)
+WARN_OF_COARSE_DATA, BAD_RECORD = range(9, 11)
+
+# The faults of a market or a feed, as bits of `instrument.faults`.
+FROZEN, ONE_SIDED, QUOTE_MISMATCH = (CAUSE_BIT[each] for each in ("frozen", "one_sided", "quote_mismatch"))
+COARSE_DATA, TRADES_STALE = CAUSE_BIT["coarse_data"], CAUSE_BIT["trades_stale"]
+TRADES_LATE, QUOTES_LATE = CAUSE_BIT["trades_late"], CAUSE_BIT["quotes_late"]
 
 NO_BOUND = 2**62
-CONDITION_COUNT = 5
-"""A calibrator's covariates: its gauge's conditions, and its own recent breaches."""
+CONDITION_COUNT = 7
+"""A calibrator's covariates, which `risk/conditions.py` lists."""
 RECENT_PRICES = 64
 MOST_CELLS = 4096
 """The longest pmf in a signal."""
@@ -74,6 +81,7 @@ INSTRUMENT = record_of(
     now="i8",
     next_event="i8",  # before this, a tick closes no bar and needs nothing from Python
     last_tick="i8",
+    own_clocks="2i8",  # the stamp of the latest trade, and of the latest quote
     ticks_per_unit="f8",
     changes="i8",
     most_changes="i8",  # before an alert
@@ -83,16 +91,28 @@ INSTRUMENT = record_of(
     bid_size="f8",
     ask_size="f8",
     ticks="i8",
+    one_sided_ts="i8",  # of the latest quote, if it has an empty side, and otherwise zero
+    trades_outside="i8",  # how many in a row have been well outside the quote
+    outside_since="i8",  # the time of the first of those
     source="i1",
     on_tick_clock="?",
     inferred="?",  # the tick size is a guess
     awaits_tick_size="?",
+    grid_is_coarse="?",  # it was guessed from a few round prices, so one price off it is enough to check it
     off_grid="i2",  # grows while prices fall off a guessed grid
     recent_trades="i8",
     recent_quotes="i8",
     # The tick size as a ratio of whole numbers, so that 18152 ticks give exactly 181.52.
     tick_numerator="f8",
     tick_denominator="f8",
+    former_tick_size="f8",  # until the alert of its change has been raised
+    resumed="i8",  # when it began, or last came back from being stale
+    faults="i8",
+    late_in_a_row="2i8",  # trades and quotes that were in order, but well behind the instrument's time
+    late_ts="2i8",  # the instrument's time at the last of those
+    lag="2i8",
+    may_switch="?",  # between the trades and the mid, as its price
+    has_coarse_data="?",  # and nobody has been told
     max_late="i8",
     stale_after="i8",
     opens="i8",
@@ -122,7 +142,7 @@ PATH = record_of(
     last_ts="i8",
     ticks="i8",
     total="f8",  # of its distances from the open
-    squares="f8",  # of its changes
+    volume="f8",
     open="i8",
     high="i8",
     low="i8",
@@ -138,8 +158,10 @@ SCHEDULE = record_of(
     bar_end="i8",
     live="?",
     scoring="?",  # the bar in progress began with the filter live, so it will be an observation
+    is_backed_up="?",  # it has had no tick since its KEPT copy was made
     published="?",  # since it was last stale
     changed="?",  # the parameters or the window have, so the filter's state is out of date
+    needs_prior="?",  # the parameters are to be set to a prior that is scaled to the window
     wants_fit="?",
     awaits_first_fit="?",
     from_saved_fit="?",  # its parameters began as a saved fit's, and not as a prior
@@ -154,6 +176,8 @@ SCHEDULE = record_of(
     next_fit="i8",
     swap_at="i8",
     starts_on="i8",  # the bit of the tick that starts it; zero if it is switched off
+    hurt_by="i8",  # the faults that make its signals doubtful
+    stopped_by="i8",  # the cause of its being stale
     track="i8",  # its first row of calibrators
     track_count="i8",
 )
@@ -161,17 +185,17 @@ SCHEDULE = record_of(
 CALIBRATOR = record_of(
     # One level of one tail. A *track* is a row of these, from the lowest level up.
     level="f8",
-    beyond_limit="f8",  # what the shift of the log odds of a breach would be, less what it may be
-    odds="f8",  # the shift's factor
+    odds="f8",  # the factor by which the model's odds of a breach are corrected
     target_prob="f8",  # the breach probability at which the model is asked for its quantile
     var="f8",
     es="f8",
     breach_prob="f8",
+    moving_var="f8",  # the VaR when the price last moved
     # The forecast under test.
     testing="?",
     tested_var="f8",
     tested_prob="f8",
-    tested_beyond_limit="f8",
+    tested_beyond_limit="f8",  # what the learned shift of the log odds would have been, less what it may be
     tested_overshoot="f8",  # the model's mean loss beyond the VaR, given a breach
     tested_conditions=f"{CONDITION_COUNT}f8",
     weights=f"{CONDITION_COUNT}f8",
@@ -187,18 +211,27 @@ CALIBRATOR = record_of(
     too_many="f8",  # the evidence for each fault
     clustered="f8",
     too_few="f8",
+    at_limit="?",  # the evidence of clustering stands for a correction that was at its limit
     light="i8",
+    why="i8",
 )
 
 GAUGE = record_of(
-    # A gauge watches one series, such as the moves. These are the conditions that its tails' errors depend
-    # on.
+    # A gauge watches one series, such as the moves. First come the conditions of its tails.
     count="i8",
     since_gap="i8",
     recent_size="f8",
     usual_size="f8",
     stillness="f8",
-    conditions=f"{CONDITION_COUNT - 1}f8",
+    recent_square="f8",
+    shocks="2f8",  # how large and how recent the shocks are that hurt each side
+    runs="2f8",  # each side's loss a bar, over the last few
+    conditions=f"{CONDITION_COUNT}f8",
+    # The present run of bars without a change: minus the log of its probability, by each bar and in all.
+    surprise_per_bar="f8",
+    surprise="f8",
+    record_surprise="f8",  # that of the least likely run lately
+    still_since="i8",
     # The threshold of its alert, which is a multiple of the `reach` of an ordinary bar.
     usual="f8",
     reach="f8",
@@ -212,9 +245,20 @@ GAUGE = record_of(
     correction="f8",
 )
 
-ALERT_STATE = record_of(active="?", ts="i8", seq="i8", until="i8", value="f8", threshold="f8", usual="f8")
+ALERT_STATE = record_of(
+    active="?",
+    in_currency="?",  # whatever the unit of its reason
+    ts="i8",
+    seq="i8",
+    until="i8",
+    value="f8",
+    threshold="f8",
+    usual="f8",
+    peak="f8",
+    level="f8",
+)
 
-ALERT_OUTPUT = record_of(reason="i8", value="f8", threshold="f8", usual="f8", tick_size="f8")
+ALERT_OUTPUT = record_of(reason="i8", state=ALERT_STATE)
 
 TAIL = record_of(
     steps="i4",
@@ -248,14 +292,15 @@ def signal_record(outputs: Mapping[str, np.dtype[np.void]]) -> np.dtype[np.void]
     common = record_of(
         slot="i4",
         kind="i2",
-        state="i2",  # or whether an alert is active
+        state="i2",
         ts="i8",
         seq="i8",
         bar_s="f8",
         log_score="f8",
-        light="i4",
-        # The lengths of its lists. Their items are in `state.tails` and `state.pmfs`, after the last
-        # signal's.
+        light="i2",
+        least_light="i2",  # of each of its tails
+        why="i4",  # a bit for each cause
+        # The lengths of its lists. Their items are in `state.tails` and `state.pmfs`, in order.
         tails="i4",
         liquidity_tails="i4",
         pmf="i4",

@@ -8,7 +8,7 @@ from streamtick.jit.compiled import helper, inlined_helper
 def open_bar(path: Row, price: int) -> None:
     path.last = path.open = path.high = path.low = price
     path.ticks = 0
-    path.total = path.squares = 0.0
+    path.total = path.volume = 0.0
 
 
 @inlined_helper
@@ -16,10 +16,8 @@ def extend(path: Row, price: int, ts: int) -> int:
     if not path.begun:
         open_bar(path, price)
         path.begun, path.scoring = True, False
-    change = float(price - path.last)
     path.last, path.last_ts = price, ts
     path.ticks += 1
     path.total += price - path.open
-    path.squares += change * change
     path.high, path.low = max(path.high, price), min(path.low, price)
     return 0 if path.floor <= price <= path.ceiling else PASSED_BOUND

@@ -4,6 +4,8 @@ import math
 
 from streamtick.engine.state import schedules
 from streamtick.engine.state.layout import (
+    AMBER,
+    CAUSE_BIT,
     FILTER_COUNT,
     GREEN,
     MOST_CELLS,
@@ -19,16 +21,17 @@ from streamtick.jit.compiled import helper
 from streamtick.ticks import SECOND
 
 _LARGEST_VAR = 2.0**62
+_IS_WARMING = CAUSE_BIT["warming"]
 
 
 @helper
 def has_capacity(state: State) -> bool:
-    """For the most that one event writes: a signal from each filter, and each alert raised and cleared."""
+    """For the most that one event writes: two signals from each filter, and each alert raised and cleared."""
     control: Row = state.control[0]
     return bool(
-        control.signal_count + FILTER_COUNT + 2 * REASON_COUNT <= len(state.signals)
-        and control.tail_count + control.tail_margin <= len(state.tails)
-        and control.pmf_count + MOST_CELLS <= len(state.pmfs)
+        control.signal_count + 2 * (FILTER_COUNT + REASON_COUNT) <= len(state.signals)
+        and control.tail_count + 2 * control.tail_margin <= len(state.tails)
+        and control.pmf_count + 2 * MOST_CELLS <= len(state.pmfs)
     )
 
 
@@ -51,7 +54,12 @@ def new_signal(state: State, slot: int, which: int, ts: int) -> Row:
     signal = new_row(state, slot, which, ts, schedule.seq)
     signal.state = STALE if not schedule.live else WARMING if schedules.is_warming(schedule) else READY
     signal.bar_s = schedule.bar / SECOND if schedule.bar else math.nan
-    signal.light, signal.log_score = GREEN, math.nan
+    faults = state.instruments[slot]["faults"] & schedule.hurt_by
+    signal.light = signal.least_light = AMBER if faults else GREEN
+    signal.log_score = math.nan
+    signal.why = faults | (
+        schedule.stopped_by if signal.state == STALE else _IS_WARMING if signal.state == WARMING else 0
+    )
     return signal
 
 
@@ -60,9 +68,10 @@ def add_tail(control: Row, tails: Rows, signal: Row, calibrator: Row, steps: int
     tail: Row = tails[control.tail_count]
     control.tail_count += 1
     signal.tails += 1
-    signal.light = max(signal.light, calibrator.light)
+    tail.light = max(calibrator.light, signal.least_light)
+    signal.light, signal.why = max(signal.light, tail.light), signal.why | calibrator.why
     tail.steps, tail.level, tail.side = steps, calibrator.level, side
     tail.var, tail.es = min(calibrator.var, _LARGEST_VAR), calibrator.es
-    tail.breach_prob, tail.light = calibrator.breach_prob, calibrator.light
+    tail.breach_prob = calibrator.breach_prob
     tail.breaches, tail.expected = calibrator.breaches, calibrator.expected
     return tail

@@ -4,7 +4,7 @@ import math
 
 from streamtick.engine.risk import alerts, calibration, conditions, thresholds
 from streamtick.engine.state import rows, schedules
-from streamtick.engine.state.layout import ALERT_INDEX, FILTER_INDEX, NO_BOUND, NOW, NULL, UPPER, Row, State
+from streamtick.engine.state.layout import ALERT_INDEX, FILTER_INDEX, NOW, NULL, UPPER, Row, State
 from streamtick.jit.compiled import helper
 from streamtick.models.distributions import counts
 from streamtick.models.distributions.integer import as_quantile
@@ -23,7 +23,7 @@ def close(state: State, slot: int, ts: int) -> None:
     count, instrument.changes = instrument.changes, 0
     gauge: Row = state.gauges[slot, NOW, ACTIVITY]
     log_score = peak = math.nan
-    if schedule.scoring:
+    if schedules.is_scored(instrument, schedule):
         peak = float(count)
         track = state.calibrators[slot, NOW, schedule.track, : instrument.level_count]
         calibration.score(track, peak, 1, instrument.calibrated, state.scratch[0])
@@ -40,15 +40,18 @@ def close(state: State, slot: int, ts: int) -> None:
     else:
         conditions.restart(gauge)
     schedule.scoring = True
-    if schedules.confirm(instrument, schedule):
-        if not schedule.from_saved_fit:
+    if schedules.confirm(state, slot, schedule):
+        if schedule.needs_prior:
             _scale_prior(state, slot, count)
+        schedule.needs_prior = False
         refresh(state, slot)
     signal = publish(state, slot, ts)
     out: Row = signal.activity
     out.count, signal.log_score = count, log_score
     reach = thresholds.reach_of(out.intensity, math.sqrt(counts.variance(out.intensity, activity.phi)))
-    instrument.most_changes = alerts.next_bound(state, slot, schedule, gauge, peak, out.intensity, reach, ts)
+    instrument.most_changes = alerts.next_bound(
+        state, slot, _BURST, schedule, gauge, peak, out.intensity, reach
+    )
     alerts.check_light(state, slot, ACTIVITY, signal)
 
 
@@ -67,11 +70,11 @@ def publish(state: State, slot: int, ts: int) -> Row:
     out.count, out.intensity = NULL, infigarch.intensity(activity.level, mu, psi, history)
     gauge: Row = state.gauges[slot, NOW, ACTIVITY]
     track = state.calibrators[slot, NOW, schedule.track, : instrument.level_count]
-    calibration.set_targets(track, gauge, instrument.calibrated)
+    calibration.set_targets(track, gauge, UPPER, 0.0, instrument.calibrated, True)
     for index in range(instrument.level_count):
         target = track[index]["target_prob"]
         quantile = as_quantile(counts.tail(out.intensity, activity.phi, 1.0 - target), target)
-        calibrator = calibration.adopt(track, index, gauge, quantile, True)
+        calibrator = calibration.adopt(track, index, quantile, 0.0, True)
         rows.add_tail(state.control[0], state.tails, signal, calibrator, 1, UPPER)
     return signal
 
@@ -99,7 +102,7 @@ def check_bounds(state: State, slot: int) -> None:
     if instrument.changes > instrument.most_changes:
         schedule, gauge = state.schedules[slot, ACTIVITY], state.gauges[slot, NOW, ACTIVITY]
         alerts.passed(state, slot, _BURST, schedule, gauge, instrument.changes, instrument.most_changes)
-        instrument.most_changes = NO_BOUND
+        instrument.most_changes = instrument.changes
 
 
 @helper

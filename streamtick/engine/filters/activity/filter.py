@@ -64,7 +64,7 @@ class Activity(Filter):
     outputs = record_of(count="i8", intensity="f8")
     steps = Steps(bar.close, bar.publish, bar.refresh, bar.check_bounds)
     starts_on = FIRST_PRICE
-    in_ticks = False
+    in_ticks = None
     rehearsal: ClassVar = _prior(1.0, 3.0) | {"lags": 10, "phases": np.arange(60) % 2, "profile": np.ones(2)}
 
     def capacity(self, config: Config, name: str) -> int:

@@ -1,15 +1,21 @@
-"""Close a price bar: score the forecasts that it settles, learn from it, and publish the next.
-
-The forecasters are numbered: the mid's is OF_MID, the next move's is OF_PRICE, and the longer horizons
-follow. Each has two tracks of calibrators, for the long side and the short.
-"""
+"""Close a price bar: score the forecasts that it settles, learn from it, and publish the next."""
 
 import math
 
-from streamtick.engine.filters.price import covariates, forecaster, limits, liquidity, scale
-from streamtick.engine.risk import alerts, calibration, conditions
+from streamtick.engine.filters.price import (
+    covariates,
+    faults,
+    forecaster,
+    limits,
+    liquidity,
+    scale,
+    seasons,
+    tails,
+)
+from streamtick.engine.risk import alerts, conditions
 from streamtick.engine.state import paths, rows, schedules
 from streamtick.engine.state.layout import (
+    FROZEN,
     LONG,
     MID,
     NOW,
@@ -18,36 +24,45 @@ from streamtick.engine.state.layout import (
     OF_PRICE,
     PRICE,
     SHORT,
+    TRADES,
     Row,
     State,
 )
 from streamtick.jit.compiled import helper
-from streamtick.ticks import SECOND
+from streamtick.ticks import QUOTE, SECOND, TRADE
 
 
 @helper
 def close(state: State, slot: int, ts: int) -> None:
     """End a bar, or a tick on the tick clock."""
+    instrument: Row = state.instruments[slot]
     schedule: Row = state.schedules[slot, PRICE]
     price: Row = state.price[slot]
     path: Row = state.paths[slot, OF_PRICE]
-    change = path.last - price.close
     move, gap_move, log_score = NULL, NULL, math.nan
+    faults.review(state, slot)
+    if not schedules.is_scored(instrument, schedule):
+        move = 0 if schedule.scoring else NULL  # a frozen price's move is published, but not learned
+        schedule.scoring = path.scoring = False
+    change, jump = path.last - price.close, math.nan
     if schedule.scoring:
         move = change
         log_score = _score(state, slot, float(move))
         schedules.append(state, slot, schedule, move)
     else:
-        gap_move = change if price.after_gap else NULL
+        if price.after_gap and price.close_ts:
+            gap_move, jump = change, abs(change) / limits.gap_widening(ts - price.close_ts, schedule.bar)
         for number in range(OF_PRICE, price.forecaster_count):
             forecaster.restart(state.price_forecasters[slot, NOW, number])
     liquidity.close(state, slot)
     price.close, price.close_ts, price.after_gap = path.last, path.last_ts, False
+    lag = path.last_ts - instrument.own_clocks[TRADE if instrument.source == TRADES else QUOTE]
+    price.lag = lag if instrument.max_late < lag < path.last_ts else 0
     schedule.scoring = True
     scale.confirm(state, slot)
-    _read_path(state, slot, OF_PRICE, ts)
+    _read_path(state, slot, OF_PRICE, jump)
     if price.forecaster_count:
-        _read_path(state, slot, OF_MID, ts)
+        _read_path(state, slot, OF_MID, jump)
 
     signal = publish(state, slot, ts)
     out: Row = signal.price
@@ -55,11 +70,11 @@ def close(state: State, slot: int, ts: int) -> None:
     for of in (OF_PRICE, OF_MID):
         path = state.paths[slot, of]
         if path.begun:
-            limits.set_bounds(state, slot, of, out.vol, ts)
+            limits.set_bounds(state, slot, of, out.vol)
             paths.open_bar(path, path.last)
             path.scoring = True
-    tracks = state.calibrators[slot, NOW, _first_track(state, slot, OF_PRICE) :]
-    limits.check_limit(state, slot, ts, tracks[LONG, 0]["var"], tracks[SHORT, 0]["var"])
+    tracks = state.calibrators[slot, NOW, tails.first_track(state, slot, OF_PRICE) :, price.limited_level]
+    limits.check_limit(state, slot, tracks[LONG]["var"], tracks[SHORT]["var"])
     alerts.check_light(state, slot, PRICE, signal)
 
 
@@ -73,12 +88,15 @@ def publish(state: State, slot: int, ts: int) -> Row:
     out: Row = signal.price
     out.move, out.gap_move, out.family = NULL, NULL, price.family
     out.tick_size = instrument.tick_numerator / instrument.tick_denominator
-    out.price, out.price_age_s = _in_currency(instrument, price.close), (ts - price.close_ts) / SECOND
+    out.price, out.price_age_s = (
+        _in_currency(instrument, price.close),
+        (ts - price.close_ts + price.lag) / SECOND,
+    )
     out.bid, out.ask = _in_currency(instrument, price.bid), _in_currency(instrument, price.ask)
     if not price.uses_forecaster:
-        _add_model_tails(state, slot, signal)
+        tails.add_from_model(state, slot, signal)
     for number in range(OF_PRICE if price.uses_forecaster else OF_PRICE + 1, price.forecaster_count):
-        _add_forecaster_tails(state, slot, signal, number)
+        tails.add_from_forecaster(state, slot, signal, number)
     liquidity.add_tails(state, slot, signal)
     return signal
 
@@ -95,96 +113,61 @@ def copy_learned(state: State, slot: int, source: int, target: int) -> None:
 @helper
 def _score(state: State, slot: int, move: float) -> float:
     """Returns the log score of the distribution that was published."""
+    instrument: Row = state.instruments[slot]
+    schedule: Row = state.schedules[slot, PRICE]
     price: Row = state.price[slot]
     log_score: float = scale.step(price.family, price, move)
     if not price.uses_forecaster:
-        _score_tails(state, slot, OF_PRICE, move, 1)
+        tails.score(state, slot, OF_PRICE, move, 1)
     for number in range(OF_PRICE if price.uses_forecaster else OF_PRICE + 1, price.forecaster_count):
         own: Row = state.price_forecasters[slot, NOW, number]
-        if forecaster.is_due(own, move):
-            _score_tails(state, slot, number, own.moved, own.steps)
-            own_score = forecaster.learn(own, state.scratch[0])
-            log_score = own_score if number == OF_PRICE else log_score
+        if not forecaster.is_due(own, move):
+            continue
+        tails.score(state, slot, number, own.moved, own.steps)
+        own_score, score, information = forecaster.learn(own, state.scratch[0])
+        if number == OF_PRICE:
+            log_score = own_score
+            if schedules.bar_has_tick(state, slot, schedule):  # so that there is nothing to take back
+                opened = instrument.now - schedule.bar + instrument.utc_offset
+                seasons.learn(state.price_seasons[slot], opened, score, information)
     return log_score
 
 
 @helper
-def _score_tails(state: State, slot: int, number: int, move: float, steps: int) -> None:
+def _read_path(state: State, slot: int, of: int, jump: float) -> None:
+    """Turn the bar into conditions and covariates. After a gap, `jump` stands for its range."""
     instrument: Row = state.instruments[slot]
-    for side in (LONG, SHORT):
-        track = state.calibrators[
-            slot, NOW, _first_track(state, slot, number) + side, : instrument.level_count
-        ]
-        calibration.score(
-            track, move if side == SHORT else -move, steps, instrument.calibrated, state.scratch[0]
-        )
-
-
-@helper
-def _read_path(state: State, slot: int, of: int, ts: int) -> None:
-    """Turn the bar into conditions and covariates."""
     price: Row = state.price[slot]
     path: Row = state.paths[slot, of]
     mid_path: Row = state.paths[slot, OF_MID]
     if not path.begun:
         return
     gauge = limits.gauge_of(state, slot, of)
-    if path.scoring:
-        conditions.observe(gauge, abs(float(path.last - path.open)), path.high == path.low)
-    else:
+    is_learned = path.scoring and not faults.is_unusually_still(gauge)
+    if is_learned:
+        conditions.observe_move(gauge, float(path.last - path.open), path.high == path.low)
+    elif not path.scoring:
         conditions.restart(gauge)
-    if price.forecaster_count:
-        history: Row = state.price_histories[slot, NOW, of]
-        schedule: Row = state.schedules[slot, PRICE]
-        if path.scoring:
-            covariates.observe(history, path, mid_path)
-        age_in_bars = (ts - path.last_ts) / schedule.bar
-        covariates.describe_scale(history, gauge, scale.vol(price.family, price), age_in_bars)
-        covariates.describe_location(history, state.instruments[slot], path, mid_path)
-
-
-@helper
-def _add_model_tails(state: State, slot: int, signal: Row) -> None:
-    instrument: Row = state.instruments[slot]
-    price: Row = state.price[slot]
-    gauge: Row = state.gauges[slot, NOW, PRICE]
-    tracks = state.calibrators[slot, NOW, _first_track(state, slot, OF_PRICE) :]
-    calibration.set_targets_of_sides(tracks, instrument, gauge)
-    out: Row = signal.price
-    out.location, out.mean, out.vol = 0.0, 0.0, scale.vol(price.family, price)
-    scale.describe(price.family, price, out)
-    for index in range(instrument.level_count):
-        for side in (LONG, SHORT):
-            track = tracks[side]
-            before: Row = track[index]
-            quantile = scale.quantile(price.family, price, side, before.target_prob, before.var)
-            calibrator = calibration.adopt(track, index, gauge, quantile, True)
-            rows.add_tail(state.control[0], state.tails, signal, calibrator, 1, side)
-
-
-@helper
-def _add_forecaster_tails(state: State, slot: int, signal: Row, number: int) -> None:
-    instrument: Row = state.instruments[slot]
-    own: Row = state.price_forecasters[slot, NOW, number]
-    gauge: Row = state.gauges[slot, NOW, PRICE]
-    tracks = state.calibrators[slot, NOW, _first_track(state, slot, number) :]
-    calibration.set_targets_of_sides(tracks, instrument, gauge)
-    move = forecaster.forecast(own, state.price_histories[slot, NOW, OF_PRICE])
-    if number == OF_PRICE:
-        forecaster.describe(move, signal.price)
-    for index in range(instrument.level_count):
-        for side in (LONG, SHORT):
-            track = tracks[side]
-            quantile = forecaster.quantile(move, side, track[index]["target_prob"])
-            calibrator = calibration.adopt(track, index, gauge, quantile, own.age == 0)
-            rows.add_tail(state.control[0], state.tails, signal, calibrator, own.steps, side)
-
-
-@helper
-def _first_track(state: State, slot: int, number: int) -> int:
-    """That of a forecaster's long side."""
-    track: int = state.schedules[slot, PRICE]["track"] + 2 * number
-    return track
+        conditions.observe_jump(gauge, jump)
+    if not price.forecaster_count:
+        return
+    history: Row = state.price_histories[slot, NOW, of]
+    has_quote = price.bid != NULL
+    spread = float(instrument.spread) if has_quote else 0.0
+    if is_learned:
+        covariates.observe(
+            history, path, float(mid_path.high - mid_path.low) if has_quote else math.nan, spread
+        )
+    elif history.count and jump > history.range30:
+        covariates.observe_range(history, jump, math.nan)
+    # A quote that has stuck says nothing, but one that has run away from the price does.
+    is_live = has_quote or (mid_path.begun and not faults.is_unusually_still(state.gauges[slot, NOW, MID]))
+    outside = faults.outside_quote(instrument, path, mid_path) if is_live else 0.0
+    bar = state.schedules[slot, PRICE]["bar"]
+    age_in_bars = 0.0 if instrument.faults & FROZEN else (instrument.now - path.last_ts) / bar
+    covariates.describe_scale(history, gauge, scale.vol(price.family, price), age_in_bars, spread, outside)
+    covariates.describe_location(history, instrument, path, mid_path, has_quote)
+    seasons.describe(history, gauge, instrument, bar)
 
 
 @helper

@@ -1,5 +1,6 @@
 """The state of the price filter and its priors. Refits and saved fits are passed on to its price model."""
 
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -8,18 +9,30 @@ import msgspec
 from streamtick.config import Config
 from streamtick.engine.filters.base import Array, Fields, Filter, FilterState, Job, Outcome, Steps, fields_of
 from streamtick.engine.filters.price import bar, limits
-from streamtick.engine.filters.price.covariates import HISTORY
+from streamtick.engine.filters.price.covariates import HISTORY, IN_TICKS
 from streamtick.engine.filters.price.forecaster import FORECASTER, new_forecasters
 from streamtick.engine.filters.price.scale import MODEL_CODE, MODEL_FIELDS, refresh
+from streamtick.engine.filters.price.seasons import EFFECT, EFFECT_COUNT
 from streamtick.engine.risk import calibration, positions, thresholds
-from streamtick.engine.state.layout import LONG, MID, NOW, SHORT, UPPER, Row, Rows, assign, record_of
+from streamtick.engine.state.layout import (
+    LONG,
+    MID,
+    NOW,
+    QUOTE_MISMATCH,
+    SHORT,
+    UPPER,
+    Row,
+    Rows,
+    assign,
+    record_of,
+)
 from streamtick.registry import DEFAULT_PRICE_MODEL
 from streamtick.signals import PriceSignal
 
-# The priors of the calibrators, in the order that `calibration.new_tracks` gives.
-_LIQUIDITY_WEIGHTS = (-0.9, 0.2, 1.0, 0.55, 0.3)
-_NEXT_MOVE_WEIGHTS = (-0.55, 0.3, 1.0, 0.55, 0.3)
-_LONGER_MOVE_WEIGHTS = (-0.7, 0.2, 1.0, 0.3, 0.0)
+# The priors of the calibrators, one for each of the conditions.
+_LIQUIDITY_WEIGHTS = (-0.95, 0.2, 0.8, 0.5, 0.25, 0.0, 0.0)
+_NEXT_MOVE_WEIGHTS = (-0.6, 0.25, 0.8, 0.5, 0.25, 0.0, 0.0)
+_LONGER_MOVE_WEIGHTS = (-0.6, 0.2, 1.0, 0.3, 0.0, -0.5, 0.0)
 
 _BARS_A_FIT_IS_WORTH = 10
 _SIDES = {"long": LONG, "short": SHORT, None: UPPER}
@@ -48,17 +61,26 @@ class Price(Filter):
         known_count="i8",  # the place in the window of the model's known state
         close="i8",
         close_ts="i8",
+        lag="i8",  # how late the tick came that gave it
         bid="i8",  # at that close, or NULL
         ask="i8",
-        var_limit="f8",
+        usual_outside="f8",  # how far the price is outside the quote, on average
+        spacing="i8",  # between its prices, if that is regular
+        regularity="i8",
+        var_limit="f8",  # in ticks
+        limit_as_set="f8",
+        limit_unit="f8",  # what a tick is worth in the unit that the limit was set in
+        limited_level="i8",
         limited_side="i8",  # UPPER for both
         uses_forecaster="?",  # for the next move, in place of the price model's own distribution
         after_gap="?",
+        limit_in_currency="?",
         **{MODEL_FIELDS[name]: model.record for name, model in MODEL_CODE.items()},
     )
     arrays: ClassVar = {
         "histories": Array(HISTORY, lambda config: (2, 2)),  # [NOW | KEPT, OF_MID | OF_PRICE]
         "forecasters": Array(FORECASTER, lambda config: (2, len(_horizons(config)))),  # [NOW | KEPT, number]
+        "seasons": Array(EFFECT, lambda config: (EFFECT_COUNT if _horizons(config) else 0,)),
     }
     outputs = record_of(
         **dict.fromkeys(("move", "gap_move", "family"), "i8"),
@@ -67,6 +89,12 @@ class Price(Filter):
     )
     choices: ClassVar = {"family": tuple(MODEL_CODE)}
     steps = Steps(bar.close, bar.publish, refresh, limits.check_bounds, bar.copy_learned)
+    hurt_by = Filter.hurt_by | QUOTE_MISMATCH
+    in_ticks = (
+        *(f"state.{name}" for name in ("close", "bid", "ask", "usual_outside")),
+        *(f"histories.{name}" for name in IN_TICKS),
+        *(f"forecasters.{name}" for name in ("moved", "tested_location")),
+    )
     rehearsal: ClassVar = {"family": DEFAULT_PRICE_MODEL, **(MODEL_CODE[DEFAULT_PRICE_MODEL].rehearsal or {})}
 
     def configure(self, own: FilterState, tick_size: float) -> None:
@@ -76,8 +104,8 @@ class Price(Filter):
             family=list(MODEL_CODE).index(config.family),
             forecaster_count=len(_horizons(config)),
             uses_forecaster=_uses_forecaster(config),
-            var_limit=positions.var_limit_in_ticks(config, tick_size),
             limited_side=_SIDES[positions.side_of(config)],
+            **positions.limit_fields(config, tick_size),
         )
 
     def begin(self, own: FilterState) -> None:
@@ -85,6 +113,9 @@ class Price(Filter):
         own.array("forecasters")[NOW, : len(forecasters)] = forecasters
         thresholds.start(own.gauge, 1.7, 0.25)
         thresholds.start(own.state.gauges[own.slot, NOW, MID], 1.6, 0.25)
+
+    def rescale(self, own: FilterState, ratio: float) -> None:
+        own.array("forecasters")["tested_theta"] += math.log(ratio)
 
     def calibrators(self, config: Config) -> Rows:
         next_move = _NEXT_MOVE_WEIGHTS if _uses_forecaster(config) else calibration.MODEL_WEIGHTS

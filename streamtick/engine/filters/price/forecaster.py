@@ -7,6 +7,7 @@ location.
 import functools
 import itertools
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,10 +19,13 @@ from streamtick.jit.compiled import helper
 from streamtick.models.linear import dot
 from streamtick.models.zipf import shifted
 
-_BLOCKS = list(itertools.pairwise((SCALE_TERMS, ZERO_TERMS, LOCATION_TERMS, TERM_COUNT)))
+Move: TypeAlias = shifted.Shifted
+
+_BLOCKS = list(itertools.pairwise((ZERO_TERMS, LOCATION_TERMS, SCALE_TERMS, TERM_COUNT)))
 
 FORECASTER = record_of(
     steps="i8",
+    updates="i8",
     # It learns from forecasts that do not overlap. This is the one under test.
     age="i8",
     moved="f8",
@@ -40,12 +44,14 @@ _DEVIATIONS = covariates.PRIORS[:, 1].copy()
 _FORGOTTEN_PER_BAR = 2e-5
 _LEAST_THETA, _MOST_THETA = -3.0, 30.0
 _LARGEST_LOG_ODDS = 7.0
-_LARGEST_SCORE = 8.0
+_FIRST_LARGEST_SCORE, _GROWTH_OF_SCORE, _LARGEST_SCORE = 3.0, 0.01, 8.0
 _RARE_ZEROS = -3.7  # the log odds of an extra zero in a move over several bars
 
+_FORGETTING_EVERY = 16  # updates
+
 # Where each regression's matrix begins in the covariance.
-_ZERO_MATRIX = (ZERO_TERMS - SCALE_TERMS) ** 2
-_LOCATION_MATRIX = _ZERO_MATRIX + (LOCATION_TERMS - ZERO_TERMS) ** 2
+_LOCATION_MATRIX = (LOCATION_TERMS - ZERO_TERMS) ** 2
+_SCALE_MATRIX = _LOCATION_MATRIX + (SCALE_TERMS - LOCATION_TERMS) ** 2
 
 
 @functools.cache
@@ -63,30 +69,34 @@ def new_forecasters(horizons: tuple[int, ...]) -> Rows:
 
 
 @helper
-def forecast(forecaster: Row, history: Row) -> shifted.Shifted:
-    """The distribution of the move from now. It will be scored, unless an earlier one is waiting to be."""
+def forecast(forecaster: Row, history: Row, season: float) -> tuple[Move, float]:
+    """The distribution of the move from now, and its log scale, to which `season` is added.
+
+    It will be scored, unless an earlier one is waiting to be.
+    """
     weights, x = forecaster.weights, history.covariates
-    theta = covariates.log_range(history, forecaster.steps)
-    theta += dot(weights[:ZERO_TERMS], x[:ZERO_TERMS])
+    theta = (
+        covariates.log_range(history, forecaster.steps) + season + dot(weights[SCALE_TERMS:], x[SCALE_TERMS:])
+    )
     theta = min(max(theta, _LEAST_THETA), _MOST_THETA)
     log_odds = dot(weights[ZERO_TERMS:LOCATION_TERMS], x[ZERO_TERMS:LOCATION_TERMS])
     pi = 1.0 / (1.0 + math.exp(-learning.clipped(log_odds, _LARGEST_LOG_ODDS)))
-    location = dot(weights[LOCATION_TERMS:], x[LOCATION_TERMS:])
+    location = dot(weights[LOCATION_TERMS:SCALE_TERMS], x[LOCATION_TERMS:SCALE_TERMS])
     if forecaster.age == 0:
         forecaster.tested_theta, forecaster.tested_pi, forecaster.tested_location = theta, pi, location
         for i in range(TERM_COUNT):
             forecaster.tested_covariates[i] = x[i]
-    return shifted.distribution_at(theta, NU, pi, location)
+    return shifted.distribution_at(theta, NU, pi, location), theta
 
 
 @helper
-def quantile(move: shifted.Shifted, side: int, target: float) -> tuple[float, float, float]:
+def quantile(move: Move, side: int, target: float) -> tuple[float, float, float]:
     """Of a side's loss, with the probability of passing it and the expected excess."""
     return shifted.quantile(move if side == SHORT else shifted.mirrored(move), target)
 
 
 @helper
-def describe(move: shifted.Shifted, out: Row) -> None:
+def describe(move: Move, out: Row) -> None:
     out.location, out.scale, out.shape, out.inflation = move.location, move.plain.scale, NU, move.pi
     out.mean, variance = shifted.moments(move)
     out.vol = math.sqrt(variance)
@@ -106,27 +116,31 @@ def is_due(forecaster: Row, move: float) -> bool:
 
 
 @helper
-def learn(forecaster: Row, scratch: Floats) -> float:
-    """Score the completed move, and return its log score."""
+def learn(forecaster: Row, scratch: Floats) -> tuple[float, float, float]:
+    """Score the completed move. Returns its log score, and the score and the information of the log scale."""
     y, theta, pi = forecaster.moved, forecaster.tested_theta, forecaster.tested_pi
     tested = shifted.distribution_at(theta, NU, pi, forecaster.tested_location)
     log_score, drawn, score = shifted.observe(tested, y)
 
+    forecaster.updates += 1
+    scale_score = scale_information = 0.0
     if theta > _LEAST_THETA or score > 0.0:
-        information = (1.0 - pi) * tested.plain.nonzero * tested.plain.slope**2
-        _regress(forecaster, SCALE_TERMS, ZERO_TERMS, 0, min(score, _LARGEST_SCORE), information, scratch)
+        # With few updates behind it, one bad print would have the weights to itself.
+        scale_score = min(score, _LARGEST_SCORE, _FIRST_LARGEST_SCORE + _GROWTH_OF_SCORE * forecaster.updates)
+        scale_information = (1.0 - pi) * tested.plain.nonzero * tested.plain.slope**2
+        _regress(forecaster, SCALE_TERMS, TERM_COUNT, _SCALE_MATRIX, scale_score, scale_information, scratch)
 
     zero = math.exp(shifted.observe(tested, 0.0)[0])
     information = pi * pi * (1.0 - zero) / zero
-    _regress(forecaster, ZERO_TERMS, LOCATION_TERMS, _ZERO_MATRIX, 1.0 - drawn - pi, information, scratch)
+    _regress(forecaster, ZERO_TERMS, LOCATION_TERMS, 0, 1.0 - drawn - pi, information, scratch)
 
     # The distribution's own score for its location is a step function, so this takes Huber's.
     variance = tested.plain_variance + 0.25
     score = drawn * learning.clipped(y - tested.location, 2.0 * math.sqrt(variance)) / variance
-    _regress(forecaster, LOCATION_TERMS, TERM_COUNT, _LOCATION_MATRIX, score, (1.0 - pi) / variance, scratch)
+    _regress(forecaster, LOCATION_TERMS, SCALE_TERMS, _LOCATION_MATRIX, score, (1.0 - pi) / variance, scratch)
 
     restart(forecaster)
-    return log_score
+    return log_score, scale_score, scale_information
 
 
 @helper
@@ -136,4 +150,6 @@ def _regress(
     covariance = forecaster.covariance[matrix : matrix + (end - first) ** 2]
     x = forecaster.tested_covariates[first:end]
     learning.learn(forecaster.weights[first:end], covariance, x, score, information, scratch)
-    learning.forget(covariance, _DEVIATIONS[first:end], 1.0, _FORGOTTEN_PER_BAR * forecaster.steps)
+    if forecaster.updates % _FORGETTING_EVERY == 0:
+        share = min(_FORGOTTEN_PER_BAR * _FORGETTING_EVERY * forecaster.steps, 0.5)
+        learning.forget(covariance, _DEVIATIONS[first:end], 1.0, share)

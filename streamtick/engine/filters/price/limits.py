@@ -35,12 +35,14 @@ def gauge_of(state: State, slot: int, of: int) -> Row:
 
 
 @helper
-def set_bounds(state: State, slot: int, of: int, vol: float, ts: int) -> None:
+def set_bounds(state: State, slot: int, of: int, vol: float) -> None:
     """At a bar's close, learn from how far the price or the mid went in it, and bound the next bar."""
     path: Row = state.paths[slot, of]
     peak = float(max(path.high - path.open, path.open - path.low)) if path.scoring else math.nan
     schedule, gauge = state.schedules[slot, PRICE], gauge_of(state, slot, of)
-    bound = alerts.next_bound(state, slot, schedule, gauge, peak, vol, thresholds.reach_of(0.0, vol), ts)
+    bound = alerts.next_bound(
+        state, slot, _reason(of), schedule, gauge, peak, vol, thresholds.reach_of(0.0, vol)
+    )
     if of == OF_MID and not alerts.watches_mid(state.instruments[slot], path):
         bound = NO_BOUND
     path.floor, path.ceiling = path.last - bound, path.last + bound
@@ -56,11 +58,22 @@ def check_bounds(state: State, slot: int) -> None:
         schedule, gauge = state.schedules[slot, PRICE], gauge_of(state, slot, of)
         bound = (path.ceiling - path.floor) // 2
         if path.scoring:
-            reason = _MID_MOVE if of == OF_MID else _MOVE
-            alerts.passed(state, slot, reason, schedule, gauge, path.last - path.open, bound)
+            alerts.passed(state, slot, _reason(of), schedule, gauge, path.last - path.open, bound)
         elif of == OF_PRICE and price.after_gap:
             alerts.passed(state, slot, _GAP, schedule, gauge, path.last - price.close, bound)
-        path.floor, path.ceiling = -NO_BOUND, NO_BOUND
+        centre = path.floor + bound
+        path.floor, path.ceiling = centre - abs(path.last - centre), centre + abs(path.last - centre)
+
+
+@helper
+def _reason(of: int) -> int:
+    return _MID_MOVE if of == OF_MID else _MOVE
+
+
+@helper
+def gap_widening(gap: int, bar: int) -> float:
+    """How many times as far a price usually moves in a gap of this length as in one bar."""
+    return math.sqrt(max(_GAP_SHARE * min(gap, _LONGEST_GAP) / (bar if bar else SECOND), 1.0))
 
 
 @helper
@@ -73,22 +86,37 @@ def check_gap(state: State, slot: int) -> None:
     path.floor, path.ceiling = -NO_BOUND, NO_BOUND
     if price.after_gap and instrument.alerts_per_ns > 0.0 and not schedules.is_warming(schedule):
         gauge: Row = state.gauges[slot, NOW, PRICE]
-        bars = min(instrument.now - price.close_ts, _LONGEST_GAP) / (schedule.bar if schedule.bar else SECOND)
-        reach = max(gauge.reach, 3.0 * gauge.usual_size + 1.0) * math.sqrt(max(_GAP_SHARE * bars, 1.0))
+        reach = max(gauge.reach, 3.0 * gauge.usual_size + 1.0) * gap_widening(
+            instrument.now - price.close_ts, schedule.bar
+        )
         bound = int(min(gauge.multiple * reach, NO_BOUND))
         path.floor, path.ceiling = price.close - bound, price.close + bound
         check_bounds(state, slot)
 
 
 @helper
-def check_limit(state: State, slot: int, ts: int, long_var: float, short_var: float) -> None:
+def check_limit(state: State, slot: int, long_var: float, short_var: float) -> None:
     price: Row = state.price[slot]
     schedule: Row = state.schedules[slot, PRICE]
     alert: Row = state.alerts[slot, _VAR_LIMIT]
     side = price.limited_side
     var = max(long_var, short_var) if side == UPPER else short_var if side else long_var
-    if schedule.count < _GUESSWORK and not schedule.from_saved_fit:
+    if (schedule.count < _GUESSWORK and not schedule.from_saved_fit) or not (
+        alert.active or var > price.var_limit
+    ):
         return
-    if var > price.var_limit * (_CLEARED_BELOW if alert.active else 1.0):
-        until = ts + max(_LIMIT_QUIET, 2 * schedule.bar)
-        alerts.keep_raised(state, slot, _VAR_LIMIT, ts, until, (var, price.var_limit, math.nan))
+    level = state.calibrators[slot, NOW, schedule.track, price.limited_level]["level"]
+    is_same = (alert.threshold, alert.in_currency, alert.level) == (
+        price.limit_as_set,
+        price.limit_in_currency,
+        level,
+    )
+    if alert.active and not is_same:  # the limit was changed at a restart
+        if var <= price.var_limit:
+            alerts.clear(state, slot, _VAR_LIMIT, state.instruments[slot]["now"])
+            return
+        alert.active = False  # to be raised again with the new numbers, and no all-clear between
+    alert.in_currency, alert.level = price.limit_in_currency, level
+    holds = var > price.var_limit * (_CLEARED_BELOW if alert.active else 1.0)
+    numbers = (var * price.limit_unit, price.limit_as_set, math.nan)
+    alerts.follow(state, slot, _VAR_LIMIT, holds, max(_LIMIT_QUIET - schedule.bar, schedule.bar), numbers)

@@ -6,11 +6,25 @@ against the real losses then takes back as much of that as the instrument's own 
 The work is in whole ticks from the mid rounded down. An odd spread's half tick is added on the way out.
 """
 
-from streamtick.engine.filters.price import forecaster
+from streamtick.engine.filters.price import forecaster, tails
 from streamtick.engine.filters.spread.bar import SPREAD, fill_ahead
 from streamtick.engine.risk import calibration
 from streamtick.engine.state import rows
-from streamtick.engine.state.layout import LONG, MID, NOW, NULL, OF_MID, PRICE, SHORT, Floats, Row, State
+from streamtick.engine.state.layout import (
+    LONG,
+    MID,
+    NOW,
+    NULL,
+    OF_MID,
+    ONE_SIDED,
+    PRICE,
+    QUOTE_MISMATCH,
+    QUOTES_LATE,
+    SHORT,
+    Floats,
+    Row,
+    State,
+)
 from streamtick.jit.compiled import helper
 from streamtick.models.trawl import kernels as trawl
 
@@ -22,19 +36,21 @@ def close(state: State, slot: int) -> None:
     price: Row = state.price[slot]
     schedule: Row = state.schedules[slot, PRICE]
     path: Row = state.paths[slot, OF_MID]
-    price.bid = path.last - instrument.spread // 2 if path.begun else NULL
-    price.ask = price.bid + instrument.spread if path.begun else NULL
+    is_good = path.begun and not instrument.faults & (ONE_SIDED | QUOTE_MISMATCH | QUOTES_LATE)
+    is_scored = is_good and path.scoring and price.bid != NULL
+    price.bid = path.last - instrument.spread // 2 if is_good else NULL
+    price.ask = price.bid + instrument.spread if is_good else NULL
     if not price.forecaster_count:
         return
     own: Row = state.price_forecasters[slot, NOW, OF_MID]
     for side in (LONG, SHORT):
         track = state.calibrators[slot, NOW, schedule.track + side, : instrument.level_count]
-        if path.scoring:
+        if is_scored:
             loss = price.ask - path.open if side == SHORT else path.open - price.bid
             calibration.score(track, float(loss), 1, instrument.calibrated, state.scratch[0])
         else:
             calibration.abandon(track)
-    if path.scoring and forecaster.is_due(own, float(path.last - path.open)):
+    if is_scored and forecaster.is_due(own, float(path.last - path.open)):
         forecaster.learn(own, state.scratch[0])
 
 
@@ -44,9 +60,6 @@ def add_tails(state: State, slot: int, signal: Row) -> None:
     price: Row = state.price[slot]
     if price.bid == NULL or not price.forecaster_count:
         return
-    mid_move = forecaster.forecast(
-        state.price_forecasters[slot, NOW, OF_MID], state.price_histories[slot, NOW, OF_MID]
-    )
     price_schedule: Row = state.schedules[slot, PRICE]
     spread_schedule: Row = state.schedules[slot, SPREAD]
     if not spread_schedule.count:
@@ -57,7 +70,7 @@ def add_tails(state: State, slot: int, signal: Row) -> None:
         state.spread[slot], now, price_schedule.bar / spread_schedule.bar, state.scratch
     )
     tracks = state.calibrators[slot, NOW, price_schedule.track :]
-    calibration.set_targets_of_sides(tracks, instrument, gauge)
+    mid_move = tails.forecast(state, slot, OF_MID)
     for index in range(instrument.level_count):
         for side in (LONG, SHORT):
             track = tracks[side]
@@ -65,7 +78,9 @@ def add_tails(state: State, slot: int, signal: Row) -> None:
             move = forecaster.quantile(mid_move, side, target)
             half = _half_spread(state.scratch[0, :length], floor, unit, side, target)
             quantile = move[0] + half[0], max(move[1], half[1]), move[2] + half[2]
-            calibrator = calibration.adopt(track, index, gauge, quantile, True)
+            calibrator = calibration.adopt(
+                track, index, quantile, tails.least_var(instrument, gauge, side) + half[0], True
+            )
             tail = rows.add_tail(state.control[0], state.tails, signal, calibrator, 1, side)
             odd = 0.5 * ((now % 2) * (1 if side == LONG else -1))
             tail.var, tail.es = tail.var + odd, tail.es + odd

@@ -38,14 +38,11 @@ _start, _mark, _rewind = _switch("start", "mean_log_size"), _switch("mark"), _sw
 @helper
 def confirm(state: State, slot: int) -> None:
     """If the bar had a tick, keep all that the model has seen, since no silence can now take it back."""
-    instrument: Row = state.instruments[slot]
     schedule: Row = state.schedules[slot, PRICE]
     price: Row = state.price[slot]
-    if schedules.confirm(instrument, schedule):
-        if not schedule.from_saved_fit:
-            _scale_prior(state, slot)
+    if schedules.confirm(state, slot, schedule):
         refresh(state, slot)
-    if schedules.bar_has_tick(instrument, schedule):
+    if schedules.bar_has_tick(state, slot, schedule):
         price.known_count = schedule.count
         _mark(price.family, price)
 
@@ -55,6 +52,9 @@ def refresh(state: State, slot: int) -> None:
     """Bring the model's state up to date, from the last point at which it is known."""
     schedule: Row = state.schedules[slot, PRICE]
     price: Row = state.price[slot]
+    if schedule.needs_prior:
+        schedule.needs_prior = False
+        _scale_prior(state, slot)
     _rewind(price.family, price)
     for index in range(max(price.known_count, schedules.window_start(schedule)), schedule.count):
         step(price.family, price, float(schedules.observation(state, slot, schedule, index)))

@@ -12,7 +12,6 @@ from streamtick.engine.state import rows, schedules
 from streamtick.engine.state.layout import (
     ALERT_INDEX,
     FILTER_INDEX,
-    NO_BOUND,
     NOW,
     NULL,
     UPPER,
@@ -59,13 +58,14 @@ def close(state: State, slot: int, ts: int) -> None:
         conditions.restart(gauge)
     schedules.append(state, slot, schedule, instrument.spread)
     schedule.scoring = True
-    if schedules.confirm(instrument, schedule) and not schedule.from_saved_fit:
-        _scale_prior(state, slot)
+    schedules.confirm(state, slot, schedule)
     refresh(state, slot)
     signal = publish(state, slot, ts)
     signal.spread.spread, signal.log_score = instrument.spread, log_score
     usual = averaged(gauge.usual, float(instrument.widest), gauge.since_gap + 1, _USUAL_PEAKS)
-    instrument.most_spread = alerts.next_bound(state, slot, schedule, gauge, peak, usual, usual + 1.0, ts)
+    instrument.most_spread = alerts.next_bound(
+        state, slot, _WIDENING, schedule, gauge, peak, usual, usual + 1.0
+    )
     alerts.check_light(state, slot, SPREAD, signal)
     instrument.widest = instrument.spread
     check_bounds(state, slot)
@@ -77,7 +77,7 @@ def check_bounds(state: State, slot: int) -> None:
     if instrument.widest > instrument.most_spread:
         schedule, gauge = state.schedules[slot, SPREAD], state.gauges[slot, NOW, SPREAD]
         alerts.passed(state, slot, _WIDENING, schedule, gauge, instrument.widest, instrument.most_spread)
-        instrument.most_spread = NO_BOUND
+        instrument.most_spread = instrument.widest
 
 
 @helper
@@ -96,13 +96,13 @@ def publish(state: State, slot: int, ts: int) -> Row:
     out.spread, out.mean = NULL, floor + unit * trawl.forecast_mean(float(now), spread.mean_now, spread.rho)
     gauge: Row = state.gauges[slot, NOW, SPREAD]
     track = state.calibrators[slot, NOW, schedule.track, : instrument.level_count]
-    calibration.set_targets(track, gauge, instrument.calibrated)
+    calibration.set_targets(track, gauge, UPPER, 0.0, instrument.calibrated, True)
     unpublished = _UNPUBLISHED
     for index in range(instrument.level_count):
         target = track[index]["target_prob"]
         cell, probability, excess = as_quantile(trawl.table_tail(pmf, 1.0 - target), target)
         calibrator = calibration.adopt(
-            track, index, gauge, (floor + unit * cell, probability, unit * excess), True
+            track, index, (floor + unit * cell, probability, unit * excess), 0.0, True
         )
         rows.add_tail(control, state.tails, signal, calibrator, 1, UPPER)
         unpublished = min(unpublished, target)
@@ -141,6 +141,9 @@ def refresh(state: State, slot: int) -> None:
     """
     schedule: Row = state.schedules[slot, SPREAD]
     spread: Row = state.spread[slot]
+    if schedule.needs_prior:
+        schedule.needs_prior = False
+        _scale_prior(state, slot)
     latest = schedules.observation(state, slot, schedule, schedule.count - 1)
     floor, unit = _grid_for(latest, spread.floor, spread.unit)
     spread.cell_now, spread.floor_now, spread.unit_now = trawl.cell_of(latest, floor, unit), floor, unit

@@ -20,7 +20,14 @@ from streamtick.engine.filters.base import (
 )
 from streamtick.engine.filters.spread import bar
 from streamtick.engine.risk import calibration, thresholds
-from streamtick.engine.state.layout import FIRST_QUOTE, Rows, record_of
+from streamtick.engine.state.layout import (
+    FIRST_QUOTE,
+    ONE_SIDED,
+    QUOTE_MISMATCH,
+    QUOTES_LATE,
+    Rows,
+    record_of,
+)
 from streamtick.models import Trawl
 from streamtick.models.trawl.grid import choose_grid
 from streamtick.models.trawl.model import PAIR_LAGS, cells_of
@@ -46,11 +53,15 @@ class Spread(Filter):
     )
     outputs = record_of(spread="i8", mean="f8", pmf_start="i8", pmf_step="i8")
     steps = Steps(bar.close, bar.publish, bar.refresh, bar.check_bounds)
-    starts_on = FIRST_QUOTE
+    starts_on, hurt_by = FIRST_QUOTE, ONE_SIDED | QUOTE_MISMATCH | QUOTES_LATE
     rehearsal: ClassVar = {"floor": 0, "unit": 1}
 
     def begin(self, own: FilterState) -> None:
         thresholds.start(own.gauge, 2.0, 0.25)
+
+    def rescale(self, own: FilterState, ratio: float) -> None:
+        ring = own.state.windows[own.slot, own.schedule["offset"] :][: own.schedule["capacity"]]
+        np.maximum(ring, 1, out=ring)
 
     def calibrators(self, config: Config) -> Rows:
         return calibration.new_tracks(config.levels, calibration.MODEL_WEIGHTS)

@@ -16,7 +16,7 @@ def close(state: State, slot: int, ts: int) -> None:
     if schedule.scoring:
         schedules.append(state, slot, schedule, price - own.close)
     own.close, schedule.scoring = price, True
-    schedules.confirm(state.instruments[slot], schedule)
+    schedules.confirm(state, slot, schedule)
     publish(state, slot, ts)
 
 
@@ -33,6 +33,7 @@ class Drift(Filter):
     record = record_of(close="i8")
     outputs = record_of(drift="i8")
     steps = Steps(close, publish)
+    in_ticks = ("state.close",)
 
     def refit(self, job: Job) -> Outcome:
         return Outcome({})  # it has no parameters

@@ -1,0 +1,113 @@
+"""Write the price's tails for each horizon, level and side, and score those that a move settles.
+
+The forecasters are numbered: the mid's is OF_MID, the next move's is OF_PRICE, and the longer horizons
+follow. Each has two tracks of calibrators, for the long side and the short.
+"""
+
+import numpy as np
+
+from streamtick.engine.filters.price import covariates, forecaster, limits, scale, seasons
+from streamtick.engine.risk import calibration, conditions
+from streamtick.engine.state import rows
+from streamtick.engine.state.layout import FROZEN, LONG, NOW, OF_MID, OF_PRICE, PRICE, SHORT, Row, Rows, State
+from streamtick.jit.compiled import helper
+
+
+@helper
+def first_track(state: State, slot: int, number: int) -> int:
+    """That of a forecaster's long side."""
+    track: int = state.schedules[slot, PRICE]["track"] + 2 * number
+    return track
+
+
+@helper
+def score(state: State, slot: int, number: int, move: float, steps: int) -> None:
+    instrument: Row = state.instruments[slot]
+    for side in (LONG, SHORT):
+        track = state.calibrators[
+            slot, NOW, first_track(state, slot, number) + side, : instrument.level_count
+        ]
+        calibration.score(
+            track, move if side == SHORT else -move, steps, instrument.calibrated, state.scratch[0]
+        )
+
+
+@helper
+def forecast(state: State, slot: int, number: int) -> forecaster.Move:
+    """A forecaster's distribution. This also sets the probabilities at which its quantiles are wanted."""
+    instrument: Row = state.instruments[slot]
+    of = OF_MID if number == OF_MID else OF_PRICE
+    own: Row = state.price_forecasters[slot, NOW, number]
+    history: Row = state.price_histories[slot, NOW, of]
+    local, bar = instrument.now + instrument.utc_offset, state.schedules[slot, PRICE]["bar"]
+    move, theta = forecaster.forecast(
+        own, history, seasons.effect(state.price_seasons[slot], local, bar, own.steps)
+    )
+    gauge = limits.gauge_of(state, slot, of)
+    for side in (LONG, SHORT):
+        track = state.calibrators[
+            slot, NOW, first_track(state, slot, number) + side, : instrument.level_count
+        ]
+        shift = covariates.tail_shift(history, side, theta, own.steps)
+        calibration.set_targets(track, gauge, side, shift, instrument.calibrated, own.age == 0)
+    return move
+
+
+@helper
+def add_from_forecaster(state: State, slot: int, signal: Row, number: int) -> None:
+    own: Row = state.price_forecasters[slot, NOW, number]
+    tracks = state.calibrators[slot, NOW, first_track(state, slot, number) :]
+    move = forecast(state, slot, number)
+    if number == OF_PRICE:
+        forecaster.describe(move, signal.price)
+    for index in range(state.instruments[slot]["level_count"]):
+        for side in (LONG, SHORT):
+            quantile = forecaster.quantile(move, side, tracks[side, index]["target_prob"])
+            _add(state, slot, signal, tracks[side], index, side, quantile, own.steps, own.age == 0)
+
+
+@helper
+def add_from_model(state: State, slot: int, signal: Row) -> None:
+    instrument: Row = state.instruments[slot]
+    price: Row = state.price[slot]
+    tracks = state.calibrators[slot, NOW, first_track(state, slot, OF_PRICE) :]
+    for side in (LONG, SHORT):  # doing both before any quantile lets the processor overlap them
+        track = tracks[side, : instrument.level_count]
+        calibration.set_targets(track, state.gauges[slot, NOW, PRICE], side, 0.0, instrument.calibrated, True)
+    out: Row = signal.price
+    out.location, out.mean, out.vol = 0.0, 0.0, scale.vol(price.family, price)
+    scale.describe(price.family, price, out)
+    for index in range(instrument.level_count):
+        for side in (LONG, SHORT):
+            before: Row = tracks[side, index]
+            quantile = scale.quantile(price.family, price, side, before.target_prob, before.var)
+            _add(state, slot, signal, tracks[side], index, side, quantile, 1, True)
+
+
+@helper
+def least_var(instrument: Row, gauge: Row, side: int) -> float:
+    """No model is trusted to say that a side cannot lose, or will lose less than it is losing in each bar."""
+    return float(np.ceil(conditions.run_against(gauge, side))) if instrument.calibrated else 0.0
+
+
+@helper
+def _add(
+    state: State,
+    slot: int,
+    signal: Row,
+    track: Rows,
+    index: int,
+    side: int,
+    quantile: tuple[float, float, float],
+    steps: int,
+    test: bool,
+) -> None:
+    instrument: Row = state.instruments[slot]
+    gauge: Row = state.gauges[slot, NOW, PRICE]
+    least = least_var(instrument, gauge, side)
+    if instrument.faults & FROZEN:  # a price that cannot move is no safer than when it last did
+        least = max(least, track[index]["moving_var"])
+    calibrator = calibration.adopt(track, index, quantile, least, test)
+    if gauge.surprise == 0.0:
+        calibrator.moving_var = calibrator.var
+    rows.add_tail(state.control[0], state.tails, signal, calibrator, steps, side)
