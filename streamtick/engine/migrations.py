@@ -127,6 +127,7 @@ def _derived(columns: Columns) -> Columns:
         "calibrators.why": np.sum(why, axis=0),
         "calibrators.moving_var": columns["calibrators.var"],
         "lanes.is_backed_up": columns["lanes.count"] > columns["lanes.kept"],
+        "paths.anchor": columns["paths.open"],
         "alerts.peak": columns["alerts.value"],
         "gauges.recent_square": 2.0 * columns["gauges.recent_size"] ** 2,
         "histories.range2": ranges,

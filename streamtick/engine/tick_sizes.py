@@ -26,7 +26,7 @@ _DEVIATION_PER_SIZE = 1.3
 
 # The fields in ticks that the engine keeps for every instrument, and for every filter.
 _IN_TICKS = (
-    *(f"paths.{name}" for name in ("last", "open", "high", "low", "total")),
+    *(f"paths.{name}" for name in ("last", "open", "high", "low", "anchor", "total")),
     *(f"instrument.{name}" for name in ("spread", "widest")),
     *(
         f"alerts.{reason}.{name}"
@@ -132,7 +132,7 @@ class TickSizes:
             gauge["reach"] = reach_of(0.0, _DEVIATION_PER_SIZE * gauge["recent_size"])
             if path["ceiling"] - path["last"] < NO_BOUND // 2:
                 bound = int(gauge["multiple"] * gauge["reach"])
-                assign(path, floor=path["open"] - bound, ceiling=path["open"] + bound)
+                assign(path, floor=path["anchor"] - bound, ceiling=path["anchor"] + bound)
 
 
 def _multiply(values: NDArray[np.generic], factor: float) -> None:

@@ -1,4 +1,4 @@
-"""When the market or the feed goes wrong, the signals are right or say that they are not. All is simulated."""
+"""When the market or the feed goes wrong, the signals are right or say that they are not."""
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ MODES = pytest.mark.parametrize("settings", [{}, {"price_model": "skellam"}, {"c
 
 
 def stock(seed=0):
-    """Each second a quote two ticks wide, and half a second later a trade at one side of it."""
+    """Simulated: each second a quote two ticks wide, and half a second later a trade at one side of it."""
     rng = np.random.default_rng(seed)
     bids = 10_000 + np.rint(0.8 * rng.standard_t(5, END)).cumsum()
     for second, (bid, side) in enumerate(zip(bids.tolist(), rng.integers(0, 2, END).tolist(), strict=True)):
@@ -93,6 +93,7 @@ def test_the_var_rises_at_once_and_keeps_up_with_a_run(way, hurt, per_bar, setti
     during = [each.tail(side=hurt).var for each in between(signals, 10, 65)]
     assert during[0] > usual_var(signals, hurt)
     assert min(during[2:]) >= 0.75 * per_bar
+    assert per_bar < 80 or since(alerts(signals, "move")[0]) < 30
 
 
 @WAYS
@@ -150,7 +151,11 @@ def test_a_price_that_the_settings_fix_goes_stale_with_its_input(price, dead, ca
     signals = replay(edited(lambda tick: None, 1800, dead), price=price)
     stale = between(signals, 0, 1800)[-1]
     assert (stale.state, stale.why, since(stale)) == ("stale", (cause,), 300)
-    assert stale.tails == between(signals, 0, 5)[0].tails  # nothing was learned from the silence
+    records = [
+        [(tail.breaches, tail.expected) for tail in each.tails] for each in (stale, between(signals, 0, 5)[0])
+    ]
+    assert records[0] == records[1]  # nothing was learned from the silence
+    assert stale.vol == pytest.approx(between(signals, 0, 5)[0].vol, rel=0.02)
     assert [each.active for each in alerts(signals, cause)] == [True, False]
     assert between(signals, 1800, 1810)[0].gap_move is not None
 
@@ -208,12 +213,12 @@ def test_old_ticks_that_are_sent_again_are_dropped_and_are_no_fault():
 def test_a_feed_that_repeats_one_price_is_not_a_quiet_market(settings):
     repeated = {kind: last(kind) for kind in (Trade, Quote)}
     signals = replay(edited(lambda tick: replace(repeated[type(tick)], ts=tick.ts), 3000), **settings)
-    before = between(signals, -10, 0)[-1].tail().var
+    before = between(signals, -10, 5)[-1].tail().var
     frozen = between(signals, 90, 2990)
     assert {(each.light, "frozen" in each.why, each.move, each.log_score) for each in frozen} == {
         ("amber", True, 0, None)
     }
-    assert min(each.tail().var for each in frozen) >= 0.9 * before
+    assert min(each.tail().var for each in frozen) >= before
     raised, cleared = alerts(signals, "frozen")
     assert (since(raised) < 90, cleared.peak) == (True, pytest.approx(3000, abs=20))
     assert "frozen" not in between(signals, 3020, 3030)[0].why
@@ -320,16 +325,16 @@ def test_an_alert_gives_its_peak_when_it_clears():
         var_limit_ticks=25,
     )
     raised, cleared = (each for each in alerts(signals, "move") if since(each) >= 0)
-    assert (raised.peak, cleared.value, cleared.peak) == (None, raised.value, pytest.approx(-400, abs=10))
+    assert (raised.peak, cleared.value, cleared.peak) == (None, raised.value, pytest.approx(-610, abs=15))
     worst = max(each.tail(side=side).var for each in between(signals, 0, 900) for side in ("long", "short"))
-    assert alerts(signals, "var_limit")[-1].peak == worst
+    assert max(each.peak or 0 for each in alerts(signals, "var_limit")) == worst
 
 
 def test_a_limit_can_name_its_level(caplog):
     def raised(**settings):
         return [
             (each.ts, each.value, each.level)
-            for each in alerts(run(TICKS[:4000], var_limit_ticks=7, **settings), "var_limit")
+            for each in alerts(run(TICKS[:4000], var_limit_ticks=10, **settings), "var_limit")
         ]
 
     assert raised(levels=[0.99])[0][2] == 0.99

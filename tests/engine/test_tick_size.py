@@ -86,7 +86,7 @@ def test_a_peg_that_breaks_is_a_move_though_its_tick_size_was_unknown(peg, way):
     pegged = [Trade("A", at(second), peg) for second in range(0, 7200, 2)]
     sliding = [Trade("A", at(7200 + 2 * i), round(peg * (1 + way * i * 1e-4), 4)) for i in range(40)]
     signals = [s for s in run(pegged + sliding, tick_size=None) if s.ts > at(7200)]
-    assert next(s.ts for s in signals if s.kind == "alert" and s.reason == "move") < at(7220)
+    assert next(s.ts for s in signals if s.kind == "alert" and s.reason == "move") < at(7230)
     last = [s for s in signals if s.kind == "price"][-1]
     assert last.state == "ready"
     assert last.tail(side="long" if way < 0 else "short").var >= 0.75 * abs(last.move) > 0

@@ -48,16 +48,18 @@ MODEL_WEIGHTS = (0.0, 0.0, 0.0, 0.0, 0.7, 0.0, 0.0)
 """For `new_tracks`: trust the model, but expect its breaches to come together."""
 
 
-def new_tracks(levels: Sequence[float], *weights: Sequence[float]) -> Rows:
+def new_tracks(levels: Sequence[float], *weights: Sequence[float], rarer: float = 0.0) -> Rows:
     """Calibrators that have seen nothing, by track and level.
 
-    Each track's first level starts from its `weights`, one for each of the conditions.
+    Each track's first level starts from its `weights`, one for each of the conditions. The others start
+    with a further shift of `rarer` for each tenfold fall in their breach probability.
     """
     tracks = np.zeros((len(weights), len(levels)), CALIBRATOR)
     tracks["level"], tracks["overshoot_ratio"] = levels, 1.0
     tracks["covariance"] = np.diag((_RARER_BREADTH * _DEVIATIONS) ** 2).ravel()
     tracks["covariance"][:, 0] = np.diag(_DEVIATIONS**2).ravel()
     tracks["weights"][:, 0] = np.reshape(weights, (-1, CONDITION_COUNT))
+    tracks["weights"][:, 1:, 0] = rarer * np.diff(-np.log10(1 - np.array(levels)))
     return tracks
 
 

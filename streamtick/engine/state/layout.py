@@ -150,6 +150,7 @@ PATH = record_of(
     floor="i8",
     begun="?",
     scoring="?",  # the bar opened at the last one's close
+    anchor="i8",  # what an alert's move is from: the open, or in a shock the open of its first bar
 )
 
 SCHEDULE = record_of(

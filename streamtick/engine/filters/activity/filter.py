@@ -76,9 +76,7 @@ class Activity(Filter):
         thresholds.start(own.gauge, 1.2, 0.3)
 
     def calibrators(self, config: Config) -> Rows:
-        tracks = calibration.new_tracks(config.levels, calibration.MODEL_WEIGHTS)
-        tracks["weights"][0, 1:, 0] = _BURSTS * np.diff(-np.log10(1 - np.array(config.levels)))
-        return tracks
+        return calibration.new_tracks(config.levels, calibration.MODEL_WEIGHTS, rarer=_BURSTS)
 
     def running(self, own: FilterState) -> Fields:
         profile = own.array("profile")[: own.record["period"]].copy()

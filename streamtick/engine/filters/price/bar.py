@@ -118,12 +118,18 @@ def _score(state: State, slot: int, move: float) -> float:
     price: Row = state.price[slot]
     log_score: float = scale.step(price.family, price, move)
     if not price.uses_forecaster:
-        tails.score(state, slot, OF_PRICE, move, 1)
+        tails.score(state, slot, OF_PRICE, move, 1, True)
+    is_spike = covariates.is_spike(state.price_histories[slot, NOW, OF_PRICE], move)
     for number in range(OF_PRICE if price.uses_forecaster else OF_PRICE + 1, price.forecaster_count):
         own: Row = state.price_forecasters[slot, NOW, number]
-        if not forecaster.is_due(own, move):
+        if not forecaster.is_due(own, move, is_spike):
             continue
-        tails.score(state, slot, number, own.moved, own.steps)
+        tails.score(state, slot, number, own.moved, own.steps, not own.is_doubtful)
+        if (
+            own.is_doubtful
+        ):  # a long horizon has few windows to learn from, and one bad print would last for days
+            forecaster.restart(own)
+            continue
         own_score, score, information = forecaster.learn(own, state.scratch[0])
         if number == OF_PRICE:
             log_score = own_score

@@ -90,6 +90,7 @@ IN_TICKS = [
 _SMALL = 0.3  # ticks: added to every range, since a range of zero only means less than one
 _RANGE_PER_DEVIATION = 1.3
 _LARGEST_STEP = 20.0  # times an average, so that one bad print is soon forgotten
+_SPIKE = 8.0  # times the average range
 _LARGEST_LOG, _LARGEST_VOLUME_LOG, _LARGEST_MODEL_LOG = 3.0, 1.5, 1.5
 
 
@@ -216,6 +217,11 @@ def tail_shift(history: Row, side: int, theta: float, steps: int) -> float:
     shift += 0.71 * x[_BURST] + 0.29 * x[_VOLUME + 1] + 0.18 * x[_GAP3]
     shift += 0.2 * x[_HALF_HOUR] + 0.16 * x[_HALF_HOUR + 1]
     return float(shift / steps)
+
+
+@helper
+def is_spike(history: Row, move: float) -> bool:
+    return bool(abs(move) > _SPIKE * (history.range180 + 0.5))
 
 
 @helper

@@ -34,6 +34,9 @@ _LIQUIDITY_WEIGHTS = (-0.95, 0.2, 0.8, 0.5, 0.25, 0.0, 0.0)
 _NEXT_MOVE_WEIGHTS = (-0.6, 0.25, 0.8, 0.5, 0.25, 0.0, 0.0)
 _LONGER_MOVE_WEIGHTS = (-0.6, 0.2, 1.0, 0.3, 0.0, -0.5, 0.0)
 
+_THINNER = -0.2
+"""Once shocks are allowed for, a forecaster's further shift at ten times rarer a level."""
+
 _BARS_A_FIT_IS_WORTH = 10
 _SIDES = {"long": LONG, "short": SHORT, None: UPPER}
 
@@ -120,7 +123,8 @@ class Price(Filter):
     def calibrators(self, config: Config) -> Rows:
         next_move = _NEXT_MOVE_WEIGHTS if _uses_forecaster(config) else calibration.MODEL_WEIGHTS
         weights = [_LIQUIDITY_WEIGHTS, next_move, *[_LONGER_MOVE_WEIGHTS] * (len(config.steps) - 1)]
-        return calibration.new_tracks(config.levels, *(each for each in weights for _ in (LONG, SHORT)))
+        sides = (each for each in weights for _ in (LONG, SHORT))
+        return calibration.new_tracks(config.levels, *sides, rarer=_THINNER * _uses_forecaster(config))
 
     def running(self, own: FilterState) -> Fields:
         return {"family": own.config.family, **fields_of(_model_record(own))}

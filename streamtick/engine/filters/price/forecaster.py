@@ -29,6 +29,7 @@ FORECASTER = record_of(
     # It learns from forecasts that do not overlap. This is the one under test.
     age="i8",
     moved="f8",
+    is_doubtful="?",  # its first or last bar may be a bad print, or the return from one
     tested_theta="f8",
     tested_pi="f8",
     tested_location="f8",
@@ -104,14 +105,16 @@ def describe(move: Move, out: Row) -> None:
 
 @helper
 def restart(forecaster: Row) -> None:
-    forecaster.age, forecaster.moved = 0, 0.0
+    forecaster.age, forecaster.moved, forecaster.is_doubtful = 0, 0.0, False
 
 
 @helper
-def is_due(forecaster: Row, move: float) -> bool:
+def is_due(forecaster: Row, move: float, is_spike: bool) -> bool:
     """Take one bar's move. True if that completes the move under test."""
     forecaster.age += 1
     forecaster.moved += move
+    if is_spike and forecaster.steps > 1 and forecaster.age in (1, forecaster.steps):
+        forecaster.is_doubtful = True
     return bool(forecaster.age == forecaster.steps)
 
 

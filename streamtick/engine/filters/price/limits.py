@@ -6,12 +6,14 @@ from streamtick.engine.risk import alerts, thresholds
 from streamtick.engine.state import schedules
 from streamtick.engine.state.layout import (
     ALERT_INDEX,
+    LONG,
     MID,
     NO_BOUND,
     NOW,
     OF_MID,
     OF_PRICE,
     PRICE,
+    SHORT,
     UPPER,
     Row,
     State,
@@ -24,6 +26,8 @@ _MOVE, _MID_MOVE, _GAP, _VAR_LIMIT = (ALERT_INDEX[each] for each in ("move", "mi
 # A VaR hovers about a limit for a long time, and its first few values are little more than a guess.
 _LIMIT_QUIET, _CLEARED_BELOW = 5 * alerts.QUIET, 0.8
 _GUESSWORK = 30  # moves
+
+_IN_SHOCK, _GROWTH_IN_SHOCK = 0.5, 1.15
 
 # A gap may move the price like this share of as many open bars. A night moves it like an hour's worth.
 _GAP_SHARE, _LONGEST_GAP = 1 / 9, 3_600 * SECOND
@@ -38,31 +42,36 @@ def gauge_of(state: State, slot: int, of: int) -> Row:
 def set_bounds(state: State, slot: int, of: int, vol: float) -> None:
     """At a bar's close, learn from how far the price or the mid went in it, and bound the next bar."""
     path: Row = state.paths[slot, of]
-    peak = float(max(path.high - path.open, path.open - path.low)) if path.scoring else math.nan
     schedule, gauge = state.schedules[slot, PRICE], gauge_of(state, slot, of)
-    bound = alerts.next_bound(
-        state, slot, _reason(of), schedule, gauge, peak, vol, thresholds.reach_of(0.0, vol)
-    )
+    peak = float(max(path.high - path.anchor, path.anchor - path.low)) if path.scoring else math.nan
+    if path.anchor != path.open and state.alerts[slot, _reason(of)]["active"]:
+        peak = math.nan  # one run is one alert, so it must count once towards their rate
+    reach = thresholds.reach_of(0.0, vol)
+    if path.scoring and max(gauge.shocks[LONG], gauge.shocks[SHORT]) > _IN_SHOCK:
+        # The forecast widens at once, so a crash that came in steps would never pass a bound that followed
+        # it.
+        reach = min(reach, _GROWTH_IN_SHOCK * gauge.reach)
+    else:
+        path.anchor = path.last
+    bound = alerts.next_bound(state, slot, _reason(of), schedule, gauge, peak, vol, reach)
     if of == OF_MID and not alerts.watches_mid(state.instruments[slot], path):
         bound = NO_BOUND
-    path.floor, path.ceiling = path.last - bound, path.last + bound
+    path.floor, path.ceiling = path.anchor - bound, path.anchor + bound
 
 
 @helper
 def check_bounds(state: State, slot: int) -> None:
-    price: Row = state.price[slot]
     for of in (OF_PRICE, OF_MID):
         path: Row = state.paths[slot, of]
         if not path.begun or path.floor <= path.last <= path.ceiling:
             continue
         schedule, gauge = state.schedules[slot, PRICE], gauge_of(state, slot, of)
-        bound = (path.ceiling - path.floor) // 2
+        move, bound = path.last - path.anchor, path.ceiling - path.anchor
         if path.scoring:
-            alerts.passed(state, slot, _reason(of), schedule, gauge, path.last - path.open, bound)
-        elif of == OF_PRICE and price.after_gap:
-            alerts.passed(state, slot, _GAP, schedule, gauge, path.last - price.close, bound)
-        centre = path.floor + bound
-        path.floor, path.ceiling = centre - abs(path.last - centre), centre + abs(path.last - centre)
+            alerts.passed(state, slot, _reason(of), schedule, gauge, move, bound)
+        elif of == OF_PRICE and state.price[slot]["after_gap"]:
+            alerts.passed(state, slot, _GAP, schedule, gauge, move, bound)
+        path.floor, path.ceiling = path.anchor - abs(move), path.anchor + abs(move)
 
 
 @helper
@@ -90,7 +99,7 @@ def check_gap(state: State, slot: int) -> None:
             instrument.now - price.close_ts, schedule.bar
         )
         bound = int(min(gauge.multiple * reach, NO_BOUND))
-        path.floor, path.ceiling = price.close - bound, price.close + bound
+        path.anchor, path.floor, path.ceiling = price.close, price.close - bound, price.close + bound
         check_bounds(state, slot)
 
 

@@ -50,7 +50,7 @@ def close(state: State, slot: int) -> None:
             calibration.score(track, float(loss), 1, instrument.calibrated, state.scratch[0])
         else:
             calibration.abandon(track)
-    if is_scored and forecaster.is_due(own, float(path.last - path.open)):
+    if is_scored and forecaster.is_due(own, float(path.last - path.open), False):
         forecaster.learn(own, state.scratch[0])
 
 

@@ -21,15 +21,14 @@ def first_track(state: State, slot: int, number: int) -> int:
 
 
 @helper
-def score(state: State, slot: int, number: int, move: float, steps: int) -> None:
+def score(state: State, slot: int, number: int, move: float, steps: int, learns: bool) -> None:
     instrument: Row = state.instruments[slot]
+    learns = learns and instrument.calibrated
     for side in (LONG, SHORT):
         track = state.calibrators[
             slot, NOW, first_track(state, slot, number) + side, : instrument.level_count
         ]
-        calibration.score(
-            track, move if side == SHORT else -move, steps, instrument.calibrated, state.scratch[0]
-        )
+        calibration.score(track, move if side == SHORT else -move, steps, learns, state.scratch[0])
 
 
 @helper
