@@ -45,6 +45,7 @@ def fit(
     save: Path | None = None,
     bar: Annotated[str | None, _OF_TICKS] = None,
     session: Annotated[str | None, _OF_TICKS] = None,
+    calendar: Annotated[list[str] | None, _OF_TICKS] = None,
     price: Annotated[Literal["auto", "trade", "mid"] | None, _OF_TICKS] = None,
     clock: Annotated[Literal["bar", "tick"] | None, _OF_TICKS] = None,
     config: Annotated[Path | None, _OF_TICKS] = None,
@@ -62,7 +63,8 @@ def fit(
         plot: Draw the forecasts and their diagnostics in an .html file.
         save: Write the fit as JSON.
         bar: The bar's length, such as 30s. By default the engine's, and one minute for log-laplace.
-        session: Trading hours, such as "09:30-16:00 America/New_York". Ticks outside them are ignored.
+        session: Trading hours, such as "Mon-Fri 09:30-16:00 America/New_York". Other ticks are ignored.
+        calendar: An exchange's hours, holidays and breaks, such as XNYS, in place of --session.
         price: The price to follow. By default the mid until the first trade, and then the last trade.
         clock: Take a move at each bar's close (the default), or on every trade.
         config: The engine's TOML file, for its bars, hours and rules of silence.
@@ -73,14 +75,19 @@ def fit(
     kind, reading = model_class(model), reading or ReadOptions()
     options = arguments_of(kind.fit, settings, "; --fix holds a parameter")
     options["fixed"] = assignments("--fix", fix)
-    flags = EngineOptions(session=session, price=price, clock=clock, config=config)
-    engine = flags.to_config(reading.tick_size)
+    shaping: Options = {
+        "session": session,
+        "calendar": calendar,
+        "price": price,
+        "clock": clock,
+        "config": config,
+    }
+    engine = EngineOptions(**shaping).to_config(reading.tick_size)
     if plot:
         check_page("--plot", plot)
     series = read_series(files, model, column, reading, engine, bar, lambda s: with_progress(s, s, "reading"))
     if series.column:
-        shaping = {"bar": bar, "session": session, "price": price, "clock": clock, "config": config}
-        _refuse_for_a_column(shaping | asdict(reading))
+        _refuse_for_a_column({"bar": bar} | shaping | asdict(reading))
     inputs = [*series.paths, *filter(None, [config])]
     with contextlib.ExitStack() as stack:
         # Before the fit, which can take minutes.

@@ -9,11 +9,12 @@ from cyclopts import Parameter
 
 from streamtick.cli.parsing import flag_of
 from streamtick.config import Config, nanoseconds
+from streamtick.config.settings import overridden
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions, TickStream, read_ticks
 from streamtick.registry import DEFAULT_PRICE_MODEL, FILTERS, PriceModelName
 
-_BY_SYMBOL = ("position", "multiplier", "var_limit", "var_limit_ticks")
+_BY_SYMBOL = ("calendar", "position", "multiplier", "var_limit", "var_limit_ticks")
 _PRICE_MODEL_HELP = f"The price filter. By default {DEFAULT_PRICE_MODEL}."
 
 
@@ -22,7 +23,10 @@ class _PriceOptions:
     """The flags that ``--help`` lists before the filters' switches."""
 
     session: str | None = None
-    """Trading hours, such as "09:30-16:00 America/New_York". Ticks outside them are ignored."""
+    """Trading hours, such as "Mon-Fri 09:30-16:00 America/New_York". Other ticks are ignored."""
+
+    calendar: list[str] | None = None
+    """An exchange's hours, holidays and breaks, in place of --session: XNYS, or IBM=XNYS for one symbol."""
 
     price: Literal["auto", "trade", "mid"] | None = None
     """The price to follow. By default the mid until the first trade, and then the last trade."""
@@ -114,13 +118,13 @@ class EngineOptions(_SwitchOptions, _PriceOptions):  # type: ignore[misc]
             (by_symbol.setdefault(symbol, {}) if symbol else given).setdefault("params", []).append(path)
         for name in _BY_SYMBOL:
             for text in getattr(self, name) or ():
-                symbol, number = _symbol_and_number(name, text)
+                symbol, value = _symbol_and_value(name, text)
                 settings = by_symbol.setdefault(symbol, {}) if symbol else given
                 if name in settings:
                     raise InputError(f"{flag_of(name)} is given twice for {symbol or 'all symbols'}")
-                settings[name] = number
+                settings[name] = value
         config = Config.from_toml(self.config, **given) if self.config else Config(**given)
-        own = {symbol: {**config.symbols.get(symbol, {}), **numbers} for symbol, numbers in by_symbol.items()}
+        own = {symbol: overridden(config.symbols.get(symbol, {}), new) for symbol, new in by_symbol.items()}
         config = replace(config, symbols={**config.symbols, **own})
         if self.bar is not None and all(each.clock == "tick" for each in config.variants()):
             raise InputError("--bar is of no use on the tick clock, which takes a move on every trade")
@@ -128,11 +132,12 @@ class EngineOptions(_SwitchOptions, _PriceOptions):  # type: ignore[misc]
         return config
 
 
-def _symbol_and_number(name: str, text: str) -> tuple[str, float]:
-    """Parse SYMBOL=NUMBER, or a bare number for all symbols, which gives an empty symbol."""
-    symbol, sign, number = text.rpartition("=")
+def _symbol_and_value(name: str, text: str) -> tuple[str, float | str]:
+    """Parse SYMBOL=VALUE, or a bare value for all symbols, which gives an empty symbol."""
+    symbol, _, value = text.rpartition("=")
+    value = value if symbol else text
     try:
-        return symbol, float(number if symbol or not sign else text)
+        return symbol, value if name == "calendar" else float(value)
     except ValueError:
         raise InputError(f"{flag_of(name)} takes a number, or SYMBOL=NUMBER, got {text!r}") from None
 
@@ -149,10 +154,11 @@ def _check_positions(config: Config) -> None:
 
 
 def open_ticks(files: Sequence[Path], reading: ReadOptions, config: Config) -> TickStream:
-    """Open tick files, insisting on a known time zone if the settings have a session."""
+    """Open tick files, insisting on a known time zone if the settings have trading hours."""
     stream = read_ticks(files, **asdict(reading))
-    if any(each.session for each in config.variants()):
-        stream.require_zone("a session")
+    for each in config.variants():
+        if each.hours:
+            stream.require_zone("a session" if each.session else "a calendar")
     return stream
 
 

@@ -11,7 +11,7 @@ import msgspec
 from streamtick.config.durations import nanoseconds
 from streamtick.config.saved_fits import filter_of, model_of
 from streamtick.errors import InputError
-from streamtick.market.hours import TradingHours
+from streamtick.market.sessions import TradingHours
 from streamtick.registry import FILTERS
 from streamtick.ticks import SECOND, check_symbol, check_tick_size
 
@@ -92,7 +92,7 @@ def _check_horizons(config: Config) -> None:
                 f"a horizon must be from 1 to {_MOST_STEPS:,} whole price bars of {config.price_bar}, "
                 f"got {horizon!r}"
             )
-        if config.session and nanoseconds(horizon) >= config.day:
+        if config.hours and nanoseconds(horizon) >= config.day:
             raise InputError(f"a horizon must be shorter than the session, got {horizon!r}")
 
 
@@ -114,6 +114,8 @@ def _check_market(config: Config) -> None:
     if config.tick_size is not None:
         check_tick_size(config.tick_size)
     if config.session is not None:
+        if config.calendar is not None:
+            raise InputError("session and calendar both give the trading hours: keep one of them")
         TradingHours.parse(config.session)
     if not config.levels or not all(0.5 < level <= _HIGHEST_LEVEL for level in config.levels):
         raise InputError(

@@ -13,7 +13,9 @@ from streamtick.config.durations import Duration, nanoseconds
 from streamtick.config.file import read_settings
 from streamtick.config.saved_fits import as_saved_fits, model_of
 from streamtick.errors import InputError
-from streamtick.market.hours import TradingHours
+from streamtick.market.calendars import calendar_named
+from streamtick.market.hours import Hours
+from streamtick.market.sessions import TradingHours
 from streamtick.registry import DEFAULT_PRICE_MODEL, FILTERS, PRICE_MODELS, PriceModelName
 from streamtick.ticks import SECOND
 
@@ -67,7 +69,9 @@ class Config(_FilterSettings):  # type: ignore[misc]
     tick_size: float | None = None
     """The price increment. Without it, the feed's ``instrument`` message decides, or else the prices."""
     session: str | None = None
-    """Trading hours, such as ``"09:30-16:00 America/New_York"``. Ticks outside them are ignored."""
+    """Trading hours, such as ``"Mon-Fri 09:30-16:00 America/New_York"``. Ticks outside them are ignored."""
+    calendar: str | None = None
+    """In place of `session`, an exchange's calendar such as ``"XNYS"``, with its holidays and breaks."""
     price: Literal["auto", "trade", "mid"] = "auto"
     """Which price to follow. ``auto`` is the mid until the first trade, and then the last trade."""
     clock: Literal["bar", "tick"] = "bar"
@@ -127,6 +131,8 @@ class Config(_FilterSettings):  # type: ignore[misc]
         object.__setattr__(
             self, "symbols", {name: _with_saved_fits(own) for name, own in self.symbols.items()}
         )
+        if self.calendar is not None:
+            object.__setattr__(self, "calendar", calendar_named(self.calendar).name)
         check_values(self)
 
     @classmethod
@@ -140,7 +146,7 @@ class Config(_FilterSettings):  # type: ignore[misc]
             raise InputError(f"cannot read the settings in {path}: {error.strerror}") from None
         except ValueError as error:
             raise InputError(f"{path}: {error}") from None
-        return replace(config, **overrides)
+        return replace(config, **overridden({}, overrides))
 
     def for_symbol(self, symbol: str) -> Config:
         """The settings that apply to one instrument."""
@@ -151,7 +157,7 @@ class Config(_FilterSettings):  # type: ignore[misc]
         for name in _FOR_ALL_SYMBOLS:
             if name in own:
                 raise InputError(f"{name} cannot be set for a single symbol")
-        return replace(self, **own, symbols={})
+        return replace(self, **overridden({}, own), symbols={})
 
     def variants(self) -> list[Config]:
         """The general settings, and those of each symbol that has its own."""
@@ -178,12 +184,16 @@ class Config(_FilterSettings):  # type: ignore[misc]
         return next(fitted, self.price_model or DEFAULT_PRICE_MODEL)
 
     @property
+    def hours(self) -> Hours | None:
+        """The trading hours, from `calendar` or `session`."""
+        if self.calendar is not None:
+            return calendar_named(self.calendar)
+        return None if self.session is None else TradingHours.parse(self.session)
+
+    @property
     def day(self) -> int:
-        """The nanoseconds of trading in a day."""
-        if self.session is None:
-            return 86_400 * SECOND
-        hours = TradingHours.parse(self.session)
-        return int((hours.closes - hours.opens).total_seconds()) * SECOND
+        """The nanoseconds of trading in a usual day."""
+        return self.hours.day if self.hours else 86_400 * SECOND
 
     @property
     def steps(self) -> tuple[int, ...]:
@@ -193,6 +203,12 @@ class Config(_FilterSettings):  # type: ignore[misc]
 
 
 _TYPES = get_type_hints(Config)
+
+
+def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Among the changes, a session also replaces a calendar, and a calendar a session."""
+    has_hours = changes.get("session") or changes.get("calendar")
+    return {**settings, **({"session": None, "calendar": None} if has_hours else {}), **changes}
 
 
 def _with_saved_fits(own: Mapping[str, Any]) -> Mapping[str, Any]:

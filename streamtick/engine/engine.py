@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -26,7 +25,6 @@ from streamtick.engine.tick_sizes import TickSizes
 from streamtick.engine.views import DROPS, InstrumentView
 from streamtick.errors import InputError
 from streamtick.jit.compiled import needs_compiling
-from streamtick.market.hours import TradingHours
 from streamtick.registry import FILTERS
 from streamtick.signals import AlertSignal, RefitSignal
 from streamtick.ticks import (
@@ -45,8 +43,6 @@ from streamtick.ticks import (
 )
 
 log = logging.getLogger(__name__)
-
-_hours = functools.cache(TradingHours.parse)
 
 _USUAL_SPACINGS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1_800, 3_600, 7_200, 14_400, 86_400)
 _FILTER_NAMES = tuple(FILTERS)
@@ -227,8 +223,7 @@ class Engine:
                     self._flush()
                     self._parts.append(self._refits.swap(slot, _FILTER_NAMES[control["filter"]]))
                 case layout.NEXT_SESSION:
-                    session = _hours(self._memory.configs[slot].session).session_at(int(control["ts"]))
-                    assign(self._memory.instrument(slot), **session._asdict())
+                    self._memory.set_session(slot, int(control["ts"]))
                 case layout.CHECK_GRID:
                     self._tick_sizes.check_grid(slot)
                 case layout.WARN_OF_COARSE_DATA:

@@ -144,6 +144,11 @@ class Memory:
             )
             code.configure(own, tick_size)
 
+    def set_session(self, slot: int, ts: int) -> None:
+        """Give an instrument the span of its trading hours that holds `ts`, or else the next."""
+        if hours := self.configs[slot].hours:
+            assign(self.instrument(slot), **hours.session_at(ts)._asdict())
+
     def set_tick_size(self, slot: int, tick_size: float) -> None:
         numerator, denominator = map(float, Fraction(repr(float(tick_size))).as_integer_ratio())
         assign(
@@ -228,13 +233,17 @@ class Memory:
         self.configs.append(config)
         self.control["slot_count"] = slot + 1
         self.state.recent[slot] = np.nan
-        closes = NEVER if config.session is None else 0
+        closes = 0 if config.hours else NEVER
         assign(
             self.instrument(slot),
             now=NOT_BEGUN,
             awaits_tick_size=True,
             source=_SOURCES[config.price],
             closes=closes,
+            day_closes=closes,
+            next_opens=closes,
+            event_ts=NEVER,
+            events_until=NEVER,
         )
         if config.tick_size is None:
             self.configure(slot)

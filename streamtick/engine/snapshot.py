@@ -76,6 +76,8 @@ def restore(memory: Memory, refits: Refits, held: dict[int, Held], snapshot: Sna
     new_filters = [name for name in FILTER_CODE if f"{name}.schedule.live" not in saved]
     for slot, own_refits, rows in zip(slots, saved_refits, snapshot.held, strict=True):
         memory.configure(slot)
+        if "instrument.day_closes" not in saved and (closes := int(memory.instrument(slot)["closes"])):
+            memory.set_session(slot, closes - 1)
         for name in new_filters:
             _start_late(memory, slot, name)
         refits.restore(slot, own_refits)

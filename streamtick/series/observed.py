@@ -101,14 +101,12 @@ def _from_ticks(stream: TickStream, name: str, config: Config, bar: str | None, 
     # Only the series is wanted of the engine, and a seasonal profile would refuse some bars.
     changes: Options = {f"{kind}_bar": bar or default_bar(name, own), "activity_seasonal": False}
     own = replace(own, refit=False, horizons=(), params=(), symbols={}, **changes)
-    if own.session:
-        stream.require_zone("a session")
+    if own.hours:
+        stream.require_zone("a session" if own.session else "a calendar")
     values, bar_s, tick_size = observations(stream, own, kind, progress)
     if not (len(values) and tick_size):
         lack = "sound quotes" if kind == "spread" else "prices"
-        raise InputError(
-            f"{symbols[0]} has no {lack} that span a bar" + " in its session" * bool(own.session)
-        )
+        raise InputError(f"{symbols[0]} has no {lack} that span a bar" + " in its session" * bool(own.hours))
     options = model.options_for_ticks(values, bar_s)
     clock = f"every {bar_s:g} s" if bar_s else "tick by tick"
     description = f"the {model.observes}s of {symbols[0]} {clock}, with a tick size of {tick_size:g}"

@@ -57,6 +57,9 @@ def advance(state: State, slot: int, ts: int) -> int:
         elif event == _SWAP:
             control.filter = which
             return SWAP_FIT
+        elif event == _HOURS_END and instrument.stays_open and outages.is_live(state, slot):
+            control.ts = when
+            return NEXT_SESSION
         else:
             outages.go_stale(state, slot, outages.CLOSED if event == _HOURS_END else outages.SILENCE)
             if event == _HOURS_END:
