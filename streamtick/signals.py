@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import msgspec
 
@@ -18,6 +18,8 @@ __all__ = [
     "Position",
     "PriceSignal",
     "RefitSignal",
+    "SessionMoneyTail",
+    "SessionTail",
     "Signal",
     "SpreadSignal",
     "StatusSignal",
@@ -26,6 +28,7 @@ __all__ = [
 
 State = Literal["warming", "ready", "stale"]
 Side = Literal["long", "short", "upper"]
+Until = Literal["close", "open"]
 Light = Literal["green", "amber", "red"]
 
 
@@ -47,6 +50,12 @@ class Tail(msgspec.Struct, frozen=True, gc=False):
     expected: float
     """The sum of their `breach_prob`."""
     light: Light
+
+
+class SessionTail(Tail, frozen=True):
+    """A `Tail` for the loss from now to the day's close, or to the first bar after the next open."""
+
+    until: Until
 
 
 class LiquidityTail(msgspec.Struct, frozen=True, gc=False):
@@ -72,6 +81,12 @@ class MoneyTail(msgspec.Struct, frozen=True, gc=False):
     es: float
 
 
+class SessionMoneyTail(MoneyTail, frozen=True):
+    """A `SessionTail` on a position's losing side, in the quote currency."""
+
+    until: Until
+
+
 class Position(msgspec.Struct, frozen=True, gc=False):
     """The risk of the position given in the settings."""
 
@@ -82,6 +97,7 @@ class Position(msgspec.Struct, frozen=True, gc=False):
     """What the whole position gains or loses on one tick, in the quote currency."""
     tails: tuple[MoneyTail, ...]
     liquidity_tails: tuple[MoneyTail, ...]
+    session_tails: tuple[SessionMoneyTail, ...] = ()
 
 
 class Law(msgspec.Struct, frozen=True, gc=False):
@@ -95,7 +111,7 @@ class Law(msgspec.Struct, frozen=True, gc=False):
     inflation: float
 
 
-AnyTail = TypeVar("AnyTail", Tail, LiquidityTail)
+AnyTail = TypeVar("AnyTail", Tail, LiquidityTail, SessionTail)
 
 
 def _pick(tails: Sequence[AnyTail], level: float, side: Side | None, steps: int) -> AnyTail:
@@ -106,7 +122,7 @@ def _pick(tails: Sequence[AnyTail], level: float, side: Side | None, steps: int)
     raise KeyError(f"no tail ({level}, {side!r}, {steps}) in this signal, which has {known}")
 
 
-class _NotSent(tuple[str, ...]):
+class _NotSent(tuple[Any, ...]):
     """An empty default that is not ``()`` itself, so that msgspec does not leave an empty list out."""
 
 
@@ -169,6 +185,13 @@ class PriceSignal(_Forecast, tag="price", kw_only=True, frozen=True):
     liquidity_tails: tuple[LiquidityTail, ...]
     """Empty without quotes, and on the tick clock."""
     position: Position | None
+    session_tails: tuple[SessionTail, ...] = _NotSent()
+    """Empty unless the horizons include ``close`` or ``open``."""
+
+    def session_tail(self, until: Until, level: float = 0.99, side: Side = "long") -> SessionTail:
+        """Pick one of `session_tails`."""
+        tails = [tail for tail in self.session_tails if tail.until == until]
+        return _pick(tails, level, side, tails[0].steps if tails else 0)
 
     def liquidity_tail(self, level: float = 0.99, side: Side = "long") -> LiquidityTail:
         """Pick one of `liquidity_tails`."""

@@ -60,7 +60,7 @@ class EngineOptions(_SwitchOptions, _PriceOptions):  # type: ignore[misc]
     """A confidence level; repeat it for more. By default 0.99 and 0.999."""
 
     horizon: list[str] | None = None
-    """Also give the price's tails over this long, such as 1m; repeat it for more."""
+    """Also give the price's tails over this long, such as 1m, or to the close or open; repeat it for more."""
 
     position: list[str] | None = None
     """A holding such as IBM=500, negative if short. Its risk is then given in the quote currency too."""

@@ -86,7 +86,13 @@ def _check_horizons(config: Config) -> None:
         raise InputError("horizons are counted in bars, so they cannot be used with the tick clock")
     _check_range("the number of horizons", len(config.horizons), 0, _MOST_HORIZONS)
     for horizon in config.horizons:
-        steps, remainder = divmod(nanoseconds(horizon, "a horizon"), config.schedule("price").bar)
+        if horizon in config.session_horizons:
+            if not config.hours and not config.symbols:
+                raise InputError(f"the horizon {horizon!r} needs trading hours: give a calendar or a session")
+            continue
+        steps, remainder = divmod(
+            nanoseconds(horizon, 'a horizon other than "close" or "open"'), config.schedule("price").bar
+        )
         if remainder or not 1 <= steps <= _MOST_STEPS:
             raise InputError(
                 f"a horizon must be from 1 to {_MOST_STEPS:,} whole price bars of {config.price_bar}, "

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, make_dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, get_type_hints
+from typing import Any, Literal, NamedTuple, get_args, get_type_hints
 
 from streamtick.config.checks import check_names, check_values, converted
 from streamtick.config.durations import Duration, nanoseconds
@@ -17,6 +17,7 @@ from streamtick.market.calendars import calendar_named
 from streamtick.market.hours import Hours
 from streamtick.market.sessions import TradingHours
 from streamtick.registry import DEFAULT_PRICE_MODEL, FILTERS, PRICE_MODELS, PriceModelName
+from streamtick.signals import Until
 from streamtick.ticks import SECOND
 
 _FOR_ALL_SYMBOLS = ("symbols", "workers", "fit_timeout")
@@ -83,7 +84,7 @@ class Config(_FilterSettings):  # type: ignore[misc]
     levels: Sequence[float] = (0.99, 0.999)
     """The confidence levels of the published tails."""
     horizons: Sequence[Duration] = ()
-    """Longer horizons for the price's tails, each a whole number of price bars."""
+    """Longer horizons for the price's tails: whole numbers of price bars, ``"close"`` or ``"open"``."""
     calibration: bool = True
     """Sharpen the price forecast, and correct every tail by its breaches. Otherwise they are the papers'."""
     max_late: Duration = "2s"
@@ -199,7 +200,12 @@ class Config(_FilterSettings):  # type: ignore[misc]
     def steps(self) -> tuple[int, ...]:
         """The horizons of the price's tails, in bars, from one up."""
         bar = self.schedule("price").bar
-        return tuple(sorted({1, *(nanoseconds(horizon) // bar for horizon in self.horizons)}))
+        timed = (horizon for horizon in self.horizons if horizon not in self.session_horizons)
+        return tuple(sorted({1, *(nanoseconds(horizon) // bar for horizon in timed)}))
+
+    @property
+    def session_horizons(self) -> tuple[str, ...]:
+        return tuple(until for until in get_args(Until) if until in self.horizons)
 
 
 _TYPES = get_type_hints(Config)

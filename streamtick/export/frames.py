@@ -12,7 +12,12 @@ from streamtick.registry import SIGNAL_TYPES
 from streamtick.signals import RefitSignal, Signal, StatusSignal
 
 _TYPES = {kind: each for kind, each in SIGNAL_TYPES.items() if each is not StatusSignal}
-_ADDED_LATER = ("why", "peak", "level")  # they go last, so that the first release's columns keep their places
+_ADDED_LATER = (
+    "why",
+    "peak",
+    "level",
+    "session_tails",
+)  # they go last, so that the first release's columns keep their places
 _SCALARS = {schema.IntType: pl.Int64(), schema.FloatType: pl.Float64(), schema.BoolType: pl.Boolean()}
 
 

@@ -78,7 +78,8 @@ def check_light(state: State, slot: int, which: int, signal: Row) -> None:
     control: Row = state.control[0]
     holds, numbers = False, (0.0, math.nan, 0.0)
     if signal.light == RED and not schedules.is_warming(schedule):
-        for index in range(control.tail_count - signal.tails - signal.liquidity_tails, control.tail_count):
+        count = signal.tails + signal.liquidity_tails + signal.session_tails
+        for index in range(control.tail_count - count, control.tail_count):
             tail: Row = state.tails[index]
             if tail.light == RED and not holds:
                 holds, numbers = True, (float(tail.breaches), math.nan, tail.expected)

@@ -1,11 +1,11 @@
 """Turn tails in ticks into the risk of a position, in the quote currency."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from streamtick.config import Config
-from streamtick.signals import LiquidityTail, MoneyTail, Position, Side, Tail
+from streamtick.signals import LiquidityTail, MoneyTail, Position, PriceSignal, SessionMoneyTail, Side, Tail
 from streamtick.wording import listed
 
 
@@ -63,21 +63,22 @@ def in_currency(ticks: float, config: Config, tick_size: float) -> float:
     return rounded(ticks * tick_value(config, tick_size))
 
 
-def position_risk(
-    config: Config, tick_size: float, tails: Iterable[Tail], liquidity_tails: Iterable[LiquidityTail]
-) -> Position | None:
+def position_risk(config: Config, price: PriceSignal) -> Position | None:
     side = side_of(config)
     if side is None or config.position is None:
         return None
 
-    def priced(each: Iterable[Tail | LiquidityTail]) -> tuple[MoneyTail, ...]:
-        return tuple(
-            MoneyTail(
-                tail.steps, tail.level, *(in_currency(x, config, tick_size) for x in (tail.var, tail.es))
-            )
-            for tail in each
-            if tail.side == side
-        )
+    def priced(tail: Tail | LiquidityTail) -> tuple[int, float, float, float]:
+        var, es = (in_currency(ticks, config, price.tick_size) for ticks in (tail.var, tail.es))
+        return tail.steps, tail.level, var, es
 
-    value = in_currency(1.0, config, tick_size)
-    return Position(config.position, config.multiplier, value, priced(tails), priced(liquidity_tails))
+    return Position(
+        config.position,
+        config.multiplier,
+        in_currency(1.0, config, price.tick_size),
+        tuple(MoneyTail(*priced(tail)) for tail in price.tails if tail.side == side),
+        tuple(MoneyTail(*priced(tail)) for tail in price.liquidity_tails if tail.side == side),
+        tuple(
+            SessionMoneyTail(*priced(tail), tail.until) for tail in price.session_tails if tail.side == side
+        ),
+    )

@@ -278,6 +278,7 @@ TAIL = record_of(
     breach_prob="f8",
     breaches="i8",
     expected="f8",
+    until="i8",  # of a session tail
 )
 
 CONTROL = record_of(
@@ -311,6 +312,7 @@ def signal_record(outputs: Mapping[str, np.dtype[np.void]]) -> np.dtype[np.void]
         # The lengths of its lists. Their items are in `state.tails` and `state.pmfs`, in order.
         tails="i4",
         liquidity_tails="i4",
+        session_tails="i4",
         pmf="i4",
     )
     fields: Any = dict(common.fields or {})

@@ -41,7 +41,7 @@ def new_row(state: State, slot: int, kind: int, ts: int, seq: int) -> Row:
     signal: Row = state.signals[control.signal_count]
     control.signal_count += 1
     signal.slot, signal.kind, signal.ts, signal.seq = slot, kind, ts, seq
-    signal.tails = signal.liquidity_tails = signal.pmf = 0
+    signal.tails = signal.liquidity_tails = signal.session_tails = signal.pmf = 0
     return signal
 
 

@@ -8,8 +8,10 @@ from streamtick.engine.filters.price import (
     forecaster,
     limits,
     liquidity,
+    news,
     scale,
     seasons,
+    sessions,
     tails,
 )
 from streamtick.engine.risk import alerts, conditions
@@ -49,11 +51,16 @@ def close(state: State, slot: int, ts: int) -> None:
         move = change
         log_score = _score(state, slot, float(move))
         schedules.append(state, slot, schedule, move)
+        if schedule.bar:
+            news.observe(state, slot, float(move), schedule.bar)
     else:
         if price.after_gap and price.close_ts:
             gap_move, jump = change, abs(change) / limits.gap_widening(ts - price.close_ts, schedule.bar)
         for number in range(OF_PRICE, price.forecaster_count):
             forecaster.restart(state.price_forecasters[slot, NOW, number])
+    if price.session_horizons:
+        is_spike = covariates.is_spike(state.price_histories[slot, NOW, OF_PRICE], float(change))
+        sessions.close(state, slot, float(change) if schedule.scoring else math.nan, is_spike)
     liquidity.close(state, slot)
     price.close, price.close_ts, price.after_gap = path.last, path.last_ts, False
     lag = path.last_ts - instrument.own_clocks[TRADE if instrument.source == TRADES else QUOTE]
@@ -98,12 +105,16 @@ def publish(state: State, slot: int, ts: int) -> Row:
     for number in range(OF_PRICE if price.uses_forecaster else OF_PRICE + 1, price.forecaster_count):
         tails.add_from_forecaster(state, slot, signal, number)
     liquidity.add_tails(state, slot, signal)
+    if price.session_horizons:
+        sessions.add_tails(state, slot, signal, out.vol / price.widening)
     return signal
 
 
 @helper
 def copy_learned(state: State, slot: int, source: int, target: int) -> None:
     state.gauges[slot, target, MID] = state.gauges[slot, source, MID]
+    if state.price[slot]["session_horizons"]:
+        state.price_sessions[slot, target] = state.price_sessions[slot, source]
     for of in (OF_MID, OF_PRICE):
         state.price_histories[slot, target, of] = state.price_histories[slot, source, of]
     for number in range(state.price_forecasters.shape[2]):
@@ -118,18 +129,13 @@ def _score(state: State, slot: int, move: float) -> float:
     price: Row = state.price[slot]
     log_score: float = scale.step(price.family, price, move)
     if not price.uses_forecaster:
-        tails.score(state, slot, OF_PRICE, move, 1, True)
+        tails.score(state, slot, OF_PRICE, move, 1, price.widening < 1.1)
     is_spike = covariates.is_spike(state.price_histories[slot, NOW, OF_PRICE], move)
     for number in range(OF_PRICE if price.uses_forecaster else OF_PRICE + 1, price.forecaster_count):
         own: Row = state.price_forecasters[slot, NOW, number]
         if not forecaster.is_due(own, move, is_spike):
             continue
         tails.score(state, slot, number, own.moved, own.steps, not own.is_doubtful)
-        if (
-            own.is_doubtful
-        ):  # a long horizon has few windows to learn from, and one bad print would last for days
-            forecaster.restart(own)
-            continue
         own_score, score, information = forecaster.learn(own, state.scratch[0])
         if number == OF_PRICE:
             log_score = own_score

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import msgspec
+import numpy as np
 
 from streamtick.config import Config
 from streamtick.engine.filters.base import Array, Fields, Filter, FilterState, Job, Outcome, Steps, fields_of
-from streamtick.engine.filters.price import bar, limits
+from streamtick.engine.filters.price import bar, limits, news, sessions
 from streamtick.engine.filters.price.covariates import HISTORY, IN_TICKS
 from streamtick.engine.filters.price.forecaster import FORECASTER, new_forecasters
 from streamtick.engine.filters.price.scale import MODEL_CODE, MODEL_FIELDS, refresh
@@ -27,7 +28,7 @@ from streamtick.engine.state.layout import (
     record_of,
 )
 from streamtick.registry import DEFAULT_PRICE_MODEL
-from streamtick.signals import PriceSignal
+from streamtick.signals import PriceSignal, Until
 
 # The priors of the calibrators, one for each of the conditions.
 _LIQUIDITY_WEIGHTS = (-0.95, 0.2, 0.8, 0.5, 0.25, 0.0, 0.0)
@@ -49,6 +50,12 @@ def _horizons(config: Config) -> tuple[int, ...]:
     return () if config.clock == "tick" else (1, *config.steps)
 
 
+def _session_bits(config: Config) -> int:
+    """A symbol with no trading hours has neither a close nor an open."""
+    untils = get_args(Until) if config.hours else ()
+    return sum(1 << index for index, until in enumerate(untils) if until in config.session_horizons)
+
+
 def _uses_forecaster(config: Config) -> bool:
     return config.calibration and config.clock == "bar" and MODEL_CODE[config.family].uses_forecaster
 
@@ -67,6 +74,9 @@ class Price(Filter):
         lag="i8",  # how late the tick came that gave it
         bid="i8",  # at that close, or NULL
         ask="i8",
+        session_horizons="i8",  # a bit for the close, and one for the open
+        day="i8",  # the usual length of trading in one
+        widening="f8",  # of the next move, by events
         usual_outside="f8",  # how far the price is outside the quote, on average
         spacing="i8",  # between its prices, if that is regular
         regularity="i8",
@@ -83,6 +93,10 @@ class Price(Filter):
     arrays: ClassVar = {
         "histories": Array(HISTORY, lambda config: (2, 2)),  # [NOW | KEPT, OF_MID | OF_PRICE]
         "forecasters": Array(FORECASTER, lambda config: (2, len(_horizons(config)))),  # [NOW | KEPT, number]
+        "sessions": Array(
+            sessions.SESSION, lambda config: (2 if _session_bits(config) else 0,)
+        ),  # [NOW | KEPT]
+        "news": Array(news.NAME, lambda config: (news.MOST_NAMES if _horizons(config) else 0,)),
         "seasons": Array(EFFECT, lambda config: (EFFECT_COUNT if _horizons(config) else 0,)),
     }
     outputs = record_of(
@@ -97,6 +111,10 @@ class Price(Filter):
         *(f"state.{name}" for name in ("close", "bid", "ask", "usual_outside")),
         *(f"histories.{name}" for name in IN_TICKS),
         *(f"forecasters.{name}" for name in ("moved", "tested_location")),
+        *(f"sessions.{name}" for name in sessions.IN_TICKS),
+        "news.squares",
+        "news.unit",
+        "news.ordinary_square",
     )
     rehearsal: ClassVar = {"family": DEFAULT_PRICE_MODEL, **(MODEL_CODE[DEFAULT_PRICE_MODEL].rehearsal or {})}
 
@@ -106,6 +124,8 @@ class Price(Filter):
             own.record,
             family=list(MODEL_CODE).index(config.family),
             forecaster_count=len(_horizons(config)),
+            session_horizons=_session_bits(config),
+            day=config.day,
             uses_forecaster=_uses_forecaster(config),
             limited_side=_SIDES[positions.side_of(config)],
             **positions.limit_fields(config, tick_size),
@@ -124,7 +144,10 @@ class Price(Filter):
         next_move = _NEXT_MOVE_WEIGHTS if _uses_forecaster(config) else calibration.MODEL_WEIGHTS
         weights = [_LIQUIDITY_WEIGHTS, next_move, *[_LONGER_MOVE_WEIGHTS] * (len(config.steps) - 1)]
         sides = (each for each in weights for _ in (LONG, SHORT))
-        return calibration.new_tracks(config.levels, *sides, rarer=_THINNER * _uses_forecaster(config))
+        tracks = calibration.new_tracks(config.levels, *sides, rarer=_THINNER * _uses_forecaster(config))
+        return (
+            np.concatenate([tracks, sessions.calibrators(config.levels)]) if _session_bits(config) else tracks
+        )
 
     def running(self, own: FilterState) -> Fields:
         return {"family": own.config.family, **fields_of(_model_record(own))}
@@ -147,7 +170,7 @@ class Price(Filter):
     def finisher(self, config: Config) -> Callable[[bytes], bytes] | None:
         def add_position(frame: bytes) -> bytes:
             price = _decode(frame)
-            risk = positions.position_risk(config, price.tick_size, price.tails, price.liquidity_tails)
+            risk = positions.position_risk(config, price)
             return _encode(msgspec.structs.replace(price, position=risk))
 
         return add_position if config.position else None

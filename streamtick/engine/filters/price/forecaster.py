@@ -29,7 +29,7 @@ FORECASTER = record_of(
     # It learns from forecasts that do not overlap. This is the one under test.
     age="i8",
     moved="f8",
-    is_doubtful="?",  # its first or last bar may be a bad print, or the return from one
+    is_doubtful="?",  # nothing is learned from it: it spans an event, or may start or end on a bad print
     tested_theta="f8",
     tested_pi="f8",
     tested_location="f8",
@@ -46,6 +46,7 @@ _FORGOTTEN_PER_BAR = 2e-5
 _LEAST_THETA, _MOST_THETA = -3.0, 30.0
 _LARGEST_LOG_ODDS = 7.0
 _FIRST_LARGEST_SCORE, _GROWTH_OF_SCORE, _LARGEST_SCORE = 3.0, 0.01, 8.0
+_LARGEST_WIDENING = 0.1  # of the log scale by events, in a forecast that is still learned from
 _RARE_ZEROS = -3.7  # the log odds of an extra zero in a move over several bars
 
 _FORGETTING_EVERY = 16  # updates
@@ -70,10 +71,11 @@ def new_forecasters(horizons: tuple[int, ...]) -> Rows:
 
 
 @helper
-def forecast(forecaster: Row, history: Row, season: float) -> tuple[Move, float]:
-    """The distribution of the move from now, and its log scale, to which `season` is added.
+def forecast(forecaster: Row, history: Row, season: float, news: float) -> tuple[Move, float]:
+    """The distribution of the move from now, and what its log scale would be without any event.
 
-    It will be scored, unless an earlier one is waiting to be.
+    `season` is added to the log scale, and `news` to the square of the scale. The forecast will be scored,
+    unless an earlier one is waiting to be.
     """
     weights, x = forecaster.weights, history.covariates
     theta = (
@@ -83,11 +85,23 @@ def forecast(forecaster: Row, history: Row, season: float) -> tuple[Move, float]
     log_odds = dot(weights[ZERO_TERMS:LOCATION_TERMS], x[ZERO_TERMS:LOCATION_TERMS])
     pi = 1.0 / (1.0 + math.exp(-learning.clipped(log_odds, _LARGEST_LOG_ODDS)))
     location = dot(weights[LOCATION_TERMS:SCALE_TERMS], x[LOCATION_TERMS:SCALE_TERMS])
+    ordinary = theta
+    if news:
+        widening = 1.0 + news * math.exp(-2.0 * theta)
+        theta, pi = min(theta + 0.5 * math.log(widening), _MOST_THETA), pi / widening
     if forecaster.age == 0:
+        forecaster.is_doubtful = theta > ordinary + _LARGEST_WIDENING
         forecaster.tested_theta, forecaster.tested_pi, forecaster.tested_location = theta, pi, location
         for i in range(TERM_COUNT):
             forecaster.tested_covariates[i] = x[i]
-    return shifted.distribution_at(theta, NU, pi, location), theta
+    return shifted.distribution_at(theta, NU, pi, location), ordinary
+
+
+@helper
+def of_size(size: float) -> Move:
+    """The distribution about zero whose moves have about this mean size."""
+    scale = (1.0 - 1.0 / NU) / math.asinh(1.0 / max(size, 0.05))
+    return shifted.distribution_at(min(math.log(scale), _MOST_THETA), NU, 0.0, 0.0)
 
 
 @helper
@@ -125,6 +139,9 @@ def learn(forecaster: Row, scratch: Floats) -> tuple[float, float, float]:
     tested = shifted.distribution_at(theta, NU, pi, forecaster.tested_location)
     log_score, drawn, score = shifted.observe(tested, y)
 
+    if forecaster.is_doubtful:
+        restart(forecaster)
+        return log_score, 0.0, 0.0
     forecaster.updates += 1
     scale_score = scale_information = 0.0
     if theta > _LEAST_THETA or score > 0.0:

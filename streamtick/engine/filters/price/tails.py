@@ -4,13 +4,17 @@ The forecasters are numbered: the mid's is OF_MID, the next move's is OF_PRICE, 
 follow. Each has two tracks of calibrators, for the long side and the short.
 """
 
+import math
+
 import numpy as np
 
-from streamtick.engine.filters.price import covariates, forecaster, limits, scale, seasons
+from streamtick.engine.filters.price import covariates, forecaster, limits, news, scale, seasons
 from streamtick.engine.risk import calibration, conditions
 from streamtick.engine.state import rows
 from streamtick.engine.state.layout import FROZEN, LONG, NOW, OF_MID, OF_PRICE, PRICE, SHORT, Row, Rows, State
 from streamtick.jit.compiled import helper
+
+_SIZE_PER_DEVIATION = 0.75
 
 
 @helper
@@ -39,9 +43,10 @@ def forecast(state: State, slot: int, number: int) -> forecaster.Move:
     own: Row = state.price_forecasters[slot, NOW, number]
     history: Row = state.price_histories[slot, NOW, of]
     local, bar = instrument.now + instrument.utc_offset, state.schedules[slot, PRICE]["bar"]
-    move, theta = forecaster.forecast(
-        own, history, seasons.effect(state.price_seasons[slot], local, bar, own.steps)
-    )
+    season = seasons.effect(state.price_seasons[slot], local, bar, own.steps)
+    move, theta = forecaster.forecast(own, history, season, news.added_variance(state, slot, own.steps * bar))
+    if number == OF_PRICE:
+        state.price[slot]["widening"] = move.plain.scale / math.exp(theta)
     gauge = limits.gauge_of(state, slot, of)
     for side in (LONG, SHORT):
         track = state.calibrators[
@@ -76,10 +81,18 @@ def add_from_model(state: State, slot: int, signal: Row) -> None:
     out: Row = signal.price
     out.location, out.mean, out.vol = 0.0, 0.0, scale.vol(price.family, price)
     scale.describe(price.family, price, out)
+    price.widening, bar = 1.0, state.schedules[slot, PRICE]["bar"]
+    added = news.added_variance(state, slot, bar) if bar else 0.0
+    if added:
+        price.widening = math.sqrt(1.0 + added / (_SIZE_PER_DEVIATION * out.vol + 0.3) ** 2)
+        out.vol *= price.widening
     for index in range(instrument.level_count):
         for side in (LONG, SHORT):
             before: Row = tracks[side, index]
-            quantile = scale.quantile(price.family, price, side, before.target_prob, before.var)
+            var, probability, excess = scale.quantile(
+                price.family, price, side, before.target_prob, before.var
+            )
+            quantile = np.rint((var + 0.5) * price.widening - 0.5), probability, excess * price.widening
             _add(state, slot, signal, tracks[side], index, side, quantile, 1, True)
 
 
