@@ -90,9 +90,16 @@ def _check_horizons(config: Config) -> None:
             if not config.hours and not config.symbols:
                 raise InputError(f"the horizon {horizon!r} needs trading hours: give a calendar or a session")
             continue
-        steps, remainder = divmod(
-            nanoseconds(horizon, 'a horizon other than "close" or "open"'), config.schedule("price").bar
-        )
+        if isinstance(horizon, str) and horizon.strip().lower() in (
+            "day",
+            "eod",
+            "night",
+            "overnight",
+            "close",
+            "open",
+        ):
+            raise InputError(f'a horizon of the trading day is "close" or "open", got {horizon!r}')
+        steps, remainder = divmod(nanoseconds(horizon, "a horizon"), config.schedule("price").bar)
         if remainder or not 1 <= steps <= _MOST_STEPS:
             raise InputError(
                 f"a horizon must be from 1 to {_MOST_STEPS:,} whole price bars of {config.price_bar}, "

@@ -132,6 +132,7 @@ def _derived(columns: Columns) -> Columns:
         "gauges.recent_square": 2.0 * columns["gauges.recent_size"] ** 2,
         "histories.range2": ranges,
         "histories.range12": ranges,
+        "histories.move4_size30": 0.7 * columns["histories.range30"],
         "histories.square12": 1.5 * ranges**2,
     }
 

@@ -35,7 +35,7 @@ _RARER_BREADTH = 0.8
 
 _FORGOTTEN_PER_BAR, _RARER_FORGOTTEN_PER_BAR = 5e-5, 5e-6
 _WORTH_LEARNING = 0.05  # expected breaches
-_AFTER_SHOCK, _AFTER_OPPOSITE_SHOCK = 0.9, 0.4
+_AFTER_SHOCK, _AFTER_OPPOSITE_SHOCK = 0.88, 0.5
 _FLOORED_FROM = 0.95
 _RECENT_MEMORY = 12  # bars
 _NEGLIGIBLE = 1e-9
@@ -48,16 +48,20 @@ MODEL_WEIGHTS = (0.0, 0.0, 0.0, 0.0, 0.7, 0.0, 0.0)
 """For `new_tracks`: trust the model, but expect its breaches to come together."""
 
 
-def new_tracks(levels: Sequence[float], *weights: Sequence[float], rarer: float = 0.0) -> Rows:
+def new_tracks(
+    levels: Sequence[float], *weights: Sequence[float], rarer: float = 0.0, breadth: float = 1.0
+) -> Rows:
     """Calibrators that have seen nothing, by track and level.
 
     Each track's first level starts from its `weights`, one for each of the conditions. The others start
-    with a further shift of `rarer` for each tenfold fall in their breach probability.
+    with a further shift of `rarer` for each tenfold fall in their breach probability. A `breadth`
+    below one narrows the first level's prior, for a model that is known to be close.
     """
     tracks = np.zeros((len(weights), len(levels)), CALIBRATOR)
     tracks["level"], tracks["overshoot_ratio"] = levels, 1.0
-    tracks["covariance"] = np.diag((_RARER_BREADTH * _DEVIATIONS) ** 2).ravel()
-    tracks["covariance"][:, 0] = np.diag(_DEVIATIONS**2).ravel()
+    tracks["breadth"] = [breadth, *[_RARER_BREADTH] * (len(levels) - 1)]
+    tracks["covariance"] = tracks["breadth"][..., None] ** 2 * np.diag(_DEVIATIONS**2).ravel()
+    tracks["covariance"][:, 0, 0] = _DEVIATIONS[0] ** 2  # any market may be lopsided
     tracks["weights"][:, 0] = np.reshape(weights, (-1, CONDITION_COUNT))
     tracks["weights"][:, 1:, 0] = rarer * np.diff(-np.log10(1 - np.array(levels)))
     return tracks
@@ -159,7 +163,7 @@ def _learn(calibrator: Row, breached: bool, index: int, scratch: Floats) -> None
     total = calibrator.unlearned
     learning.learn(weights, covariance, conditions, -1.0, 1.0 / total, scratch)
     share = calibrator.unlearned_bars * (_RARER_FORGOTTEN_PER_BAR if index else _FORGOTTEN_PER_BAR)
-    learning.forget(covariance, _DEVIATIONS, _RARER_BREADTH if index else 1.0, min(share, 1.0))
+    learning.forget(covariance, _DEVIATIONS, calibrator.breadth, min(share, 1.0))
     calibrator.unlearned, calibrator.unlearned_bars = 0.0, 0
     for i in range(CONDITION_COUNT):
         conditions[i] = 0.0

@@ -22,7 +22,7 @@ _LARGEST_STEP = 50.0  # times the recent size, so that one bad print is soon for
 _SHOCK_FROM, _WHOLE_SHOCK = 3.5, 5.5
 _LEAST_DEVIATION = 0.6  # ticks, so that a move of two is never a shock
 _SHOCK_FADE, _RUN_FADE, _FADED = 0.7, 0.85, 1e-3
-_RUN_FROM = 3.0  # times the usual size of a move
+_RUN_FROM, _JUMP_FROM = 3.0, 12.0  # times the usual size of a move
 
 
 @helper
@@ -58,9 +58,10 @@ def observe_move(gauge: Row, move: float, still: bool) -> None:
 
 @helper
 def observe_jump(gauge: Row, jump: float) -> None:
-    """Take the jump across a gap, as the size of one bar's move. Either side may lose by what follows it."""
+    """Take the jump across a gap, as the size of one bar's move. After a large one, either side may lose."""
     for side in (LONG, SHORT):
-        gauge.runs[side] = 0.5 * jump if 0.5 * jump > gauge.runs[side] else gauge.runs[side]
+        if jump > _JUMP_FROM * (gauge.usual_size + 0.5):
+            gauge.runs[side] = max(gauge.runs[side], 0.5 * jump)
 
 
 @helper

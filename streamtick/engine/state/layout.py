@@ -208,6 +208,7 @@ CALIBRATOR = record_of(
     tested_conditions=f"{CONDITION_COUNT}f8",
     weights=f"{CONDITION_COUNT}f8",
     covariance=f"{CONDITION_COUNT**2}f8",
+    breadth="f8",  # of the prior of those weights
     unlearned="f8",  # the sum of the breach probabilities of forecasts that held since it last learned
     unlearned_conditions=f"{CONDITION_COUNT}f8",
     unlearned_bars="i8",

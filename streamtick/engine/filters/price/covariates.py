@@ -27,10 +27,10 @@ _TERMS = {
     "imbalance": (0.4, 0.3, _LASTING),  # of the quote's sizes
     "rounding": (0.0, 0.1, _LASTING),  # a constant, since prices between ticks are rounded down
     # The log scale, over that of the range in the last 30 bars.
-    "scale": (-0.5, 0.5, _LASTING),
-    "model_vol": (0.3, 0.15, _LASTING),  # the price model's volatility
+    "scale": (-0.51, 0.5, _LASTING),
+    "model_vol": (0.35, 0.15, _LASTING),  # the price model's volatility
     "range180": (0.17, 0.1, _LASTING),
-    "range1500": (0.17, 0.1, _LASTING),
+    "range1500": (0.19, 0.1, _LASTING),
     "gap12": (0.5, 0.15, 24),  # the first dozen bars after a gap
     "gap90": (0.03, 0.15, 180),
     "age": (0.0, 0.15, _LASTING),  # of the price
@@ -40,7 +40,7 @@ _TERMS = {
     "range2": (0.14, 0.12, 12),
     "burst": (0.39, 0.15, 60),  # how unequal the last dozen ranges were
     "drift30": (-0.18, 0.2, 120),  # a falling price is the more volatile
-    "trend12": (0.23, 0.2, 60),  # the size of the average move, whichever way
+    "trend12": (0.18, 0.2, 60),  # the size of the average move, whichever way
     "trend60": (0.48, 0.3, 240),
     "trend360": (0.75, 0.5, _LASTING),
     "volume1": (0.05, 0.06, 6),
@@ -48,6 +48,8 @@ _TERMS = {
     "volume30": (0.18, 0.13, _LASTING),
     "spread": (0.07, 0.1, 12),  # against its average
     "outside": (0.45, 0.15, 6),  # how far the price is outside the quote
+    "persistence": (0.15, 0.1, _LASTING),  # how far the price gets in four bars, against the range of one
+    "turmoil": (0.07, 0.09, _LASTING),  # how far the range is above its long average, squared
     # The rest are set by `seasons.py`.
     "minute": (0.05, 0.05, 1),  # the next bar opens on one
     "five_minutes": (0.05, 0.06, 1),
@@ -60,17 +62,16 @@ _TERMS = {
 PRIORS = np.array(list(_TERMS.values()))
 TERM = {name: index for index, name in enumerate(_TERMS)}
 ZERO_TERMS, LOCATION_TERMS, SCALE_TERMS, TERM_COUNT = TERM["zeros"], TERM["to_mid"], TERM["scale"], len(TERM)
-_BURST, _VOLUME, _OUTSIDE, _GAP3, _LONG_RANGE = (
-    TERM[each] for each in ("burst", "volume1", "outside", "gap3", "range1500")
-)
-_HALF_HOUR = TERM["half_hour"]
+_BURST, _VOLUME, _LONG_RANGE = TERM["burst"], TERM["volume1"], TERM["range1500"]
+_HALF_HOUR, _TURMOIL = TERM["half_hour"], TERM["turmoil"]
 
 HISTORY = record_of(
     # Averages of a path's bars. The numbers are their memories, in bars.
     trust="i8",  # how many bars the price model's first volatility is worth
     count="i8",
     **{f"range{memory}": "f8" for memory in (2, 6, 12, 30, 180, 1500)},
-    **{f"move{memory}": "f8" for memory in (12, 30, 60, 360)},
+    **{f"move{memory}": "f8" for memory in (4, 12, 30, 60, 360)},
+    move4_size30="f8",
     square12="f8",  # of the range
     mid_range6="f8",
     spread30="f8",
@@ -103,6 +104,8 @@ def observe(history: Row, path: Row, mid_range: float, spread: float) -> None:
     observe_range(history, size, mid_range)
     count = history.count + history.trust
     # These start from zero and not from the first move, which would look like a trend.
+    history.move4 = averaged(history.move4, move, 4, 4)
+    history.move4_size30 = averaged(history.move4_size30, 2.0 * abs(history.move4), count, 30)
     history.move12 = averaged(history.move12, move, 12, 12)
     history.move30 = averaged(history.move30, move, 30, 30)
     history.move60 = averaged(history.move60, move, 60, 60)
@@ -176,6 +179,8 @@ def describe_scale(
             _volume_ratio(history, history.volume30, history.volume1500),
             _log_ratio(spread, history.spread30) if spread and history.spread30 else 0.0,
             min(math.log1p(outside / unit), _LARGEST_LOG) if outside else 0.0,
+            clipped(_log_ratio(history.move4_size30, history.range30) + 0.3, 1.0) if history.count else 0.0,
+            min(_log_ratio(history.range1500, history.range30), 0.0) ** 2,
         )
     ):
         x[SCALE_TERMS + offset] = value
@@ -210,12 +215,12 @@ def tail_shift(history: Row, side: int, theta: float, steps: int) -> float:
     has too few breaches to learn that from, so these weights are fixed, from a regression over many.
     """
     x, sign, unit = history.covariates, 1.0 if side == SHORT else -1.0, history.range30 + _SMALL
-    shift = -0.45 - 0.74 * clipped(theta - log_range(history, steps), 1.5) + 0.16 * x[_LONG_RANGE]
-    shift += 0.15 * _saturated(sign * history.move12 / unit * math.sqrt(12.0))
+    shift = -0.51 - 0.68 * clipped(theta - log_range(history, steps), 1.5) + 0.15 * x[_LONG_RANGE]
+    shift += 0.17 * _saturated(sign * history.move12 / unit * math.sqrt(12.0))
     shift += 0.22 * _saturated(sign * history.move60 / unit * math.sqrt(60.0))
-    shift += 0.28 * _saturated(-sign * history.move360 / unit * math.sqrt(360.0))
-    shift += 0.71 * x[_BURST] + 0.29 * x[_VOLUME + 1] + 0.18 * x[_GAP3]
-    shift += 0.2 * x[_HALF_HOUR] + 0.16 * x[_HALF_HOUR + 1]
+    shift += 0.25 * _saturated(-sign * history.move360 / unit * math.sqrt(360.0))
+    shift += 0.55 * x[_BURST] + 0.3 * x[_VOLUME + 1] + 0.17 * x[_TURMOIL]
+    shift += 0.29 * x[_HALF_HOUR] + 0.08 * x[_HALF_HOUR + 1]
     return float(shift / steps)
 
 

@@ -1,7 +1,7 @@
 """The state of the price filter and its priors. Refits and saved fits are passed on to its price model."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, get_args
 
 import msgspec
@@ -33,10 +33,11 @@ from streamtick.signals import PriceSignal, Until
 # The priors of the calibrators, one for each of the conditions.
 _LIQUIDITY_WEIGHTS = (-0.95, 0.2, 0.8, 0.5, 0.25, 0.0, 0.0)
 _NEXT_MOVE_WEIGHTS = (-0.6, 0.25, 0.8, 0.5, 0.25, 0.0, 0.0)
+_NEXT_MOVE_BREADTH = 0.6
 _LONGER_MOVE_WEIGHTS = (-0.6, 0.2, 1.0, 0.3, 0.0, -0.5, 0.0)
 
 _THINNER = -0.2
-"""Once shocks are allowed for, a forecaster's further shift at ten times rarer a level."""
+"""Once shocks are allowed for, one bar's further shift at ten times rarer a level."""
 
 _BARS_A_FIT_IS_WORTH = 10
 _SIDES = {"long": LONG, "short": SHORT, None: UPPER}
@@ -141,13 +142,15 @@ class Price(Filter):
         own.array("forecasters")["tested_theta"] += math.log(ratio)
 
     def calibrators(self, config: Config) -> Rows:
-        next_move = _NEXT_MOVE_WEIGHTS if _uses_forecaster(config) else calibration.MODEL_WEIGHTS
-        weights = [_LIQUIDITY_WEIGHTS, next_move, *[_LONGER_MOVE_WEIGHTS] * (len(config.steps) - 1)]
-        sides = (each for each in weights for _ in (LONG, SHORT))
-        tracks = calibration.new_tracks(config.levels, *sides, rarer=_THINNER * _uses_forecaster(config))
-        return (
-            np.concatenate([tracks, sessions.calibrators(config.levels)]) if _session_bits(config) else tracks
-        )
+        def sides(weights: Sequence[float], **options: float) -> Rows:
+            return calibration.new_tracks(config.levels, weights, weights, **options)
+
+        next_move = sides(calibration.MODEL_WEIGHTS)
+        if _uses_forecaster(config):
+            next_move = sides(_NEXT_MOVE_WEIGHTS, rarer=_THINNER, breadth=_NEXT_MOVE_BREADTH)
+        longer = [sides(_LONGER_MOVE_WEIGHTS)] * (len(config.steps) - 1)
+        rest = [sessions.calibrators(config.levels)] if _session_bits(config) else []
+        return np.concatenate([sides(_LIQUIDITY_WEIGHTS, rarer=_THINNER), next_move, *longer, *rest])
 
     def running(self, own: FilterState) -> Fields:
         return {"family": own.config.family, **fields_of(_model_record(own))}

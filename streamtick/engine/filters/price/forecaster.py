@@ -47,6 +47,7 @@ _LEAST_THETA, _MOST_THETA = -3.0, 30.0
 _LARGEST_LOG_ODDS = 7.0
 _FIRST_LARGEST_SCORE, _GROWTH_OF_SCORE, _LARGEST_SCORE = 3.0, 0.01, 8.0
 _LARGEST_WIDENING = 0.1  # of the log scale by events, in a forecast that is still learned from
+_YOUNG = 300  # updates: until then, one bad print at the end of a long horizon would teach it too much
 _RARE_ZEROS = -3.7  # the log odds of an extra zero in a move over several bars
 
 _FORGETTING_EVERY = 16  # updates
@@ -127,7 +128,8 @@ def is_due(forecaster: Row, move: float, is_spike: bool) -> bool:
     """Take one bar's move. True if that completes the move under test."""
     forecaster.age += 1
     forecaster.moved += move
-    if is_spike and forecaster.steps > 1 and forecaster.age in (1, forecaster.steps):
+    is_young = forecaster.steps > 1 and forecaster.updates < _YOUNG
+    if is_spike and is_young and forecaster.age in (1, forecaster.steps):
         forecaster.is_doubtful = True
     return bool(forecaster.age == forecaster.steps)
 
