@@ -1,4 +1,4 @@
-"""Stop trading on an alert, on a stale instrument, or when its forecasts stop coming.
+"""Stop trading on an alert, on a stale or closed instrument, or when its forecasts stop coming.
 
 python examples/kill_switch.py tcp://127.0.0.1:5556 IBM
 """
@@ -23,8 +23,10 @@ def wait_for_danger(address: str, symbols: list[str]) -> str:
                 match signal:
                     case AlertSignal(active=True):
                         return f"{signal.reason} alert on {signal.symbol}"
-                    case PriceSignal(state="stale"):
-                        return f"{signal.symbol} is stale"
+                    case PriceSignal(state="stale") if "closed" in signal.why:
+                        return f"{signal.symbol} has closed, as scheduled"
+                    case PriceSignal(state="stale"):  # an older engine does not say why
+                        return ", ".join([f"{signal.symbol} is stale", *signal.why])
                     case PriceSignal():
                         heard_at[signal.symbol] = time.monotonic()
                 if signals.lost:

@@ -54,9 +54,11 @@ def test_plain_zeromq_in_and_out_and_both_readers_notice_the_engine_die(tmp_path
     [
         (lambda: [alert("B"), alert(active=False), alert(reason="spread", seq=2)], 120, "spread alert on A"),
         (lambda: [last("price", state="stale")], 120, "A is stale"),
+        (lambda: [last("price", state="stale", why=("gap",))], 120, "A is stale, gap"),
+        (lambda: [last("price", state="stale", why=("closed",))], 120, "A has closed, as scheduled"),
         (lambda: [last("price", symbol="B")], 0.2, "no forecast for A"),
     ],
-    ids=["alert", "stale", "dead feed"],
+    ids=["alert", "stale", "stale with a cause", "closed", "dead feed"],
 )
 def test_the_kill_switch_acts_while_the_heartbeat_goes_on(signals, patience_s, reason):
     wait_for_danger = runpy.run_path(ROOT / "examples/kill_switch.py")["wait_for_danger"]

@@ -6,6 +6,8 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from msgspec.structs import replace
+
 from streamtick.dashboard.normal import Normal
 from streamtick.dashboard.pulse import Pulse
 from streamtick.registry import KINDS
@@ -132,6 +134,8 @@ class Board:
                 case AlertSignal():
                     if self._entry_for(signal).add_alert(signal):
                         self.alerts.append(signal)
+                    elif not signal.active:
+                        self._note_peak(signal)
                 case RefitSignal(accepted=True):
                     self._entry_for(signal).accepted[signal.filter] += 1
                 case RefitSignal():
@@ -148,6 +152,14 @@ class Board:
         active = [(alert, True) for entry in self.entries.values() for alert in entry.active.values()]
         over = [(alert, False) for alert in self.alerts if not self.entries[alert.symbol].is_active(alert)]
         return heapq.nlargest(most, active + over, key=lambda pair: (pair[1], pair[0].ts))
+
+    def _note_peak(self, cleared: AlertSignal) -> None:
+        """Give the peak to the alert as it was raised, which keeps its time."""
+        raised = cleared.symbol, cleared.reason, cleared.value
+        for index, alert in reversed(list(enumerate(self.alerts))):
+            if (alert.symbol, alert.reason, alert.value) == raised:
+                self.alerts[index] = replace(alert, peak=cleared.peak)
+                return
 
     def _entry_for(self, signal: Signal) -> Entry:
         if self.last_ts is None or signal.ts > self.last_ts:

@@ -11,13 +11,22 @@ from streamtick.dashboard.normal import Normal
 from streamtick.dashboard.pulse import Banner, Tone
 from streamtick.dashboard.text import (
     NOTHING,
+    ZERO_VAR,
+    Forecast,
+    causes_of,
     duration_text,
+    has_zero_var,
     horizon_text,
+    is_closed,
     level_text,
+    name_text,
     price_text,
     short_number,
+    state_text,
     time_text,
+    why_text,
 )
+from streamtick.registry import CAUSES
 from streamtick.signals import (
     ActivitySignal,
     AlertSignal,
@@ -28,7 +37,7 @@ from streamtick.signals import (
     Tail,
 )
 from streamtick.ticks import SECOND
-from streamtick.wording import plural, printable
+from streamtick.wording import listed, plural, printable
 
 UNUSUAL, VERY_UNUSUAL = 1.5, 3.0
 """Multiples of normal."""
@@ -36,6 +45,7 @@ UNUSUAL, VERY_UNUSUAL = 1.5, 3.0
 _GRACE_S = 5.0
 _QUIET_S = 60.0
 _TREND_RANGE = 0.5, 6.0
+_NAMES_IN_A_NOTE = 2
 
 
 class Cell(NamedTuple):
@@ -87,6 +97,8 @@ class Row:
 class Overview:
     banner: Banner
     rows: list[Row]
+    notes: list[Cell]
+    """Why those rows are not ready and green, and which have a VaR of 0. The gravest come first."""
     hidden: int
     tally: str
     venue: str
@@ -111,9 +123,11 @@ def overview(
     prices = [price for symbol in shown if (price := board.entries[symbol].price)]
     levels = {level_text(shown_tail(price).level) for price in prices}
     horizons = {horizon_text(price.bar_s) for price in prices}
+    rows = [freshness.row(symbol, venue) for symbol in shown]
     return Overview(
         freshness.banner,
-        [freshness.row(symbol, venue) for symbol in shown],
+        rows,
+        _notes(board, rows),
         len(found) - len(shown),
         _tally(board, faults),
         printable(venue),
@@ -128,6 +142,33 @@ def shown_tail(price: PriceSignal) -> Tail:
     if price.position and price.position.size:
         return price.tail(level, "long" if price.position.size > 0 else "short")
     return max(price.tail(level, "long"), price.tail(level, "short"), key=lambda tail: (tail.var, tail.es))
+
+
+def state_cell(signal: Forecast) -> Cell:
+    tones: dict[str, Tone] = {"ready": "good", "warming": "warn", "stale": "bad", "closed": "faint"}
+    return Cell(state_text(signal), tones[state_text(signal)])
+
+
+def _notes(board: Board, rows: Iterable[Row]) -> list[Cell]:
+    """A line for each cause, so that a thousand instruments with one cause take one line."""
+    names: dict[str, list[str]] = {}
+    for row in rows:
+        entry = board.entries[row.symbol]
+        if entry.price is None or isinstance(row.numbers, str):  # such a row says why itself
+            continue
+        own = dict.fromkeys(causes_of(entry.price), row.name)
+        for other in entry.spread, entry.activity, entry.extreme:
+            if other and other.state != "ready":
+                own = dict.fromkeys(causes_of(other), f"{row.name} {other.kind}") | own
+        if has_zero_var([shown_tail(entry.price)]):
+            own[ZERO_VAR] = row.name
+        for words, name in own.items():
+            names.setdefault(words, []).append(name)
+    ordinary = CAUSES["warming"], CAUSES["closed"]
+    return [
+        Cell(f"{listed(names[words], _NAMES_IN_A_NOTE)}: {words}", "faint" if words in ordinary else "warn")
+        for words in sorted(names, key=lambda words: (words in ordinary, words != ZERO_VAR))
+    ]
 
 
 def _basis_points(ticks: float, price: PriceSignal) -> float | None:
@@ -154,21 +195,20 @@ class Freshness:
         if entry.orphaned:
             return "OLD"
         if price.state == "stale":
-            return "STALE"
+            return "closed" if is_closed(price) else "STALE"
         overdue_s = 2 * price.bar_s + _GRACE_S if price.bar_s else _QUIET_S
         return "OLD" if not self._ended and self._age_s(entry, price) > overdue_s else None
 
     def row(self, symbol: str, venue: str = "") -> Row:
         entry, name = self._board.entries[symbol], printable(symbol.removeprefix(venue))
-        alerts = tuple(printable(reason).replace("_", " ") for reason in entry.active)
+        alerts = tuple(map(name_text, entry.active))
         if (price := entry.price) is None:
             return Row(symbol, name, alerts, Cell("no bar", "faint"), Cell(NOTHING), "none has closed yet")
         old_price = Cell(f"({price_text(price)})", "faint")
         if fault := self.fault(entry):
-            return Row(
-                symbol, name, alerts, Cell(fault, "bad"), old_price, self._explanation(fault, entry, price)
-            )
-        state, shown_price = Cell(price.state, "good" if price.state == "ready" else "warn"), old_price
+            state = Cell(fault, "faint" if fault == "closed" else "bad")
+            return Row(symbol, name, alerts, state, old_price, self._explanation(fault, entry, price))
+        state, shown_price = state_cell(price), old_price
         if self._final or price.price_age_s <= _QUIET_S:
             shown_price = Cell(price_text(price))
         elif price.state == "ready":
@@ -184,8 +224,9 @@ class Freshness:
         return age_s
 
     def _explanation(self, fault: str, entry: Entry, price: PriceSignal) -> str:
-        if fault == "STALE":
-            return f"no price since {time_text(price.ts - round(price.price_age_s * SECOND))} UTC"
+        if fault in ("STALE", "closed"):
+            since = f"no price since {time_text(price.ts - round(price.price_age_s * SECOND))} UTC"
+            return f"{why_text(price)}; {since}" if price.why else since
         if fault == "OLD" and entry.orphaned:
             return "nothing since the engine restarted"
         if fault == "LOST":
@@ -198,7 +239,9 @@ def _urgency(entry: Entry, fault: str | None) -> tuple[int, int]:
     if entry.price is None:
         return 5, 0
     if fault:
-        off_hours = fault == "STALE" and "stale" not in entry.active
+        # An older engine gives no cause, but raises no alert at a close.
+        is_unexplained = fault == "STALE" and not entry.price.why and "stale" not in entry.active
+        off_hours = fault == "closed" or is_unexplained
         return (0 if entry.active.keys() - {"stale"} else 4 if off_hours else 1), 0
     normals = entry.normal_vol, entry.normal_activity, entry.normal_spread
     steps = int(math.log(max(1.0, *(normal.ratio or 0.0 for normal in normals)), UNUSUAL))
@@ -209,16 +252,17 @@ def _numbers(entry: Entry, price: PriceSignal) -> Numbers:
     tail, rough = shown_tail(price), price.state == "warming"
     var = f"{tail.var:,}" if abs(tail.var) < 1_000 else short_number(tail.var)
     tone: Tone = "faint" if rough else "plain"
+    var_tone: Tone = "warn" if has_zero_var([tail]) else tone
     mark, normal_vol = "~" * rough, entry.normal_vol.level
     return Numbers(
         move=Cell(NOTHING if price.move is None else f"{price.move:+,}" if price.move else "0"),
         vol=Cell(short_number(price.vol), _tone_of(entry.normal_vol.ratio)),
         trend=tuple(_height(vol, normal_vol) for vol in entry.vols),
-        var=Cell(mark + var, tone),
+        var=Cell(mark + var, var_tone),
         var_bp=Cell(short_number(_basis_points(tail.var, price)), tone),
         es=Cell(mark + short_number(tail.es), tone),
         es_bp=Cell(short_number(_basis_points(tail.es, price)), tone),
-        money=Cell(mark + short_number(price.position.tails[0].var) if price.position else "", tone),
+        money=Cell(mark + short_number(price.position.tails[0].var) if price.position else "", var_tone),
         extreme=_extreme_cell(entry.extreme),
         activity=_multiple(entry.normal_activity, entry.activity, entry.active.get("activity")),
         spread=_multiple(entry.normal_spread, entry.spread, entry.active.get("spread")),
@@ -259,7 +303,8 @@ def _tally(board: Board, faults: dict[str, str | None]) -> str:
     entries = board.entries.values()
     counts = {
         "in alert": sum(bool(entry.active) for entry in entries),
-        "not current": sum(map(bool, faults.values())),
+        "not current": sum(fault not in (None, "closed") for fault in faults.values()),
+        "closed": sum(fault == "closed" for fault in faults.values()),
         "warming": sum(entry.price is not None and entry.price.state == "warming" for entry in entries),
     }
     total = plural(len(entries), "instrument")

@@ -95,6 +95,10 @@ def risk_lines(view: Overview, width: int, *, ascii_only: bool = False) -> list[
     return lines
 
 
+def note_lines(view: Overview) -> list[Text]:
+    return [Text(note.text, STYLES[note.tone]) for note in view.notes]
+
+
 def legend(view: Overview) -> list[Text]:
     lines = (
         f"Over the next {view.horizon}, on the position's side or else the worse. Vol is in ticks.",

@@ -11,7 +11,7 @@ from streamtick.dashboard.board import Board
 from streamtick.dashboard.listener import Listener
 from streamtick.dashboard.overview import Overview, overview
 from streamtick.dashboard.pulse import Banner
-from streamtick.dashboard.risk_table import STYLES, legend, risk_lines
+from streamtick.dashboard.risk_table import STYLES, legend, note_lines, risk_lines
 from streamtick.dashboard.text import alert_text, time_text
 from streamtick.wire.subscriber import Subscription
 from streamtick.wording import printable
@@ -35,24 +35,34 @@ class Screen:
             yield line
 
     def _lines(self, options: ConsoleOptions) -> Iterator[Text]:
-        board, most_rows, most_alerts = self._board, None, _MOST_ALERTS
-        if self._height is not None:
-            spare = self._height - _LINES_BESIDES_ROWS_AND_ALERTS
-            least_alerts = max(min(_LEAST_ALERTS, spare // 3), 1)
-            most_alerts = min(max(spare - len(board.entries), least_alerts), _MOST_ALERTS)
-            most_rows = max(spare - most_alerts, 1)
-        view = overview(board, most_rows)
+        board = self._board
+        view, most_alerts, most_notes = self._fitted()
         yield self._title(view.banner, options.max_width)
         if view.rows:
             yield from risk_lines(view, options.max_width, ascii_only=options.ascii_only)
             yield Text((f"Top {len(view.rows):,} of " if view.hidden else "") + view.tally)
             yield Text()
             yield from self._alerts(view, most_alerts)
+            yield from note_lines(view)[:most_notes]
             yield Text()
         if health := board.pulse.feed_health():
             yield Text(health)
         if view.rows:
             yield from legend(view)
+
+    def _fitted(self) -> tuple[Overview, int, int]:
+        """The rows that fit, and how many alerts and notes do."""
+        board = self._board
+        if self._height is None:
+            return (view := overview(board)), _MOST_ALERTS, len(view.notes)
+        spare = self._height - _LINES_BESIDES_ROWS_AND_ALERTS
+        least_alerts = max(min(_LEAST_ALERTS, spare // 3), 1)
+        view = overview(board, lines := max(spare - least_alerts, 1))
+        # Notes take the lines that rows leave empty, or else up to a third of theirs.
+        notes = min(len(view.notes), max(lines - len(view.rows), lines // 3))
+        if len(view.rows) + notes > lines:
+            view = overview(board, lines - notes)
+        return view, min(max(spare - notes - len(view.rows), least_alerts), _MOST_ALERTS), notes
 
     def _title(self, banner: Banner, width: int) -> Text:
         style = f"bold reverse {STYLES[banner.tone]}"

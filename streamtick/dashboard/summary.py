@@ -9,8 +9,16 @@ from rich.text import Text
 
 from streamtick.dashboard.board import Board, Entry
 from streamtick.dashboard.overview import overview
-from streamtick.dashboard.risk_table import legend, risk_lines
-from streamtick.dashboard.text import NOTHING, alert_text, breaches_text, level_text, position_text, time_text
+from streamtick.dashboard.risk_table import legend, note_lines, risk_lines
+from streamtick.dashboard.text import (
+    NOTHING,
+    ZERO_VAR,
+    alert_text,
+    breaches_text,
+    level_text,
+    position_text,
+    time_text,
+)
 from streamtick.registry import DEFAULT_FILTERS
 from streamtick.wording import printable
 
@@ -37,6 +45,7 @@ class _LastNumbers:
 
     def __rich_console__(self, _: Console, options: ConsoleOptions) -> RenderResult:
         yield from risk_lines(self._view, options.max_width, ascii_only=options.ascii_only)
+        yield from note_lines(self._view)
         yield from legend(self._view)
 
 
@@ -76,6 +85,8 @@ def _longer_tails(board: Board) -> Iterator[RenderableType]:
     if rows:
         yield Text("\nLonger horizons, in ticks", "bold")
         yield plain_table(["symbol", "over", "side", "level", "VaR", "ES", "breaches", "light"], rows)
+    if any(var == "0" for _, _, _, _, var, *_ in rows):
+        yield Text(f"Note: {ZERO_VAR}.", "yellow")
 
 
 def _position_lines(board: Board) -> Iterator[Text]:

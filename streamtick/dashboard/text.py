@@ -1,14 +1,17 @@
 """These functions format numbers, times and signals for people."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from decimal import Decimal
 
 import msgspec
 
+from streamtick.registry import CAUSES
 from streamtick.signals import (
     ActivitySignal,
     AlertSignal,
     ExtremeSignal,
+    MoneyTail,
     PriceSignal,
     RefitSignal,
     Signal,
@@ -19,7 +22,26 @@ from streamtick.signals import (
 from streamtick.ticks import SECOND
 from streamtick.wording import printable
 
+Forecast = PriceSignal | ActivitySignal | SpreadSignal | ExtremeSignal
+
 NOTHING = "-"
+ZERO_VAR = "a VaR of 0 is not zero risk: read the ES, or use a longer --horizon"
+"""It is right wherever a loss of one tick is rarer than the level allows for, and it misleads."""
+
+_ALERTS = {
+    "stale": "no tick for {value}",
+    "trades_stale": "no trade for {value}, while quotes go on",
+    "quotes_stale": "no valid quote for {value}, while trades go on",
+    "trades_late": "trades arrive {value} behind the latest tick",
+    "quotes_late": "quotes arrive {value} behind the latest tick",
+    "frozen": "the same price has been repeated for {value}",
+    "one_sided": "a side of the book has been empty for {value}",
+    "quote_mismatch": "trades are {value} outside the quote",
+    "coarse_data": "a price every {value}, but bars of {threshold}: set a longer --bar",
+    "tick_size": "changed from {usual} to {value}",
+    "var_limit": "the {level}VaR reached {value}, beyond {threshold}",
+}
+"""The reasons that are more than a value beyond a threshold."""
 
 
 def time_text(ts: int) -> str:
@@ -80,17 +102,62 @@ def horizon_text(bar_s: float | None) -> str:
     return "tick" if bar_s is None else f"{bar_s:g} s"
 
 
+def is_closed(signal: Forecast) -> bool:
+    """Whether it is stale by the schedule, which is no fault."""
+    return signal.state == "stale" and "closed" in signal.why
+
+
+def state_text(signal: Forecast) -> str:
+    return "closed" if is_closed(signal) else signal.state
+
+
+def causes_of(signal: Forecast) -> list[str]:
+    """Why it is not ready and green, in words. An older engine gives none, and a newer one may add some."""
+    return [CAUSES.get(cause) or name_text(cause) for cause in signal.why]
+
+
+def why_text(signal: Forecast) -> str:
+    return "; ".join(causes_of(signal))
+
+
+def name_text(name: str) -> str:
+    return printable(name).replace("_", " ")
+
+
+def has_zero_var(tails: Iterable[Tail | MoneyTail]) -> bool:
+    return any(tail.var == 0 for tail in tails)
+
+
 def alert_text(alert: AlertSignal) -> str:
-    """An alert's reason and its numbers, in words."""
-    name, value = printable(alert.reason).replace("_", " "), f"{alert.value:,.10g}"
-    unit = "" if alert.unit == "currency" else f" {printable(alert.unit)}"
-    if alert.reason == "stale":
-        is_gap = alert.value < (alert.threshold or 0)
-        return "stale: its feed broke off" if is_gap else f"stale: no tick for {alert.value:,.0f} s"
-    if alert.threshold is None:
-        return f"{name} is red ({value}{unit} in all, {number_text(alert.usual)} due)"
-    usual = "" if alert.usual is None else f" (usual {number_text(alert.usual)})"
-    return f"{name}: {value}{unit}, beyond {alert.threshold:,.10g}{usual}"
+    """An alert's reason and its numbers, in words, with its peak once it has cleared."""
+    name, value = name_text(alert.reason), _amount(alert.value, alert.unit)
+    if alert.reason == "stale" and alert.value < (alert.threshold or 0):
+        text = "stale: its feed broke off"
+    elif alert.reason in _ALERTS:
+        threshold, usual = (_amount(each, alert.unit) for each in (alert.threshold, alert.usual))
+        level = f"{level_text(alert.level)} " if alert.level else ""
+        words = _ALERTS[alert.reason].format(value=value, threshold=threshold, usual=usual, level=level)
+        text = f"{name}: {words}"
+    elif alert.reason.endswith("_light"):
+        text = f"{name} is red ({value} in all, {number_text(alert.usual)} due)"
+    else:
+        text = f"{name}: {value}" + ("" if alert.threshold is None else f", beyond {alert.threshold:,.10g}")
+        text += "" if alert.usual is None else f" (usual {number_text(alert.usual)})"
+    has_peak = alert.peak is not None and alert.reason != "tick_size"
+    return f"{text}; peak {_amount(alert.peak, alert.unit)}" if has_peak else text
+
+
+def _amount(number: float | None, unit: str) -> str:
+    """
+    >>> _amount(312.4, "seconds"), _amount(-1200, "ticks"), _amount(1e-5, "currency")
+    ('312 s', '-1,200 ticks', '0.00001')
+    """
+    if number is None:
+        return NOTHING
+    if unit == "seconds":
+        return f"{round(number, 2 if number < 10 else 0):,.10g} s"
+    digits = f"{Decimal(f'{number:.10g}'):,f}"
+    return digits if unit == "currency" else f"{digits} {printable(unit)}"
 
 
 def position_text(signal: PriceSignal) -> str:
@@ -100,7 +167,7 @@ def position_text(signal: PriceSignal) -> str:
     tail = position.tails[0]
     return (
         f"{position.size:,.10g} {printable(signal.symbol)}: {level_text(tail.level)} VaR {tail.var:,.2f}, "
-        f"ES {tail.es:,.2f} in the quote currency."
+        f"ES {tail.es:,.2f} in the quote currency{f' ({ZERO_VAR})' * has_zero_var([tail])}."
     )
 
 
@@ -117,7 +184,7 @@ def signal_line(signal: Signal) -> str:
             detail = f"spread {_or_nothing(signal.spread)}  next {number_text(signal.mean)}"
         case ExtremeSignal():
             outlook = f"{100 * signal.probability:.2f}% chance of {signal.threshold:,.0f} ticks or more"
-            detail = f"{signal.state:7}  {outlook}{'  FLAGGED' if signal.flag else ''}"
+            detail = f"{state_text(signal):7}  {outlook}{'  FLAGGED' if signal.flag else ''}"
         case AlertSignal():
             detail = f"{'RAISED ' if signal.active else 'cleared'}  {alert_text(signal)}"
         case RefitSignal():
@@ -131,10 +198,14 @@ def signal_line(signal: Signal) -> str:
         case _:
             detail = _own_fields(signal)
     if isinstance(signal, PriceSignal | ActivitySignal | SpreadSignal):
-        detail = f"{signal.state:7}  {detail}  {_tail_text(signal.tails[0])}"
-        detail += "" if signal.light == "green" else f"  record {signal.light}"
-    if isinstance(signal, PriceSignal) and signal.position:
-        detail += f"  position VaR {signal.position.tails[0].var:,.2f}"
+        detail = f"{state_text(signal):7}  {detail}  {_tail_text(signal.tails[0])}"
+        detail += "" if signal.light == "green" else f"  light {signal.light}"
+    if isinstance(signal, Forecast) and signal.why:
+        detail += f"  ({why_text(signal)})"
+    if isinstance(signal, PriceSignal):
+        held = signal.position.tails[:1] if signal.position else ()
+        detail += "".join(f"  position VaR {tail.var:,.2f} ES {tail.es:,.2f}" for tail in held)
+        detail += f"  ({ZERO_VAR})" * has_zero_var([signal.tails[0], *held])
     return printable(f"{time_text(signal.ts)}Z  {signal.symbol}  {signal.kind:8}  {detail}")
 
 

@@ -54,6 +54,6 @@ def test_a_signal_reads_as_one_line():
     signal = run(ticks, "price")[-1]
     assert signal_line(signal) == (
         f"2024-01-02 00:00:30Z  A  price     warming  1.20  gap -30  vol {signal.vol:.1f}  "
-        f"99% VaR {signal.tail().var} ES {signal.tail().es:.1f}"
+        f"99% VaR {signal.tail().var} ES {signal.tail().es:.1f}  (it has not yet seen enough bars)"
     )
     assert all("\n" not in signal_line(each) for each in run(market(seconds=900), **QUICK_FITS, refit=True))

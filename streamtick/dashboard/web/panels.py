@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from streamtick.dashboard import text
-from streamtick.dashboard.overview import LIGHTS
+from streamtick.dashboard.overview import LIGHTS, state_cell
 from streamtick.registry import FILTERS
 from streamtick.signals import RefitSignal
 
@@ -48,5 +48,11 @@ def _scaled(values: Sequence[float]) -> list[float]:
 
 
 templates.globals.update(
-    text=text, filters=FILTERS, lights=LIGHTS, points=_points, estimates=_estimates, scaled=_scaled
+    text=text,
+    filters=FILTERS,
+    lights=LIGHTS,
+    state_cell=state_cell,
+    points=_points,
+    estimates=_estimates,
+    scaled=_scaled,
 )
