@@ -14,6 +14,8 @@ __all__ = [
     "autocorrelations",
     "christoffersen",
     "diebold_mariano",
+    "dynamic_quantile",
+    "fissler_ziegel_loss",
     "kupiec",
     "ljung_box",
     "overshoot_test",
@@ -89,6 +91,25 @@ def pinball_loss(observed: ArrayLike, quantiles: ArrayLike, level: float) -> Flo
     """
     ys, bounds = _aligned(observed=observed, quantiles=quantiles)
     return np.asarray((checks.parameter("level", level, 0, 1) - (ys < bounds)) * (ys - bounds))
+
+
+def fissler_ziegel_loss(
+    observed: ArrayLike, var: ArrayLike, es: ArrayLike, level: float, offset: float = 1.0
+) -> Floats:
+    """For each observed loss, a score whose mean the true VaR and shortfall minimise together.
+
+    It is of Fissler and Ziegel's (2016) family: the FZ0 loss of Patton, Ziegel and Chen (2019), after adding
+    `offset` to all three series. On a grid a shortfall can be 0, where FZ0 itself is infinite, so the offset
+    is a tick. Below a shortfall of 0 the logarithm goes on as a parabola. Only differences mean anything.
+
+    >>> fissler_ziegel_loss([0, 1], [0, 0], [0, 0], 0.75).tolist()
+    [0.0, 4.0]
+    """
+    ys, bounds, shortfalls = _aligned(observed=observed, var=var, es=es)
+    realised = bounds + np.maximum(ys - bounds, 0) / (1 - checks.parameter("level", level, 0, 1))
+    sizes = np.maximum(shortfalls, 0) + checks.parameter("offset", offset, 0)
+    below = np.minimum(shortfalls, 0) / offset
+    return np.asarray(np.log(sizes) + below - below**2 / 2 + (1 - below) / sizes * (realised - shortfalls))
 
 
 def autocorrelations(values: ArrayLike, lags: int) -> Floats:
@@ -174,6 +195,40 @@ def christoffersen(breached: ArrayLike, chances: ArrayLike) -> HypothesisTest:
     scaled = np.minimum(ps[follows] * hits.sum() / max(ps.sum(), _ROUNDING), 1.0)
     statistic, _, at_least = _count_tails(hits[follows], scaled)
     return HypothesisTest(statistic, at_least)
+
+
+def dynamic_quantile(
+    breached: ArrayLike, chances: ArrayLike, var: ArrayLike, lags: int = 4
+) -> HypothesisTest:
+    """Test that nothing predicts a breach better than its stated chance (Engle and Manganelli, 2004).
+
+    Their linear regression assumes one probability, and rejects far too often when breaches are rare. So this
+    is the likelihood ratio of a logistic one, on top of each forecast's own log-odds. Its regressors are a
+    constant, whether any of the last `lags` forecasts was breached, and the inverse sinh of the VaR.
+
+    >>> dynamic_quantile([True, False] * 5 + [False] * 490, [0.01] * 500, [7] * 500).pvalue < 0.001
+    True
+    """
+    from scipy.optimize import minimize
+    from scipy.special import expit, logit
+
+    hits, ps = _breaches(breached, chances)
+    _, bounds = _aligned(breached=hits, var=var)
+    ps = np.clip(ps, _ROUNDING, 1 - _ROUNDING)
+    recent = np.convolve(hits, [0] + [1] * checks.whole("lags", lags, 1))[: len(hits)] > 0
+    regressors = np.array([np.ones(len(hits)), recent, np.arcsinh(bounds)])
+    # With an information of one each way the search is short, and a regressor that adds nothing drops out.
+    sizes, directions = np.linalg.eigh(regressors * ps * (1 - ps) @ regressors.T)
+    kept = sizes > _ROUNDING * sizes[-1]
+    regressors, stated = (directions[:, kept] / np.sqrt(sizes[kept])).T @ regressors, logit(ps)
+
+    def deviance(slopes: Floats) -> tuple[float, Floats]:
+        odds = stated + slopes @ regressors
+        return 2 * np.sum(np.logaddexp(0, odds) - hits * odds), 2 * regressors @ (expit(odds) - hits)
+
+    zero = np.zeros(len(regressors))
+    least = minimize(deviance, zero, jac=True, method="BFGS", tol=1e-4).fun
+    return chi_squared_test(max(float(deviance(zero)[0] - least), 0.0), len(regressors))
 
 
 def overshoot_test(overshoots: ArrayLike, expected: ArrayLike) -> HypothesisTest:

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import optimize, signal, special, stats
 
 from streamtick.models import diagnostics
 
@@ -160,3 +160,66 @@ def test_tests_of_breaches_cope_with_certainty_and_refuse_nonsense():
         diagnostics.kupiec([0, 1], [0.5, 99])
     with pytest.raises(ValueError, match="at least 2 breaches"):
         diagnostics.overshoot_test([1], [1])
+
+
+def laplace_tails(bars, level):
+    """The VaR of discrete Laplace losses whose scale varies, and its chance of a breach."""
+    dist = stats.dlaplace(1 / (3 * np.exp(0.6 * np.sin(np.arange(bars) / 150))))
+    return dist.ppf(level), dist.sf(dist.ppf(level))
+
+
+def test_the_dynamic_quantile_test_matches_a_slow_logistic_regression():
+    var, chances = laplace_tails(400, 0.9)
+    hits = np.random.default_rng(0).random(400) < 1.3 * chances
+    rows = [(1.0, any(hits[max(t - 4, 0) : t]), math.asinh(var[t])) for t in range(400)]
+
+    def deviance(slopes):
+        fitted = special.expit(special.logit(chances) + np.dot(rows, slopes))
+        return -2 * stats.bernoulli.logpmf(hits, fitted).sum()
+
+    gain = deviance([0, 0, 0]) - optimize.minimize(deviance, [0, 0, 0], method="Powell", tol=1e-10).fun
+    found = diagnostics.dynamic_quantile(hits, chances, var)
+    assert found == pytest.approx((gain, stats.chi2.sf(gain, 3), 3), rel=1e-4)
+
+
+@pytest.mark.parametrize(("bars", "level"), [(500, 0.99), (2340, 0.999), (1000, 0.95)])
+def test_the_dynamic_quantile_test_keeps_its_size_with_rare_breaches_and_varying_chances(bars, level):
+    (var, chances), rng = laplace_tails(bars, level), np.random.default_rng(1)
+    ps = np.array(
+        [diagnostics.dynamic_quantile(rng.random(bars) < chances, chances, var)[1] for _ in range(400)]
+    )
+    for size in 0.05, 0.005:
+        assert np.sum(ps < size) <= stats.binom.ppf(0.99, 400, size)
+
+
+def test_the_dynamic_quantile_test_finds_breaches_that_come_while_the_var_is_low():
+    var, chances = laplace_tails(10_000, 0.99)
+    tilted = chances / var**2
+    hits = np.random.default_rng(2).random(10_000) < tilted * chances.sum() / tilted.sum()
+    assert diagnostics.kupiec(hits, chances).pvalue > 0.05
+    assert diagnostics.dynamic_quantile(hits, chances, var).pvalue < 1e-4
+
+
+def test_the_dynamic_quantile_test_drops_regressors_that_do_not_vary():
+    assert diagnostics.dynamic_quantile([False] * 50, [0.0] * 50, [0] * 50) == pytest.approx(
+        (0, 1, 1), abs=1e-3
+    )
+    assert diagnostics.dynamic_quantile([False] * 49 + [True], [0.0] * 50, [0] * 50).pvalue < 1e-6
+
+
+def test_the_joint_loss_is_fz0_of_returns_shifted_by_the_offset():
+    for loss, var, es in (7, 3, 4.5), (-2, 3, 4.5), (3, 3, 3), (1, 0, 0):
+        y, v, e = -(loss + 1), -(var + 1), -(es + 1)
+        fz0 = -(y <= v) * (v - y) / (0.05 * e) + v / e + math.log(-e) - 1
+        assert diagnostics.fissler_ziegel_loss([loss], [var], [es], 0.95) == pytest.approx([fz0])
+
+
+@pytest.mark.parametrize("shift", [0, 4, -6])
+def test_the_true_var_and_shortfall_minimise_the_joint_loss_at_zero_and_below(shift):
+    losses = shift + np.repeat([-1, 0, 1, 3], [10, 86, 3, 1])
+    means = {
+        (var, es): diagnostics.fissler_ziegel_loss(losses, [var] * 100, [es / 10] * 100, 0.95).mean()
+        for var in range(-8, 8)
+        for es in range(-80, 80, 2)
+    }
+    assert min(means, key=means.get) == (shift, 10 * shift + 12)
