@@ -1,24 +1,16 @@
 """This module runs every test and score on one instrument's forecasts, and gathers the results."""
 
 from collections.abc import Iterator
-from typing import Literal, get_args
 
 import numpy as np
 
-from streamtick.backtest import simulations, verdict
-from streamtick.backtest.history import TailKey, Target
-from streamtick.backtest.results import (
-    Alerts,
-    Comparison,
-    ConditionResult,
-    InstrumentResult,
-    Scores,
-    TailResult,
-)
+from streamtick.backtest import comparisons, coverage, simulations, verdict
+from streamtick.backtest.results import Alerts, InstrumentResult, Scores, TailResult
 from streamtick.backtest.scores import DistributionScores
-from streamtick.backtest.study import Baseline, Study, Trial
+from streamtick.backtest.study import Study
+from streamtick.dashboard.text import ZERO_VAR
 from streamtick.models import diagnostics
-from streamtick.models.checks import Flags, Floats
+from streamtick.models.checks import Floats
 from streamtick.registry import ALERTS, FILTERS
 from streamtick.ticks import SECOND
 
@@ -26,8 +18,6 @@ PIT_BINS = 20
 BUDGETED = ("move", "mid_move", "activity", "spread")
 
 _FEWEST_BARS = 2
-_FEWEST_OVERSHOOTS = 5
-_FEWEST_TO_COMPARE = 10  # breaches at the nominal rate
 
 
 def assess(study: Study) -> InstrumentResult:
@@ -37,10 +27,12 @@ def assess(study: Study) -> InstrumentResult:
         return InstrumentResult(
             symbol=history.symbol, verdict="too_short", bar_s=bar_s, warm_up_bars=study.warm_up_bars, bars=0
         )
-    tails, conditions = list(_tails(study)), list(_conditions(study))
+    tails, conditions = list(coverage.tail_results(study)), list(coverage.condition_results(study))
     outcome, findings, tests = verdict.judge(tails, conditions, bar_s)
     scores, ts = study.distribution_scores(history), history.series["price"].ts
     days = float(_standing_times(study, "price").sum()) / config.day
+    pinball = list(comparisons.of_tails(study, "pinball"))
+    joint = list(comparisons.of_tails(study, "fissler_ziegel"))
     return InstrumentResult(
         symbol=history.symbol,
         verdict=outcome,
@@ -52,6 +44,7 @@ def assess(study: Study) -> InstrumentResult:
         first_ts=int(ts[study.rows[0]]),
         last_ts=int(ts[study.rows[-1] + 1]),
         days=days,
+        frozen_bars=history.frozen_bars,
         tails=tails,
         conditions=conditions,
         scores=Scores(
@@ -59,72 +52,13 @@ def assess(study: Study) -> InstrumentResult:
             float(scores.rps.mean()) if scores else None,
             diagnostics.pit_histogram(scores.below, scores.through, PIT_BINS).tolist() if scores else None,
         ),
-        comparisons=list(_comparisons(study, scores)),
+        comparisons=[*pinball, *comparisons.of_distributions(study, scores)],
+        joint_comparisons=joint,
+        best=comparisons.with_the_best(pinball + joint),
         red_share=dict(_red_shares(study)),
         alerts=_alerts(study, days) if days else None,
         notes=list(_notes(study, scores, tails)),
     )
-
-
-def _count(breached: Flags, probabilities: Floats) -> tuple[int, int, float, float]:
-    pvalue = diagnostics.kupiec(breached, probabilities).pvalue
-    return len(breached), int(breached.sum()), float(probabilities.sum()), pvalue
-
-
-def _tails(study: Study) -> Iterator[TailResult]:
-    keys = [key for series in study.history.series.values() for key in series.tails]
-    for key in sorted(keys, key=lambda key: (get_args(Target).index(key.target), *key[1:])):
-        trial = study.trial(key)
-        if len(trial.loss):
-            clustering = diagnostics.christoffersen(trial.breached, trial.probability).pvalue
-            count = _count(trial.breached, trial.probability)
-            yield TailResult(*count, *key, clustering, *_overshoot(trial, key), float(trial.red.mean()))
-
-
-def _overshoot(trial: Trial, key: TailKey) -> tuple[float | None, float | None]:
-    hits = trial.breached & (trial.probability > 0) & (trial.es > trial.var)
-    if hits.sum() < _FEWEST_OVERSHOOTS:
-        return None, None
-    seen = (trial.loss - trial.var)[hits]
-    implied = (trial.es - trial.var)[hits] * (1 - key.level) / trial.probability[hits]
-    return float(np.mean(seen / implied)), diagnostics.overshoot_test(seen, implied).pvalue
-
-
-def _conditions(study: Study) -> Iterator[ConditionResult]:
-    for level in study.history.config.levels:
-        breached, probabilities = study.both_sides(level)
-        for condition, bars in study.conditions.items():
-            if bars.any():
-                yield ConditionResult(*_count(breached[bars], probabilities[bars]), condition, level)
-
-
-def _comparisons(study: Study, scores: DistributionScores | None) -> Iterator[Comparison]:
-    history = study.history
-    for level in history.config.levels:
-        ours = study.pinball(study.vars, level)
-        for baseline, theirs in study.baselines.items():
-            losses = ours, study.pinball(theirs, level)
-            yield _compare(baseline, "pinball", *losses, level, study.breaches(theirs, level))
-    if history.plain:
-        if scores and (plain_scores := study.distribution_scores(history.plain)):
-            yield _compare("plain", "rps", scores.rps, plain_scores.rps)
-        yield _compare("plain", "log", -study.log_scores(history), -study.log_scores(history.plain))
-
-
-def _compare(
-    baseline: Baseline,
-    loss: Literal["pinball", "rps", "log"],
-    ours: Floats,
-    theirs: Floats,
-    level: float | None = None,
-    breaches: int | None = None,
-) -> Comparison:
-    means = float(ours.mean()), float(theirs.mean())
-    ratio = means[0] / means[1] if loss != "log" and all(means) else None
-    # Until breaches come, the narrower VaR gains on every bar, and the test would take that for skill.
-    testable = level is None or 2 * (1 - level) * len(ours) >= _FEWEST_TO_COMPARE
-    pvalue = diagnostics.diebold_mariano(ours, theirs).pvalue if testable else None
-    return Comparison(baseline, loss, level, *means, ratio, pvalue, breaches)
 
 
 def _standing_times(study: Study, name: str) -> Floats:
@@ -151,7 +85,11 @@ def _alerts(study: Study, days: float) -> Alerts:
 def _notes(study: Study, scores: DistributionScores | None, tails: list[TailResult]) -> Iterator[str]:
     config = study.history.config
     if study.warm_up_bars < simulations.WINDOW:
-        yield f"The simulations began on under {simulations.WINDOW:,} moves, which may flatter the engine."
+        yield f"The baselines began on under {simulations.WINDOW:,} moves, which may flatter the engine."
+    if study.history.frozen_bars:
+        yield "The price was frozen at times. Those bars are not tested, but the move that ends a freeze is."
+    if any((var == 0).any() for var in study.risk.var.values()):
+        yield f"The next move's VaR was 0 at times, and {ZERO_VAR}."
     if scores is None:
         yield "No PIT or RPS: this price model's forecast is a mixture, which its law only summarises."
     if config.params:

@@ -11,9 +11,9 @@ import numpy as np
 from bokeh.layouts import column
 from bokeh.plotting import figure
 
-from streamtick.backtest.history import TailKey
+from streamtick.backtest.history import SIDES, TailKey
 from streamtick.backtest.results import InstrumentResult
-from streamtick.backtest.study import SIDES, Study
+from streamtick.backtest.study import Study
 from streamtick.backtest.wording import BASELINES
 from streamtick.dashboard.text import level_text
 from streamtick.models.checks import Floats, Integers
@@ -63,8 +63,8 @@ class Charts:
         study, plot = self._study, self._timeline("ticks", 380)
         plot.toolbar.active_drag.dimensions = "auto"  # a box zooms the ticks too
         for level, fill in zip(self._levels[:2][::-1], ("#dcebf5", "#a9cde6"), strict=False):
-            low = self._column(-np.maximum.reduceat(study.vars[level, "long"], self._x))
-            high = self._column(np.maximum.reduceat(study.vars[level, "short"], self._x))
+            low = self._column(-np.maximum.reduceat(study.risk.var[level, "long"], self._x))
+            high = self._column(np.maximum.reduceat(study.risk.var[level, "short"], self._x))
             label = f"{level_text(level)} VaR"
             plot.varea_step(
                 "x", low, high, step_mode="center", source=self._source, color=fill, legend_label=label
@@ -88,13 +88,13 @@ class Charts:
 
     def _mark_breaches(self, plot: Any, level: float, colour: str) -> None:
         study = self._study
-        bars = np.flatnonzero(study.both_sides(level)[0])
+        bars = np.flatnonzero(study.both_sides(level)[0].any(axis=0))
         label = f"{level_text(level)} breach"
         if len(bars) > _MOST_MARKS:
             bars = bars[np.argsort(-np.abs(study.moves[bars]))[:_MOST_MARKS]]
             label += f" (the {_MOST_MARKS:,} largest)"
         moves, size = study.moves[bars], 5 if len(bars) < _CROWD else 2.5
-        var = np.where(moves < 0, study.vars[level, "long"][bars], study.vars[level, "short"][bars])
+        var = np.where(moves < 0, study.risk.var[level, "long"][bars], study.risk.var[level, "short"][bars])
         source = models.ColumnDataSource({"x": bars, "move": moves, "var": var, "ms": self._ms[bars]})
         marks = plot.scatter("x", "move", source=source, color=colour, size=size, legend_label=label)
         var_tip = f"{level_text(level)} VaR", "@var{0,0}"
@@ -124,13 +124,14 @@ class Charts:
 
     def _savings(self) -> Chart:
         study, level, plot = self._study, self._levels[0], self._timeline("ticks", 240)
-        ours, colours = study.pinball(study.vars, level), {"plain": _BLUE, "fhs": _GREEN, "hs": _PINK}
+        ours = study.pinball(study.risk, level)
+        colours = dict(zip(BASELINES, (_BLUE, _PINK, _GREEN, _ORANGE, _INK), strict=True))
         for baseline, theirs in study.baselines.items():
             saved = np.cumsum(study.pinball(theirs, level) - ours)
             self._line(plot, saved, colours[baseline], BASELINES[baseline])
         caption = (
-            "Each rival's loss less the engine's, as a running total. A steady climb is a lasting edge, and "
-            "a single step is one event."
+            "Each baseline's loss less the engine's, as a running total. A steady climb is a lasting edge, "
+            "and a single step is one event."
         )
         return Chart(f"Pinball loss saved at {level_text(level)}", caption, _finished(plot))
 

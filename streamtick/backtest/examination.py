@@ -11,12 +11,13 @@ from streamtick.backtest.history import History
 from streamtick.backtest.results import InstrumentResult
 from streamtick.backtest.study import Study
 from streamtick.config import Config
-from streamtick.config.saved_fits import filter_of
 from streamtick.engine.engine import Engine
-from streamtick.registry import DEFAULT_FILTERS, FILTERS
+from streamtick.registry import FILTERS
 from streamtick.runtime.pool import WorkerPool, open_pool
 from streamtick.runtime.replay import replay, total_counts
 from streamtick.ticks import TickBatch
+
+_SELDOM = 10**6  # bars between refits
 
 
 class Examination(NamedTuple):
@@ -53,33 +54,29 @@ def walk(
     for batch in batches:
         _record(engine, batch, histories)
         if plain:
-            _record(plain, batch, plain_histories)
+            _record(plain, batch, plain_histories, only="price")
     for symbol, history in histories.items():
         history.plain = plain_histories[symbol] if history.config.calibration else None
     return [histories[symbol] for symbol in sorted(histories)], total_counts(engine)
 
 
 def _plain(config: Config) -> Config:
-    symbols = {
-        symbol: {**own, **_changes(config.for_symbol(symbol))} for symbol, own in config.symbols.items()
-    }
-    return replace(config, **_changes(config), symbols=symbols)
-
-
-def _changes(config: Config) -> dict[str, Any]:
-    """Only the plain model's next move is compared. The other filters do not affect it, and are left idle."""
-    return {
+    changes: dict[str, Any] = {
         "calibration": False,
         "horizons": (),
-        **{entry.switch[0]: False for entry in FILTERS.values() if entry.switch},
-        **{f"{name}_bar": "24h" for name in DEFAULT_FILTERS if name != "price"},
-        "params": [each for each in config.params if filter_of(each) == "price"],
+        # Only the next move is compared. But a silent input is noticed at the close of any filter's bar, so
+        # the others must run, or the two engines would publish different bars.
+        **{f"{name}_refit_every": _SELDOM for name in FILTERS if name != "price"},
     }
+    return replace(
+        config, **changes, symbols={symbol: {**own, **changes} for symbol, own in config.symbols.items()}
+    )
 
 
-def _record(engine: Engine, batch: TickBatch, histories: dict[str, History]) -> None:
+def _record(engine: Engine, batch: TickBatch, histories: dict[str, History], only: str | None = None) -> None:
     for signals in replay(engine, [batch]):
         for symbol in engine.symbols[len(histories) :]:
             histories[symbol] = History(symbol, engine.config.for_symbol(symbol))
         for signal in signals:
-            histories[signal.symbol].add(signal)
+            if only in (None, signal.kind):
+                histories[signal.symbol].add(signal)

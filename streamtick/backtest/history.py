@@ -27,9 +27,15 @@ Target = Literal["price", "liquidity", "activity", "spread"]
 Forecast = PriceSignal | ActivitySignal | SpreadSignal
 Rows = NDArray[np.void]
 
+SIDES: tuple[Side, Side] = ("long", "short")
+
 _BAR = ("observed", "log_score", "ready", "stale", "red")
 _MARKET = ("tick_size", "bid", "ask", "location", "scale", "shape", "inflation")
 _TAIL = ("row", "var", "es", "breach_prob", "red")
+
+
+def as_losses(moves: Floats, side: Side) -> Floats:
+    return -moves if side == "long" else moves
 
 
 class TailKey(NamedTuple):
@@ -97,18 +103,22 @@ class History:
         """When each reason was raised."""
         self.fits: dict[tuple[str, str], Log] = {}
         """Each parameter of the accepted refits, against the ``row`` of the next price signal."""
+        self.frozen_bars = 0
         self.plain: History | None = None
         """The price signals of the papers' plain model, on the same ticks."""
 
     @property
     def moves(self) -> Floats:
-        """The move of each price signal, NaN where it was null."""
+        """The move of each price signal, NaN where it was null or the price was frozen."""
         return np.asarray(self.series["price"].bars["observed"], np.float64)
 
     def add(self, signal: Signal) -> None:
         match signal:
             case PriceSignal(law=law):
-                self._add_forecast("price", signal, signal.move)
+                # A price that cannot move says nothing of its forecast, and would shrink the baselines.
+                is_frozen = "frozen" in signal.why and signal.move == 0 and signal.log_score is None
+                self.frozen_bars += is_frozen
+                self._add_forecast("price", signal, None if is_frozen else signal.move)
                 self.series["price"].add_tails("liquidity", signal.liquidity_tails)
                 self.family = law.family
                 shape = law.location, law.scale, law.shape, law.inflation

@@ -3,7 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from statistics import geometric_mean
+from typing import Literal
 
+from streamtick.backtest.baselines import Baseline
+from streamtick.backtest.conditions import Condition
 from streamtick.backtest.results import (
     Backtest,
     ConditionResult,
@@ -13,7 +16,6 @@ from streamtick.backtest.results import (
     PooledRatio,
     Verdict,
 )
-from streamtick.backtest.study import Baseline, Condition
 from streamtick.registry import ALERTS
 
 
@@ -31,17 +33,25 @@ def _counts(results: list[InstrumentResult]) -> list[PooledCount]:
         for each in result.conditions:
             groups[each.condition, each.level].append(each)
     return [
-        PooledCount(*key, sum(each.breaches for each in group), sum(each.expected for each in group))
+        PooledCount(
+            *key,
+            sum(each.breaches for each in group),
+            sum(each.expected for each in group),
+            sum(each.nominal for each in group),
+        )
         for key, group in groups.items()
     ]
 
 
 def _ratios(results: list[InstrumentResult]) -> list[PooledRatio]:
-    groups: dict[tuple[Baseline, float], list[float]] = defaultdict(list)
+    groups: dict[tuple[Baseline | Literal["best"], float], list[float]] = defaultdict(list)
     for result in results:
         for each in result.comparisons:
             if each.level is not None and each.ratio is not None:
                 groups[each.rival, each.level].append(each.ratio)
+        for each in result.best:
+            if each.level is not None and each.ratio is not None:
+                groups["best", each.level].append(each.ratio)
     return [PooledRatio(*key, geometric_mean(ratios)) for key, ratios in groups.items()]
 
 

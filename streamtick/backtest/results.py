@@ -4,13 +4,17 @@ from typing import Literal
 
 from msgspec import Struct
 
+from streamtick.backtest.baselines import Baseline
+from streamtick.backtest.conditions import Condition
 from streamtick.backtest.history import Target
-from streamtick.backtest.study import Baseline, Condition
 from streamtick.registry import FilterName
 from streamtick.signals import Side
 
 Verdict = Literal["pass", "fail", "too_short"]
-Fault = Literal["too_narrow", "too_wide", "clustered", "shortfall_too_small", "shortfall_too_large"]
+Fault = Literal[
+    "too_narrow", "too_wide", "clustered", "predictable", "shortfall_too_small", "shortfall_too_large"
+]
+Loss = Literal["pinball", "fissler_ziegel", "rps", "log"]
 
 
 class Count(Struct, frozen=True):
@@ -19,6 +23,8 @@ class Count(Struct, frozen=True):
     expected: float
     """The sum of the forecasts' ``breach_prob``."""
     kupiec_p: float
+    nominal: float
+    """What would be expected if each ``breach_prob`` were ``1 - level``."""
 
 
 class TailResult(Count, frozen=True):
@@ -31,10 +37,11 @@ class TailResult(Count, frozen=True):
     """How far breaches passed the VaR, over what the shortfall implied. Null with too few breaches."""
     overshoot_p: float | None
     red_share: float
+    dynamic_quantile_p: float
 
 
 class ConditionResult(Count, frozen=True):
-    """The next move's breaches, on both sides, in one kind of bar."""
+    """The next move's breaches, in one kind of bar: on both sides, or after a shock on the side hurt."""
 
     condition: Condition
     level: float
@@ -44,12 +51,12 @@ class Comparison(Struct, frozen=True):
     """The mean losses of the engine and of a baseline, on the same bars. Lower is better."""
 
     rival: Baseline
-    loss: Literal["pinball", "rps", "log"]
+    loss: Loss
     level: float | None
     ours: float
     theirs: float
     ratio: float | None
-    """`ours` over `theirs`. Null for the log loss, where the difference counts, and if either is zero."""
+    """`ours` over `theirs`. Null if either is zero, and where the difference counts: log and joint losses."""
     diebold_mariano_p: float | None
     """Null where the bars are too few for the level."""
     rival_breaches: int | None
@@ -90,10 +97,15 @@ class InstrumentResult(Struct, frozen=True, kw_only=True):
     last_ts: int | None = None
     days: float = 0.0
     """The time for which the tested price forecasts stood, in trading days."""
+    frozen_bars: int = 0
     tails: list[TailResult] = []
     conditions: list[ConditionResult] = []
     scores: Scores | None = None
     comparisons: list[Comparison] = []
+    joint_comparisons: list[Comparison] = []
+    """By the Fissler-Ziegel loss of the VaR and the shortfall together."""
+    best: list[Comparison] = []
+    """For each level and each loss of the tails, the comparison with the baseline that did best."""
     red_share: dict[FilterName, float] = {}
     alerts: Alerts | None = None
     notes: list[str] = []
@@ -104,12 +116,13 @@ class PooledCount(Struct, frozen=True):
     level: float
     breaches: int
     expected: float
+    nominal: float
 
 
 class PooledRatio(Struct, frozen=True):
     """The geometric mean over instruments of the pinball loss over a baseline's."""
 
-    rival: Baseline
+    rival: Baseline | Literal["best"]
     level: float
     ratio: float
 

@@ -1,9 +1,10 @@
-"""These baselines give VaR by historical simulation, plain or filtered, from past moves alone."""
+"""These baselines give tails by historical simulation, plain, filtered or seasonal, from past moves alone."""
 
 import numpy as np
 from scipy.signal import lfilter
 
-from streamtick.models.checks import Floats
+from streamtick.models.checks import Floats, Integers
+from streamtick.ticks import SECOND
 
 WINDOW = 2_340
 """The moves that a simulation looks back on: an equity day of 10 s bars."""
@@ -14,6 +15,8 @@ FEWEST = 100
 _DECAY = 0.97
 _REFRESH = 30  # bars between updates of a quantile
 _LEAST_START, _LEAST_VARIANCE = 0.1, 0.01  # for a price that has not moved
+_SLOT, _SLOTS = 300 * SECOND, 288  # of a day
+_DAILY_DECAY, _PRIOR_DAYS = 0.97, 2.0
 
 
 def ewma_vol(moves: Floats) -> Floats:
@@ -23,17 +26,32 @@ def ewma_vol(moves: Floats) -> Floats:
     return np.sqrt(np.maximum(np.asarray(variances, np.float64), _LEAST_VARIANCE))
 
 
-def simulated_quantiles(moves: Floats, vols: Floats, first: int, probabilities: Floats) -> Floats:
-    """For each move from `first` on, its volatility times each quantile of the latest standardised moves.
+def time_of_day(moves: Floats, opens: Integers) -> Floats:
+    """For each move, how large those of its five minutes were on earlier days, over their day's mean."""
+    dates, slots = np.divmod(opens // _SLOT, _SLOTS)
+    days = np.unique(dates, return_inverse=True)[1]
+    sizes, bars = np.zeros((2, days.max() + 1, _SLOTS))
+    np.add.at(sizes, (days, slots), np.abs(moves))
+    np.add.at(bars, (days, slots), 1.0)
+    usual = bars * sizes.sum(axis=1, keepdims=True) / bars.sum(axis=1, keepdims=True)
+    ratios = np.divide(sizes, usual, out=np.zeros_like(sizes), where=usual > 0)
+    totals, weights = lfilter([0.0, 1.0], [1.0, -_DAILY_DECAY], np.array([ratios, usual > 0]), axis=1)
+    return np.asarray(((totals + _PRIOR_DAYS) / (weights + _PRIOR_DAYS))[days, slots])
+
+
+def simulated_tails(losses: Floats, vols: Floats, first: int, levels: Floats) -> tuple[Floats, Floats]:
+    """For each loss from `first` on, its volatility times the VaR and ES of the latest standardised ones.
 
     With `vols` of one this is historical simulation, and with `ewma_vol` it is the filtered kind.
 
-    >>> simulated_quantiles(np.array([1.0, 3.0, 9.0]), np.array([1.0, 1.0, 2.0]), 2, np.array([0.5]))
-    array([[4.]])
+    >>> simulated_tails(np.array([1.0, 3.0, 9.0]), np.array([1.0, 1.0, 2.0]), 2, np.array([0.5]))
+    (array([[4.]]), array([[6.]]))
     """
-    standardised = moves / vols
-    blocks = [
-        np.quantile(standardised[max(start - WINDOW, 0) : start], probabilities)
-        for start in range(first, len(moves), _REFRESH)
-    ]
-    return np.repeat(blocks, _REFRESH, axis=0)[: len(moves) - first] * vols[first:, None]
+    standardised, blocks = losses / vols, []
+    for start in range(first, len(losses), _REFRESH):
+        past = np.sort(standardised[max(start - WINDOW, 0) : start])
+        quantiles = np.interp(levels * (len(past) - 1), np.arange(len(past)), past)  # np.quantile is slower
+        excess = np.maximum(past - quantiles[:, None], 0).mean(axis=1)
+        blocks.append([quantiles, quantiles + excess / (1 - levels)])
+    tails = np.repeat(blocks, _REFRESH, axis=0)[: len(losses) - first] * vols[first:, None, None]
+    return tails[:, 0], tails[:, 1]

@@ -1,25 +1,18 @@
 """This module pairs each of an instrument's forecasts with the outcome that it is tested on."""
 
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from streamtick.backtest import simulations
-from streamtick.backtest.history import History, TailKey
+from streamtick.backtest.baselines import Baseline, Risk, desk_baselines
+from streamtick.backtest.conditions import Condition, groups
+from streamtick.backtest.history import SIDES, History, TailKey, as_losses
 from streamtick.backtest.scores import DistributionScores, score_distributions
 from streamtick.models.checks import Flags, Floats, Integers
-from streamtick.models.diagnostics import pinball_loss
+from streamtick.models.diagnostics import fissler_ziegel_loss, pinball_loss
 from streamtick.signals import Side
-from streamtick.ticks import SECOND
-
-Baseline = Literal["plain", "fhs", "hs"]
-Condition = Literal["all", "calm", "wild", "after_gap"]
-Vars = dict[tuple[float, Side], Floats]
-
-SIDES: tuple[Side, Side] = ("long", "short")
-
-_AFTER_GAP = 15 * 60 * SECOND
 
 
 class Trial(NamedTuple):
@@ -76,43 +69,45 @@ class Study:
         return Trial(losses, *published)
 
     def both_sides(self, level: float) -> tuple[Flags, Floats]:
-        """Whether each move breached either VaR, and the probability of that. No move can breach both."""
-        long, short = (self.trial(TailKey("price", 1, level, side)) for side in SIDES)
-        return long.breached | short.breached, long.probability + short.probability
+        """Whether each move breached its VaR, and the probability of that, with a row for each side."""
+        trials = [self.trial(TailKey("price", 1, level, side)) for side in SIDES]
+        return np.array([each.breached for each in trials]), np.array([each.probability for each in trials])
 
     @cached_property
     def conditions(self) -> dict[Condition, Flags]:
-        """Groups of the tested moves. Low and high volatility are the outer thirds by the prior EWMA."""
-        vols = simulations.ewma_vol(self._even_moves)[self._tested]
-        thirds = 3 * (np.argsort(np.argsort(vols, kind="stable")) + 1)
-        ts = self.history.series["price"].ts
-        return {
-            "all": np.ones(len(vols), bool),
-            "calm": thirds <= len(vols),
-            "wild": thirds > 2 * len(vols),
-            "after_gap": ts[self.rows] - ts[self._run_starts[self.rows]] < _AFTER_GAP,
-        }
+        resumed = self.history.series["price"].ts[self._run_starts[self._scored]]
+        return groups(*self._even_moves, resumed, self._tested)
 
     @cached_property
-    def vars(self) -> Vars:
-        """The engine's VaRs for the tested moves."""
-        return self._published_vars(self.history)
+    def risk(self) -> Risk:
+        """The engine's tails for the tested moves."""
+        return self._published(self.history)
 
     @cached_property
-    def baselines(self) -> dict[Baseline, Vars]:
-        plain, moves = self.history.plain, self._even_moves
-        found: dict[Baseline, Vars] = {"plain": self._published_vars(plain)} if plain else {}
-        found["fhs"] = self._simulated_vars(simulations.ewma_vol(moves))
-        found["hs"] = self._simulated_vars(np.ones(len(moves)))
-        return found
+    def baselines(self) -> dict[Baseline, Risk]:
+        plain = self.history.plain
+        found: dict[Baseline, Risk] = {"plain": self._published(plain)} if plain else {}
+        return found | desk_baselines(*self._even_moves, self._tested, self.history.config.levels)
 
-    def pinball(self, vars_: Vars, level: float) -> Floats:
+    def pinball(self, risk: Risk, level: float) -> Floats:
         """Each tested move's loss, over both sides."""
-        long, short = (pinball_loss(_signed(self.moves, side), vars_[level, side], level) for side in SIDES)
+        long, short = (
+            pinball_loss(as_losses(self.moves, side), risk.var[level, side], level) for side in SIDES
+        )
         return long + short
 
-    def breaches(self, vars_: Vars, level: float) -> int:
-        return sum(int(np.sum(_signed(self.moves, side) > vars_[level, side])) for side in SIDES)
+    def fissler_ziegel(self, risk: Risk, level: float) -> Floats:
+        """Each tested move's joint loss of the VaR and the shortfall, as the mean of the sides."""
+        long, short = (
+            fissler_ziegel_loss(
+                as_losses(self.moves, side), risk.var[level, side], risk.es[level, side], level
+            )
+            for side in SIDES
+        )
+        return (long + short) / 2
+
+    def breaches(self, risk: Risk, level: float) -> int:
+        return sum(int(np.sum(as_losses(self.moves, side) > risk.var[level, side])) for side in SIDES)
 
     def log_scores(self, history: History) -> Floats:
         return np.asarray(history.series["price"].bars["log_score"][self.rows + 1], np.float64)
@@ -127,35 +122,25 @@ class Study:
         return np.maximum.accumulate(np.where(np.isnan(moves), np.arange(len(moves)), 0))
 
     @cached_property
-    def _tick_shares(self) -> Floats:
-        """Each scored move's tick size over the first, since a feed may change it."""
+    def _even_moves(self) -> tuple[Floats, Floats, Integers]:
+        """All scored moves, their tick sizes and their opens. The unit is the first tick size."""
         sizes = np.asarray(self.history.market.read()["tick_size"][self._scored], np.float64)
-        return np.asarray(sizes / sizes[0])
+        ticks, opens = sizes / sizes[0], self.history.series["price"].ts[self._scored]
+        return self.history.moves[self._scored + 1] * ticks, ticks, opens
 
-    @property
-    def _even_moves(self) -> Floats:
-        """All scored moves, in the first tick size."""
-        return self.history.moves[self._scored + 1] * self._tick_shares
-
-    def _published_vars(self, history: History) -> Vars:
-        tails = history.series["price"].tails
-        return {
-            (key.level, key.side): np.asarray(log.read()["var"][self.rows], np.float64)
-            for key, log in tails.items()
+    def _published(self, history: History) -> Risk:
+        tails = {
+            (key.level, key.side): log.read()[self.rows]
+            for key, log in history.series["price"].tails.items()
             if key.target == "price" and key.steps == 1
         }
-
-    def _simulated_vars(self, vols: Floats) -> Vars:
-        probabilities = np.array([level if side == "short" else 1 - level for level, side in self.vars])
-        quantiles = simulations.simulated_quantiles(self._even_moves, vols, self.warm_up_bars, probabilities)
-        ticks = np.round(quantiles[self._tested - self.warm_up_bars] / self._tick_shares[self._tested, None])
-        return {key: _signed(column, key[1]) for key, column in zip(self.vars, ticks.T, strict=True)}
+        return Risk(*({key: np.array(rows[name]) for key, rows in tails.items()} for name in Risk._fields))
 
     def _losses(self, key: TailKey) -> Floats:
         """For each signal, the loss that its tail was about. NaN where there is none to test."""
         match key.target:
             case "price":
-                return _signed(self._window_moves(key.steps), key.side)
+                return as_losses(self._window_moves(key.steps), key.side)
             case "liquidity":
                 return self._exit_losses(key.side)
             case name:
@@ -174,9 +159,4 @@ class Study:
         market = self.history.market.read()
         bids, asks = (np.round(market[name] / market["tick_size"]) for name in ("bid", "ask"))
         change = (bids if side == "long" else asks)[1:] - (bids + asks)[:-1] / 2
-        return np.append(np.where(np.isnan(self.history.moves[1:]), np.nan, _signed(change, side)), np.nan)
-
-
-def _signed(moves: Floats, side: Side) -> Floats:
-    """Moves as the losses of a side."""
-    return -moves if side == "long" else moves
+        return np.append(np.where(np.isnan(self.history.moves[1:]), np.nan, as_losses(change, side)), np.nan)

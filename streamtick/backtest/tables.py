@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from streamtick.backtest import wording
 from streamtick.backtest.assess import BUDGETED
@@ -12,11 +12,21 @@ from streamtick.backtest.wording import BASELINES, CONDITIONS, VERDICTS, p_text,
 from streamtick.dashboard.text import NOTHING, breaches_text, level_text, time_text
 from streamtick.wording import plural
 
-Key = TypeVar("Key")
-
 _REJECTED = "*"
 _SIGNIFICANT = 0.05
 _OFTEN_RED = 0.02
+_ROWS = (*BASELINES.items(), ("best", "best baseline"))
+_LOSSES = {
+    "pinball": (
+        "pinball ratio",
+        "The engine's VaR loss over each baseline's: below 1 is better. The best leaves out the plain model. "
+        "(Diebold-Mariano p)",
+    ),
+    "fissler_ziegel": (
+        "VaR and ES gain",
+        "Each baseline's Fissler-Ziegel loss less the engine's: above 0 is better. (Diebold-Mariano p)",
+    ),
+}
 
 
 class Table(NamedTuple):
@@ -42,7 +52,7 @@ def scope(result: InstrumentResult) -> str:
 def instrument_tables(result: InstrumentResult) -> list[Table]:
     if not result.bars:
         return []
-    return [_tails(result), _conditions(result.conditions, result.tests), _baselines(result)]
+    return [_tails(result), _conditions(result.conditions, result.tests), *_baselines(result)]
 
 
 def instrument_facts(result: InstrumentResult) -> Iterator[tuple[str, str]]:
@@ -67,9 +77,12 @@ def overview_tables(backtest: Backtest) -> list[Table]:
     pooled = backtest.pooled
     if not pooled.conditions:
         return [_instruments(backtest)]
-    cells = {(f"pinball {level_text(r.level)}", r.rival): ratio_text(r.ratio, 3) for r in pooled.pinball}
-    legend = "The engine's loss over each rival's, as a geometric mean: below 1 is better."
-    return [_instruments(backtest), _conditions(pooled.conditions), _grid("pooled", cells, BASELINES, legend)]
+    cells = {(str(each.rival), level_text(each.level)): ratio_text(each.ratio, 3) for each in pooled.pinball}
+    legend = (
+        "The engine's loss over each baseline's, as a geometric mean: below 1 is better. The best is each "
+        "instrument's own, leaving out the plain model."
+    )
+    return [_instruments(backtest), _conditions(pooled.conditions), _grid("pooled pinball", cells, legend)]
 
 
 def overview_facts(backtest: Backtest) -> Iterator[tuple[str, str]]:
@@ -83,7 +96,9 @@ def overview_facts(backtest: Backtest) -> Iterator[tuple[str, str]]:
 def conclusion(result: InstrumentResult) -> str:
     """The verdict, in a sentence or two."""
     if result.verdict == "fail":
-        sentence = f"The tails are rejected by {len(result.findings)} of {result.tests} tests."
+        sentence = (
+            f"The tails are rejected: {result.tests} tests find {plural(len(result.findings), 'fault')}."
+        )
     elif result.verdict == "pass":
         sentence = f"None of {result.tests} tests rejects the tails."
     elif result.conditions:
@@ -94,7 +109,7 @@ def conclusion(result: InstrumentResult) -> str:
         )
     else:
         sentence = "No forecast could be tested."
-    return " ".join([sentence, *_red_lights(result), *_against_simulation(result)])
+    return " ".join([sentence, *_red_lights(result), *_against_the_best(result)])
 
 
 def overall_conclusion(backtest: Backtest) -> str:
@@ -113,19 +128,20 @@ def _red_lights(result: InstrumentResult) -> Iterator[str]:
             yield f"The {name} light was red {share:.0%} of the time."
 
 
-def _against_simulation(result: InstrumentResult) -> Iterator[str]:
-    best = _best_simulation(result)
+def _against_the_best(result: InstrumentResult) -> Iterator[str]:
+    best = _best(result)
     if best and best.level and best.ratio:
         size = f"{abs(best.ratio - 1):.1%} {'below' if best.ratio < 1 else 'above'}"
         is_sure = best.diebold_mariano_p is not None and best.diebold_mariano_p < _SIGNIFICANT
         caveat = "" if is_sure else ", which may be chance"
-        yield f"The {level_text(best.level)} pinball loss is {size} the {BASELINES[best.rival]}'s{caveat}."
+        baseline = f"the best baseline's ({BASELINES[best.rival]})"
+        yield f"The {level_text(best.level)} pinball loss is {size} {baseline}{caveat}."
 
 
-def _best_simulation(result: InstrumentResult) -> Comparison | None:
-    """The comparison with the historical simulation that is harder to beat, at the lowest level."""
-    simulations = (each for each in result.comparisons if each.rival != "plain")
-    return min(simulations, key=lambda each: (each.level, each.theirs), default=None)
+def _best(result: InstrumentResult) -> Comparison | None:
+    """By pinball loss, at the lowest level."""
+    pinball = (each for each in result.best if each.loss == "pinball")
+    return min(pinball, key=lambda each: each.level or 0.0, default=None)
 
 
 def _marked(text: str, p: float | None, tests: int) -> str:
@@ -136,45 +152,67 @@ def _tails(result: InstrumentResult) -> Table:
     rows = [
         [
             wording.tail_text(tail, result.bar_s),
-            f"{tail.breaches:,}",
-            f"{tail.expected:,.1f}",
+            breaches_text(tail.breaches, tail.expected),
             _marked(p_text(tail.kupiec_p), tail.kupiec_p, result.tests),
             _marked(p_text(tail.christoffersen_p), tail.christoffersen_p, result.tests),
+            _marked(p_text(tail.dynamic_quantile_p), tail.dynamic_quantile_p, result.tests),
             ratio_text(tail.overshoot),
             _marked(p_text(tail.overshoot_p), tail.overshoot_p, result.tests),
         ]
         for tail in result.tails
     ]
     legend = (
-        f"Count is Kupiec's test, and cluster Christoffersen's. Overshoot is how far breaches passed the "
-        f"VaR, over what ES implied, and ES p tests it. "
+        f"Breaches / expected by breach_prob. Then the p-values of Kupiec's count, Christoffersen's clusters "
+        f"and the dynamic quantile test. Over is how far breaches passed the VaR, over what ES implied. "
         f"{_REJECTED} rejects: p < {FALSE_ALARMS:g} / {result.tests} tests."
     )
-    headers = ["tail", "breaches", "expected", "count p ", "cluster p ", "overshoot", "ES p "]
+    headers = ["tail", "breaches", "count ", "cluster ", "DQ ", "over", "ES p "]
     return Table(headers, rows, legend)
 
 
 def _conditions(counts: Iterable[ConditionResult | PooledCount], tests: int = 0) -> Table:
-    cells = {}
-    for each in counts:
-        p = each.kupiec_p if isinstance(each, ConditionResult) else None
-        text = _marked(breaches_text(each.breaches, each.expected), p, tests)
-        cells[level_text(each.level), each.condition] = text
-    headers = {condition: f"{name} " for condition, name in CONDITIONS.items()}
-    legend = "Breaches / expected for the next move, on both sides, by the kind of bar."
-    return _grid("bars" if tests else "pooled", cells, headers, legend)
+    rows = [
+        [
+            f"{level_text(each.level)} {CONDITIONS[each.condition]}",
+            breaches_text(each.breaches, each.expected),
+            ratio_text(each.breaches / each.expected if each.expected else None),
+            f"{(1 - each.level) * each.breaches / each.nominal:.3%}",
+            level_text(1 - each.level),
+            *(
+                [_marked(p_text(each.kupiec_p), each.kupiec_p, tests)]
+                if isinstance(each, ConditionResult)
+                else []
+            ),
+        ]
+        for each in sorted(counts, key=lambda each: (each.level, list(CONDITIONS).index(each.condition)))
+    ]
+    legend = (
+        "Both sides, but after a shock only the side that it hurt. The ratio is against the sum of "
+        "breach_prob, which on a grid is below the nominal rate. The rate is breaches per forecast."
+    )
+    headers = ["next move" if tests else "pooled", "breaches", "ratio", "rate", "nominal"]
+    return Table(headers + ["count "] * bool(tests), rows, legend)
 
 
-def _baselines(result: InstrumentResult) -> Table:
-    cells = {}
-    for each in result.comparisons:
-        name = f"pinball {level_text(each.level)}" if each.level else "RPS"
-        size = ratio_text(each.ratio, 3)
-        if each.loss == "log":
-            name, size = "log score gain", f"{each.theirs - each.ours:+.3f}"
-        cells[name, each.rival] = f"{size} ({p_text(each.diebold_mariano_p)})"
-    legend = "The engine's loss over each rival's: below 1 is better. (Diebold-Mariano p)"
-    return _grid("against", cells, BASELINES, legend)
+def _baselines(result: InstrumentResult) -> Iterator[Table]:
+    named = [(str(each.rival), each) for each in (*result.comparisons, *result.joint_comparisons)]
+    named += [("best", each) for each in result.best]
+    for loss, (corner, legend) in _LOSSES.items():
+        cells = {(name, level_text(c.level or 0)): _comparison(c) for name, c in named if c.loss == loss}
+        yield _grid(corner, cells, legend)
+    rows = [
+        ["RPS ratio" if each.loss == "rps" else "log score gain", _comparison(each)]
+        for each in result.comparisons
+        if each.level is None
+    ]
+    if rows:
+        yield Table(["whole distribution", BASELINES["plain"]], rows, "The same, before calibration.")
+
+
+def _comparison(each: Comparison) -> str:
+    is_ratio = each.loss in ("pinball", "rps")
+    size = ratio_text(each.ratio, 3) if is_ratio else f"{each.theirs - each.ours:+.3f}"
+    return f"{size} ({p_text(each.diebold_mariano_p)})"
 
 
 def _instruments(backtest: Backtest) -> Table:
@@ -184,25 +222,27 @@ def _instruments(backtest: Backtest) -> Table:
         counts = {
             c.level: breaches_text(c.breaches, c.expected) for c in result.conditions if c.condition == "all"
         }
-        best = _best_simulation(result)
+        best = _best(result)
         breaches = [counts.get(level, NOTHING) for level in levels]
         pinball = ratio_text(best.ratio if best else None, 3)
         alerts = ratio_text(result.alerts.budgeted_per_day if result.alerts else None, 1)
         rows.append([result.symbol, f"{result.bars:,}", *breaches, pinball, alerts, VERDICTS[result.verdict]])
     legend = (
-        "Under each level: the next move's breaches / expected. Pinball loss is at the lowest level, over "
-        "the better simulation's. Alerts are a day's, of moves, activity and spread."
+        "Under each level: the next move's breaches / expected by breach_prob. Pinball loss is at the "
+        "lowest level, over the best baseline's. Alerts are a day's, of moves, activity and spread."
     )
     return Table(["symbol", "bars", *map(level_text, levels), "pinball", "alerts", "verdict"], rows, legend)
 
 
-def _grid(
-    corner: str, cells: Mapping[tuple[str, Key], str], columns: Mapping[Key, str], legend: str
-) -> Table:
-    used = [key for key in columns if any(key == column for _, column in cells)]
-    names = dict.fromkeys(name for name, _ in cells)
-    rows = [[name, *(cells.get((name, key), NOTHING) for key in used)] for name in names]
-    return Table([corner, *(columns[key] for key in used)], rows, legend)
+def _grid(corner: str, cells: Mapping[tuple[str, str], str], legend: str) -> Table:
+    """A row for each baseline, and a column for each level."""
+    used, levels = {name for name, _ in cells}, dict.fromkeys(level for _, level in cells)
+    rows = [
+        [words, *(cells.get((name, level), NOTHING) for level in levels)]
+        for name, words in _ROWS
+        if name in used
+    ]
+    return Table([corner, *levels], rows, legend)
 
 
 def _alert_facts(per_day: Mapping[str, float], days: float, aim: str) -> Iterator[tuple[str, str]]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from streamtick.backtest.results import ConditionResult, Count, Fault, Finding, TailResult, Verdict
-from streamtick.backtest.wording import span_text, tail_text
+from streamtick.backtest.wording import CONDITIONS, span_text, tail_text
 from streamtick.dashboard.text import level_text
 from streamtick.wording import plural
 
@@ -12,8 +12,6 @@ FALSE_ALARMS = 0.05
 
 FEWEST_EXPECTED = 20
 """The next move's breaches needed for a pass. With these, twice the stated rate is usually found."""
-
-_BARS = {"all": "both sides", "calm": "in calm bars", "wild": "in wild bars", "after_gap": "after a gap"}
 
 
 def is_rejected(p: float | None, tests: int) -> bool:
@@ -24,14 +22,18 @@ def judge(
     tails: Sequence[TailResult], conditions: Sequence[ConditionResult], bar_s: float | None
 ) -> tuple[Verdict, list[Finding], int]:
     """The verdict, the tests that reject, and how many tests there were."""
-    possible = [each for tail in tails for each in _tail_findings(tail, tail_text(tail, bar_s))]
+    groups = [list(_tail_findings(tail, tail_text(tail, bar_s))) for tail in tails]
     for each in conditions:
-        name = f"price {span_text(1, bar_s)} {level_text(each.level)} {_BARS[each.condition]}"
-        possible.append(_count_finding(each, name))
-    rejected = (each for each in possible if is_rejected(each.p, len(possible)))
-    findings = sorted(rejected, key=lambda each: each.p)
+        bars = "both sides" if each.condition == "all" else CONDITIONS[each.condition]
+        groups.append([_count_finding(each, f"price {span_text(1, bar_s)} {level_text(each.level)} {bars}")])
+    tests, findings = sum(map(len, groups)), []
+    for group in groups:
+        rejected = [each for each in group if is_rejected(each.p, tests)]
+        # The dynamic quantile test also sees what a tail's other tests see, and they say it better.
+        findings += [each for each in rejected if each.fault != "predictable"] or rejected
+    findings.sort(key=lambda each: each.p)
     enough = max(each.expected for each in conditions) >= FEWEST_EXPECTED
-    return "fail" if findings else "pass" if enough else "too_short", findings, len(possible)
+    return "fail" if findings else "pass" if enough else "too_short", findings, tests
 
 
 def _count_finding(count: Count, name: str) -> Finding:
@@ -44,6 +46,8 @@ def _count_finding(count: Count, name: str) -> Finding:
 def _tail_findings(tail: TailResult, name: str) -> Iterator[Finding]:
     yield _count_finding(tail, name)
     yield Finding("clustered", tail.christoffersen_p, f"{name}: breaches come in clusters")
+    text = f"{name}: its VaR and recent breaches predict the next breach"
+    yield Finding("predictable", tail.dynamic_quantile_p, text)
     if tail.overshoot is not None and tail.overshoot_p is not None:
         fault: Fault = "shortfall_too_small" if tail.overshoot > 1 else "shortfall_too_large"
         text = f"{name}: {fault.replace('_', ' ')}, overshoots {tail.overshoot:.2f} times those stated"

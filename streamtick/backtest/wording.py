@@ -1,14 +1,24 @@
 """This module holds the backtest's labels, and formats its numbers for people."""
 
+from streamtick.backtest.baselines import Baseline
+from streamtick.backtest.conditions import Condition
 from streamtick.backtest.results import TailResult, Verdict
-from streamtick.backtest.study import Baseline, Condition
 from streamtick.dashboard.text import NOTHING, level_text
 
-CONDITIONS: dict[Condition, str] = {"all": "all", "calm": "calm", "wild": "wild", "after_gap": "after a gap"}
+CONDITIONS: dict[Condition, str] = {
+    "all": "all bars",
+    "calm": "in low volatility",
+    "wild": "in high volatility",
+    "after_gap": "after a gap",
+    "round_time": "at round times",
+    "after_shock": "after a shock",
+}
 BASELINES: dict[Baseline, str] = {
     "plain": "plain model",
-    "fhs": "EWMA simulation",
     "hs": "historical simulation",
+    "fhs": "EWMA simulation",
+    "seasonal_fhs": "seasonal simulation",
+    "garch": "GARCH-t",
 }
 VERDICTS: dict[Verdict, str] = {"pass": "pass", "fail": "FAIL", "too_short": "too short"}
 

@@ -6,7 +6,14 @@ from msgspec.structs import replace
 
 from streamtick.backtest.pooling import pool
 from streamtick.signals import AlertSignal, Law
-from tests.backtest.tools import both_tails, forecasts, laplace_market, price_signal, result_of
+from tests.backtest.tools import (
+    both_tails,
+    eventful_market,
+    forecasts,
+    laplace_market,
+    price_signal,
+    result_of,
+)
 from tests.helpers import at
 
 MOVES, SCALES = laplace_market(12_000)
@@ -24,8 +31,11 @@ def truth():
 def test_the_true_distribution_passes_with_a_flat_pit_and_beats_the_simulations(truth):
     assert (truth.verdict, truth.bars, truth.findings) == ("pass", 11_900, [])
     assert truth.scores.pit == pytest.approx([0.05] * 20, abs=0.006)
-    assert [each.rival for each in truth.comparisons] == ["fhs", "hs"]
+    assert [each.rival for each in truth.comparisons] == ["fhs", "hs", "seasonal_fhs", "garch"]
     assert all(each.ratio < 1 and each.diebold_mariano_p < 0.01 for each in truth.comparisons)
+    assert all(each.ours < each.theirs and each.diebold_mariano_p < 0.01 for each in truth.joint_comparisons)
+    assert [each.loss for each in truth.best] == ["pinball", "fissler_ziegel"]
+    assert truth.best[0].ratio == max(each.ratio for each in truth.comparisons)
 
 
 @pytest.mark.parametrize(("factor", "fault"), [(0.85, "too_narrow"), (1.2, "too_wide")])
@@ -42,8 +52,8 @@ def test_a_forecast_that_is_right_only_on_average_is_rejected_in_low_and_high_vo
     result = result_of(forecasts(MOVES, np.full(len(MOVES), 3.7)))
     assert result.conditions[0].kupiec_p > 0.05
     texts = " ".join(finding.text for finding in result.findings)
-    assert "in calm bars: too wide" in texts
-    assert "in wild bars: too narrow" in texts
+    assert "in low volatility: too wide" in texts
+    assert "in high volatility: too narrow" in texts
 
 
 @pytest.mark.parametrize(("factor", "fault"), [(0.5, "shortfall_too_small"), (2, "shortfall_too_large")])
@@ -60,6 +70,40 @@ def test_the_right_number_of_breaches_is_rejected_if_they_come_in_pairs():
     assert texts == ["price 10s 99% long: breaches come in clusters"]
 
 
+@pytest.mark.parametrize(
+    ("fault", "words"), [({"round_time": 2}, "at round times"), ({"after_shock": 4}, "after a shock")]
+)
+def test_a_forecast_that_misses_the_clock_or_a_shock_is_rejected_there(fault, words):
+    moves, true, blind = eventful_market(23_400, **fault)
+    result = result_of(forecasts(moves, blind))
+    assert result.findings[0].text.startswith(f"price 10s 99% {words}: too narrow")
+    assert result.conditions[0].kupiec_p > 0.05 / result.tests, "the overall count does not see it"
+    assert result_of(forecasts(moves, true)).verdict == "pass"
+
+
+def test_after_a_shock_only_the_side_that_it_hurt_is_counted():
+    moves = {200: -40, 201: 6, 202: -6, 204: -6, 361: 6}
+    signals = [price_signal(bar, moves.get(bar, 2), both_tails(5, 5.5, 0.005)) for bar in range(500)]
+    counts = {each.condition: each for each in result_of(signals).conditions}
+    shock, clock = counts["after_shock"], counts["round_time"]
+    assert (shock.forecasts, shock.breaches, shock.expected) == (3, 1, pytest.approx(0.015))
+    assert (clock.forecasts, clock.breaches, clock.expected) == (2, 1, pytest.approx(0.02))
+    assert (shock.nominal, clock.nominal) == pytest.approx((0.03, 0.04))
+
+
+def test_breaches_that_follow_two_bars_later_are_predictable():
+    moves = {0: -6, 2: -6, 100: 6, 300: 6}
+    signals = [price_signal(bar, moves.get(bar % 400, 0), both_tails(5, 5.5, 0.005)) for bar in range(4000)]
+    texts = [finding.text for finding in result_of(signals).findings if finding.fault == "predictable"]
+    assert texts == ["price 10s 99% long: its VaR and recent breaches predict the next breach"]
+
+
+def test_a_var_and_a_shortfall_of_zero_are_scored_and_pointed_out():
+    result = result_of([price_signal(bar, 0, both_tails(0, 0.0, 0.0)) for bar in range(1000)])
+    assert [each.ours for each in result.joint_comparisons] == [0] * 4
+    assert any("not zero risk" in note for note in result.notes)
+
+
 def test_a_few_bars_are_no_pass_and_none_are_no_error():
     short, none = (result_of(forecasts(MOVES[:bars], SCALES[:bars])) for bars in (600, 50))
     assert (short.verdict, short.bars, none.verdict, none.bars) == ("too_short", 500, "too_short", 0)
@@ -69,14 +113,15 @@ def test_a_few_bars_are_no_pass_and_none_are_no_error():
 
 def test_baselines_are_not_tested_before_breaches_can_tell_them_apart():
     result = result_of(forecasts(MOVES[:400], SCALES[:400]))
-    assert [each.diebold_mariano_p for each in result.comparisons] == [None, None]
+    assert [each.diebold_mariano_p for each in result.comparisons + result.joint_comparisons] == [None] * 8
 
 
 def test_a_price_that_never_moves_has_no_ratio_to_a_perfect_baseline():
     result = result_of([price_signal(bar, 0, both_tails(1, 1.5, 0.005)) for bar in range(3000)])
     assert faults(result) == {"too_wide"}
-    assert [each.ratio for each in result.comparisons] == [None, None]
-    assert pool([result]).pooled.pinball == []
+    assert [each.ratio for each in result.comparisons if each.rival != "garch"] == [None] * 3
+    assert result.best[0].ratio is None
+    assert {each.rival for each in pool([result]).pooled.pinball} <= {"garch"}
 
 
 def test_a_mixture_has_no_pit_or_rps_and_says_why():
@@ -112,3 +157,5 @@ def test_pooling_adds_counts_and_takes_the_geometric_mean_of_ratios():
     assert backtest.pooled.conditions[0].breaches == good.conditions[0].breaches + bad.conditions[0].breaches
     product = good.comparisons[0].ratio * bad.comparisons[0].ratio
     assert backtest.pooled.pinball[0].ratio == pytest.approx(product**0.5)
+    best = {each.rival: each.ratio for each in backtest.pooled.pinball}["best"]
+    assert best == pytest.approx((good.best[0].ratio * bad.best[0].ratio) ** 0.5)

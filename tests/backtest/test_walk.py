@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec.structs import replace as restamp
 
 from streamtick import Config, Engine, TickBatch
-from streamtick.backtest import simulations
 from streamtick.backtest.assess import assess
 from streamtick.backtest.examination import walk
 from streamtick.backtest.history import TailKey
 from streamtick.backtest.study import Study
 from streamtick.models import Infigarch, ZipfScale
-from streamtick.ticks import Gap, Instrument
-from tests.backtest.tools import forecasts, history_of, laplace_market
+from streamtick.ticks import Gap, Instrument, Trade
+from tests.backtest.tools import history_of
 from tests.helpers import QUICK_FITS, at, market
 
 CONFIG = Config(tick_size=0.01, refit=False, levels=(0.9, 0.99), horizons=["70s"], **QUICK_FITS)
@@ -73,8 +73,8 @@ def test_the_plain_baseline_is_the_engine_without_calibration(messages, settings
     study = Study(walked(messages, config)[0])
     uncalibrated = replace(config, calibration=False, symbols={})
     plain = Study(history_of(signals_of(messages, uncalibrated), uncalibrated))
-    np.testing.assert_equal(study.baselines["plain"], plain.vars)
-    assert not np.array_equal(study.vars[0.9, "long"], plain.vars[0.9, "long"])
+    np.testing.assert_equal(study.baselines["plain"], plain.risk)
+    assert not np.array_equal(study.risk.var[0.9, "long"], plain.risk.var[0.9, "long"])
     if scores := study.distribution_scores(study.history.plain):
         # A bar in which a refit arrives is scored under the new parameters.
         fits = study.history.fits.get(("price", "omega"))
@@ -102,36 +102,35 @@ def test_an_instrument_needs_nothing_of_the_others(messages):
     assert assess(Study(pickle.loads(pickle.dumps(alone)))) == assess(Study(walked(messages)[1]))
 
 
-def test_no_simulation_looks_ahead():
-    moves, scales = laplace_market(900)
-    changed = np.r_[moves[:610], 50 * moves[610:]]
-    one, other = (Study(history_of(forecasts(each, scales)), 100).baselines for each in (moves, changed))
-    for baseline in "fhs", "hs":
-        for key, var in one[baseline].items():
-            assert var[:511].tolist() == other[baseline][key][:511].tolist()
-            assert var[-1] < other[baseline][key][-1]
+def test_frozen_bars_and_a_switch_to_the_mid_are_counted_as_the_engine_counts_them():
+    ticks = market(seconds=6000)
+    last = {type(tick): tick for tick in ticks if tick.ts < at(2000)}
+    ticks = [
+        restamp(last[type(tick)], ts=tick.ts) if at(2000) <= tick.ts < at(2600) else tick for tick in ticks
+    ]
+    # The trades are missed at the close of a spread's bar, between those of the price.
+    ticks = [tick for tick in ticks if not (isinstance(tick, Trade) and at(3002) < tick.ts < at(4000))]
+    config = replace(CONFIG, horizons=())
+    study = Study(walked(ticks, config)[0], 100)
+    prices = [each for each in signals_of(ticks, config) if each.kind == "price"]
+    frozen = [row for row, each in enumerate(prices) if each.move == 0 and each.log_score is None]
+    jumps = [row for row, each in enumerate(prices) if each.gap_move is not None]
+    result = assess(study)
+    assert result.frozen_bars == len(frozen) > 30
+    assert len(jumps) == 2
+    assert not np.isin([*frozen, *jumps], study.rows + 1).any()
+    assert max(row for row in frozen if prices[row].ts < at(3000)) in study.rows, "the thaw is tested"
+    assert np.isfinite([result.scores.log_score, *(each.theirs for each in result.comparisons)]).all()
+    np.testing.assert_equal(study.history.plain.moves, study.history.moves)
 
 
-def test_the_simulations_match_a_slow_reference():
-    moves, scales = laplace_market(2600)
-    baselines = Study(history_of(forecasts(moves, scales)), 2500).baselines
-    variances = [np.mean(moves[:100] ** 2)]
-    for move in moves[:-1]:
-        variances.append(0.97 * variances[-1] + 0.03 * move**2)
-    for baseline, vols in ("fhs", np.sqrt(variances)), ("hs", np.ones(2600)):
-        for t in range(2500, 2600):
-            end = t - (t - 2500) % 30
-            past = (moves / vols)[end - simulations.WINDOW : end]
-            assert baselines[baseline][0.99, "long"][t - 2500] == round(vols[t] * np.quantile(-past, 0.99))
-            assert baselines[baseline][0.99, "short"][t - 2500] == round(vols[t] * np.quantile(past, 0.99))
-
-
-def test_a_change_of_tick_size_leaves_out_the_new_warming_and_rescales_the_simulations():
+def test_a_change_of_tick_size_keeps_the_tests_going_and_rescales_the_baselines():
     ticks = market(seconds=6000)
     halves = [Instrument("A", 0.01), *ticks[:3000], Instrument("A", 0.001), *ticks[3000:]]
     study = Study(walked(halves, replace(CONFIG, tick_size=None))[0], 100)
     later = study.history.market.read()["tick_size"][study.rows] == 0.001
-    assert 230 < later.sum() < 245
+    assert later.sum() == 300
     assert len(study.trial(TailKey("liquidity", 1, 0.9, "long")).loss) == len(study.rows)
-    hs = study.baselines["hs"][0.9, "long"]
-    assert hs[later][0] == pytest.approx(10 * hs[~later][-1], rel=0.3)
+    for baseline in "hs", "garch":
+        var = study.baselines[baseline].var[0.9, "long"]
+        assert var[later][0] == pytest.approx(10 * var[~later][-1], rel=0.3)

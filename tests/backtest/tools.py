@@ -63,6 +63,21 @@ def laplace_market(bars, seed=0):
     return rng.geometric(stop) - rng.geometric(stop), scales
 
 
+def eventful_market(bars, seed=0, round_time=1.0, after_shock=1.0):
+    """Moves, their scales, and those of a forecast that is blind to round times and to shocks.
+
+    The scale is `round_time` times as large each half hour, and `after_shock` times for 3 bars after one.
+    """
+    blind, rng = laplace_market(bars)[1], np.random.default_rng(seed)
+    scales = blind * np.where(np.arange(bars) % 180, 1.0, round_time)
+    moves, left = [], 0
+    for bar, (up, down) in enumerate(rng.exponential(size=(bars, 2)).tolist()):
+        scale = scales[bar] = scales[bar] * (after_shock if left else 1.0)
+        moves.append(int(scale * up) - int(scale * down))
+        left = 3 if abs(moves[-1]) > 7 * scale else max(left - 1, 0)  # five standard deviations
+    return np.array(moves), scales, blind
+
+
 def history_of(signals, config=CONFIG, symbol="A"):
     history = History(symbol, config)
     for signal in signals:

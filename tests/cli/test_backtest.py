@@ -23,6 +23,7 @@ def test_the_table_fits_80_columns_and_ends_in_a_verdict(streamtick, tmp_path, f
     assert f"\n{MARKUP}\n" in f"\n{output}"
     for row in "price 1m 99% short", "liquidity 99.9% long", "activity 99%", "spread 99%", "log score gain":
         assert len(re.findall(rf"^{row} +[-+\d]", output, re.MULTILINE)) == 2
+    assert "against the sum of breach_prob" in " ".join(output.split())
     assert output.endswith("\nVerdict: too short. Of 2 instruments, 2 had too few bars to judge.\n")
 
 
@@ -40,7 +41,14 @@ def test_standard_input_gives_the_json_of_the_file(streamtick, ticks, flags):
         ("AAA", 100),
         ("BBB", 100),
     ]
-    assert {each["rival"] for each in expected["pooled"]["pinball"]} == {"plain", "fhs", "hs"}
+    assert {each["rival"] for each in expected["pooled"]["pinball"]} == {
+        "plain",
+        "fhs",
+        "hs",
+        "seasonal_fhs",
+        "garch",
+        "best",
+    }
 
 
 @pytest.mark.parametrize(
