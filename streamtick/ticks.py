@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated
@@ -14,7 +15,18 @@ from numpy.typing import NDArray
 
 from streamtick.errors import InputError
 
-__all__ = ["RECORD", "SECOND", "Clock", "Gap", "Instrument", "Quote", "TickBatch", "TickMessage", "Trade"]
+__all__ = [
+    "RECORD",
+    "SECOND",
+    "Clock",
+    "Event",
+    "Gap",
+    "Instrument",
+    "Quote",
+    "TickBatch",
+    "TickMessage",
+    "Trade",
+]
 
 SECOND = 10**9
 """Every time is an integer of nanoseconds since the epoch, UTC."""
@@ -27,17 +39,17 @@ MIN_TICK_SIZE, MAX_TICK_SIZE = 1e-18, 1e12
 NAME_LENGTH = 128
 """The most characters in a symbol or a source, in a file or on the wire."""
 
-TRADE, QUOTE, CLOCK, GAP, INSTRUMENT = range(5)
+TRADE, QUOTE, CLOCK, GAP, INSTRUMENT, EVENT = range(6)
 
 EVERY_SYMBOL = -1
-"""In place of a symbol's index: a clock mark for all instruments."""
+"""In place of a symbol's index: a clock mark or an event for all instruments."""
 
 RECORD = np.dtype(
     [
         ("ts", "<i8"),
         ("symbol", "<i4"),  # index into the batch's symbols
         ("kind", "<i4"),
-        ("price", "<f8"),  # a trade's price, a quote's bid or an instrument's tick size
+        ("price", "<f8"),  # a trade's price, a quote's bid, a tick size or the hash of an event's name
         ("ask", "<f8"),
         ("size", "<f8"),  # a trade's size or a quote's bid size
         ("ask_size", "<f8"),
@@ -66,6 +78,16 @@ def check_tick_size(tick_size: float) -> None:
         raise InputError(
             f"tick_size must be positive, from {MIN_TICK_SIZE:g} to {MAX_TICK_SIZE:g}, got {tick_size!r}"
         )
+
+
+def name_hash(name: str) -> int:
+    """The 32 bits that stand for an event's name in a record. ``#`` and eight hex digits give them directly.
+
+    >>> name_hash(" Payrolls") == name_hash("payrolls"), name_hash("#000000ff")
+    (True, 255)
+    """
+    plain = name.strip().casefold()
+    return int(plain[1:], 16) if re.fullmatch("#[0-9a-f]{8}", plain) else zlib.crc32(plain.encode())
 
 
 def coarser_unit(ts: int) -> str | None:
@@ -150,7 +172,26 @@ class Gap(_Message, frozen=True):
         check_symbol(self.symbol)
 
 
-TickMessage = Instrument | Trade | Quote | Clock | Gap
+class Event(_Message, frozen=True):
+    """Says that news is scheduled at ``ts``, for one symbol or for all. It moves no clock."""
+
+    ts: Timestamp
+    name: str
+    symbol: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.ts, int | np.integer) or not 0 <= self.ts <= MAX_TS:
+            raise InputError(f"ts must be an integer of nanoseconds since the epoch, got {self.ts!r}")
+        name = self.name.strip() if isinstance(self.name, str) else ""
+        if not 0 < len(name) <= NAME_LENGTH or _NOT_IN_A_SYMBOL.search(name.replace("|", "")):
+            raise InputError(
+                f"an event's name must be 1 to {NAME_LENGTH} characters of text, got {self.name!r}"
+            )
+        if self.symbol is not None:
+            check_symbol(self.symbol)
+
+
+TickMessage = Instrument | Trade | Quote | Clock | Gap | Event
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -196,6 +237,9 @@ class TickBatch:
                     rows.append((ts, index(symbol), GAP, *nothing))
                 case Instrument(symbol, tick_size):
                     rows.append((0, index(symbol), INSTRUMENT, tick_size, None, None, None))
+                case Event(ts, name, named):
+                    which = EVERY_SYMBOL if named is None else index(named)
+                    rows.append((ts, which, EVENT, name_hash(name), None, None, None))
         return cls(tuple(indices), np.array(rows, RECORD))
 
     @classmethod
@@ -216,10 +260,15 @@ class TickBatch:
         return cls(tuple(indices), records)
 
     def messages(self) -> Iterator[TickMessage]:
-        """Unpack the records, one message each."""
+        """Unpack the records, one message each. An event is named by its hash, which means the same."""
         for ts, index, kind, *numbers in self.records.tolist():
             if kind == CLOCK:
                 yield Clock(ts, None if index == EVERY_SYMBOL else (self.symbols[index],))
+                continue
+            if kind == EVENT:
+                yield Event(
+                    ts, f"#{int(numbers[0]):08x}", None if index == EVERY_SYMBOL else self.symbols[index]
+                )
                 continue
             symbol = self.symbols[index]
             price, ask, size, ask_size = (None if math.isnan(number) else number for number in numbers)
@@ -233,8 +282,13 @@ class TickBatch:
                 yield Instrument(symbol, numbers[0])
 
 
+def times_reached(records: Records) -> NDArray[np.int64]:
+    """The time that each record says has come. That is zero for an event, whose own is in the future."""
+    return np.where(records["kind"] == EVENT, 0, records["ts"])
+
+
 def without_symbols(batch: TickBatch, symbols: Collection[str]) -> TickBatch:
-    """Drop the records of these symbols. Clock marks that apply to every symbol are kept."""
+    """Drop the records of these symbols. Those that apply to every symbol are kept."""
     if not symbols:
         return batch
     is_wanted = np.array([*(symbol not in symbols for symbol in batch.symbols), True])

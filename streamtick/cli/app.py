@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 _HEADINGS = {
     "Start here": ("demo",),
     "Tick files": ("inspect", "replay", "backtest"),
-    "Live markets": ("live", "run", "cluster", "feed", "keys"),
+    "Live markets": ("live", "run", "cluster", "feed", "announce", "keys"),
     "Signals": ("watch", "subscribe"),
     "Models": ("fit", "simulate"),
 }

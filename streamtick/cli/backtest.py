@@ -43,7 +43,7 @@ def backtest(
     if address is not None:
         require_ray("--address", address)
     reading = reading or ReadOptions()
-    config = (engine or EngineOptions()).to_config(reading.tick_size)
+    config = (engine or EngineOptions()).to_config(reading.tick_size, reading)
     stream = open_ticks(files, reading, config)
 
     with contextlib.ExitStack() as stack:

@@ -82,7 +82,7 @@ def fit(
         "clock": clock,
         "config": config,
     }
-    engine = EngineOptions(**shaping).to_config(reading.tick_size)
+    engine = EngineOptions(**shaping).to_config(reading.tick_size, reading)
     if plot:
         check_page("--plot", plot)
     series = read_series(files, model, column, reading, engine, bar, lambda s: with_progress(s, s, "reading"))

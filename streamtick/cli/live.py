@@ -55,10 +55,11 @@ def _live(
     options, reading = options or DeliveryOptions(), reading or ReadOptions()
     service = service or ServiceOptions()
     access = service.begin(publish)
-    config = (engine or EngineOptions()).to_config(reading.tick_size)
+    config = (engine or EngineOptions()).to_config(reading.tick_size, reading)
     if warm_up == []:
         raise InputError("--warm-up needs at least one file")
-    if not warm_up and reading != ReadOptions(tick_size=reading.tick_size):
+    used = ("tick_size", "tz", "date_order", "encoding") if config.events else ("tick_size",)
+    if not warm_up and reading != ReadOptions(**{name: getattr(reading, name) for name in used}):
         raise InputError(
             "here the reading options are for the files of --warm-up, and there are none. "
             'To play a file with them, use "replay" or "feed file"'

@@ -9,6 +9,7 @@ from cyclopts import Parameter
 
 from streamtick.cli.parsing import flag_of
 from streamtick.config import Config, nanoseconds
+from streamtick.config.events import as_event_rows
 from streamtick.config.settings import overridden
 from streamtick.errors import InputError
 from streamtick.readers import ReadOptions, TickStream, read_ticks
@@ -27,6 +28,9 @@ class _PriceOptions:
 
     calendar: list[str] | None = None
     """An exchange's hours, holidays and breaks, in place of --session: XNYS, or IBM=XNYS for one symbol."""
+
+    events: Path | None = None
+    """Scheduled news: a CSV or Parquet table of timestamp, name and optionally symbol."""
 
     price: Literal["auto", "trade", "mid"] | None = None
     """The price to follow. By default the mid until the first trade, and then the last trade."""
@@ -92,10 +96,11 @@ class EngineOptions(_SwitchOptions, _PriceOptions):  # type: ignore[misc]
     config: Path | None = None
     """A TOML file that can hold every setting, per symbol too. Flags override its general settings."""
 
-    def to_config(self, tick_size: float | None = None) -> Config:
+    def to_config(self, tick_size: float | None = None, reading: ReadOptions | None = None) -> Config:
         flags: dict[str, Any] = {
             "tick_size": tick_size,
             "session": self.session,
+            "events": self.events and as_event_rows(self.events, reading),
             "price": self.price,
             "clock": self.clock,
             "price_bar": self.bar,
@@ -123,7 +128,7 @@ class EngineOptions(_SwitchOptions, _PriceOptions):  # type: ignore[misc]
                 if name in settings:
                     raise InputError(f"{flag_of(name)} is given twice for {symbol or 'all symbols'}")
                 settings[name] = value
-        config = Config.from_toml(self.config, **given) if self.config else Config(**given)
+        config = Config.load(self.config, given, reading) if self.config else Config(**given)
         own = {symbol: overridden(config.symbols.get(symbol, {}), new) for symbol, new in by_symbol.items()}
         config = replace(config, symbols={**config.symbols, **own})
         if self.bar is not None and all(each.clock == "tick" for each in config.variants()):

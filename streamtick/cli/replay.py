@@ -56,7 +56,7 @@ def replay(
             source = trail = open_trail(files[0])
             config, inputs = widest_config(trail.starts()), []
         else:
-            config = (engine or EngineOptions()).to_config(reading.tick_size)
+            config = (engine or EngineOptions()).to_config(reading.tick_size, reading)
             pool = stack.enter_context(open_pool(config, WorkerPool))  # first, since its start is the longest
             source = stream = open_ticks(files, reading, config)
             batches, inputs = paced(stream, speed), list(stream.paths)

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamtick.cluster.routing import Router, shard_of
 from streamtick.store.entries import Sources
-from streamtick.ticks import EVERY_SYMBOL, TickBatch, without_symbols
+from streamtick.ticks import CLOCK, EVERY_SYMBOL, TickBatch, without_symbols
 
 ShardProgress = Sequence[Sources]
 
@@ -59,12 +59,16 @@ class Deduplicator:
 
 
 def _with_named_marks(batch: TickBatch, known: Iterable[str]) -> TickBatch:
-    """Expand each clock mark for all into one for each instrument, since only some of them have had it."""
-    is_mark = batch.records["symbol"] == EVERY_SYMBOL
+    """Expand each clock mark for all into one for each instrument, since only some of them have had it.
+
+    An event for all is left whole: it does no harm twice, and later instruments need it too.
+    """
+    is_mark = (batch.records["symbol"] == EVERY_SYMBOL) & (batch.records["kind"] == CLOCK)
     if not is_mark.any():
         return batch
     own = set(batch.symbols)
     symbols = (*batch.symbols, *(symbol for symbol in known if symbol not in own))
-    records = np.repeat(batch.records, np.where(is_mark, len(symbols), 1))
-    records["symbol"][records["symbol"] == EVERY_SYMBOL] = np.tile(np.arange(len(symbols)), is_mark.sum())
+    repeats = np.where(is_mark, len(symbols), 1)
+    records = np.repeat(batch.records, repeats)
+    records["symbol"][np.repeat(is_mark, repeats)] = np.tile(np.arange(len(symbols)), is_mark.sum())
     return TickBatch(symbols, records)

@@ -5,6 +5,7 @@ old one as it was, and the next start begins again.
 """
 
 import contextlib
+import itertools
 import logging
 import shutil
 from collections.abc import Iterator, Sequence
@@ -17,7 +18,7 @@ from streamtick.cluster.routing import Router
 from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.runtime.checkpointer import in_parts
-from streamtick.runtime.recovery import Rerun, part_content, recover
+from streamtick.runtime.recovery import Rerun, part_content, recover, shared_parts
 from streamtick.runtime.settings import started_with
 from streamtick.signals import Signal
 from streamtick.store.checkpoints import CheckpointWriter
@@ -84,6 +85,8 @@ def _move(
 
 def _distribute(recovered: Rerun, writers: Sequence[CheckpointWriter]) -> None:
     engine, latest = recovered.engine, recovered.latest
+    for content, writer in itertools.product(shared_parts(engine), writers):
+        writer.add(_POSITION, content)
     for shard, symbols in Router(len(writers)).group(engine.symbols).items():
         writer = writers[shard]
         for part in in_parts(symbols, engine.config):

@@ -24,7 +24,7 @@ def shard_of(symbol: str, shards: int) -> int:
 
 
 class _Plan(NamedTuple):
-    """How to split batches with one table of symbols. Each array's last entry is for clock marks for all."""
+    """How to split batches with one table of symbols. Each array's last entry is for records for all."""
 
     owners: NDArray[np.int16]
     indices: NDArray[np.int32]
@@ -65,7 +65,7 @@ class Router:
         return groups
 
     def split(self, batch: TickBatch) -> dict[int, TickBatch]:
-        """Give each shard its records, if it has any. A clock mark without symbols goes to all."""
+        """Give each shard its records, if it has any. A clock mark or event for all goes to each."""
         plan, symbols = self._plan(batch.symbols), batch.records["symbol"].astype(np.intp)
         owners = plan.owners[symbols]
         if len(marks := (symbols == EVERY_SYMBOL).nonzero()[0]):

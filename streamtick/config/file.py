@@ -8,8 +8,10 @@ from streamtick.errors import InputError
 
 
 def read_settings(path: Path) -> dict[str, Any]:
-    """Unchecked, with the paths of saved fits taken from the file's own folder."""
+    """Unchecked, with the paths of saved fits and events taken from the file's own folder."""
     settings = tomllib.loads(_read_text(path))
+    if isinstance(events := settings.get("events"), str):
+        settings["events"] = path.parent / events
     symbols = settings.get("symbols")
     for table in (settings, *(symbols.values() if isinstance(symbols, dict) else ())):
         if isinstance(table, dict) and isinstance(fits := table.get("params"), list):

@@ -10,16 +10,18 @@ from typing import Any, Literal, NamedTuple, get_type_hints
 
 from streamtick.config.checks import check_names, check_values, converted
 from streamtick.config.durations import Duration, nanoseconds
+from streamtick.config.events import as_event_rows
 from streamtick.config.file import read_settings
 from streamtick.config.saved_fits import as_saved_fits, model_of
 from streamtick.errors import InputError
 from streamtick.market.calendars import calendar_named
 from streamtick.market.hours import Hours
 from streamtick.market.sessions import TradingHours
+from streamtick.readers import ReadOptions
 from streamtick.registry import DEFAULT_PRICE_MODEL, FILTERS, PRICE_MODELS, PriceModelName
 from streamtick.ticks import SECOND
 
-_FOR_ALL_SYMBOLS = ("symbols", "workers", "fit_timeout")
+_FOR_ALL_SYMBOLS = ("symbols", "events", "workers", "fit_timeout")
 
 
 class Schedule(NamedTuple):
@@ -72,6 +74,9 @@ class Config(_FilterSettings):  # type: ignore[misc]
     """Trading hours, such as ``"Mon-Fri 09:30-16:00 America/New_York"``. Ticks outside them are ignored."""
     calendar: str | None = None
     """In place of `session`, an exchange's calendar such as ``"XNYS"``, with its holidays and breaks."""
+    events: Any = ()
+    """Scheduled news: the path of a table of ``timestamp``, ``name`` and optionally ``symbol``. In Python,
+    also a frame or a list of `Event`."""
     price: Literal["auto", "trade", "mid"] = "auto"
     """Which price to follow. ``auto`` is the mid until the first trade, and then the last trade."""
     clock: Literal["bar", "tick"] = "bar"
@@ -123,6 +128,7 @@ class Config(_FilterSettings):  # type: ignore[misc]
     """Settings that differ for single symbols."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "events", as_event_rows(self.events))
         for name, expected in _TYPES.items():
             object.__setattr__(self, name, converted(name, getattr(self, name), expected))
         object.__setattr__(self, "horizons", tuple(self.horizons))
@@ -138,10 +144,17 @@ class Config(_FilterSettings):  # type: ignore[misc]
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str], **overrides: Any) -> Config:
         """Read settings from a file. `overrides` replace its general settings, not a symbol's own."""
+        return cls.load(path, overrides)
+
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str], overrides: Mapping[str, Any], reading: ReadOptions | None = None
+    ) -> Config:
+        """As `from_toml`, with the options for reading the table of events that the file may name."""
         try:
             settings = read_settings(Path(path))
             check_names(settings, _TYPES)
-            config = cls(**settings)
+            config = cls(**settings | {"events": as_event_rows(settings.get("events"), reading)})
         except OSError as error:
             raise InputError(f"cannot read the settings in {path}: {error.strerror}") from None
         except ValueError as error:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from streamtick.config import Config
 from streamtick.config.durations import nanoseconds, spelled
 from streamtick.engine import snapshot
+from streamtick.engine.events import Events
 from streamtick.engine.kernel.walk import walk
 from streamtick.engine.memory import Memory
 from streamtick.engine.output.batch import SignalBatch
@@ -34,12 +35,14 @@ from streamtick.ticks import (
     RECORD,
     SECOND,
     Clock,
+    Event,
     Gap,
     Quote,
     Records,
     TickBatch,
     Trade,
     coarser_unit,
+    times_reached,
 )
 
 log = logging.getLogger(__name__)
@@ -82,6 +85,7 @@ class Engine:
         self._memory = Memory(self.config)
         self._refits = Refits(self._memory, executor or InlineExecutor(), wait=wait_for_fits)
         self._tick_sizes = TickSizes(self._memory, self._refits)
+        self._events = Events(self._memory)
         self._advised_bars: set[str] = set()
         self._parts: list[Chunk | RefitSignal] = []
         self._table: tuple[str, ...] = ()
@@ -110,7 +114,7 @@ class Engine:
                 self._nudge(self._memory.slots[fit.symbol])
         if len(records):
             if not self._has_seen_time:
-                self._check_unit(int(records["ts"].max()))
+                self._check_unit(int(times_reached(records).max()))
             # Any other layout of array would have the kernel compiled again.
             self._walk(records if records.flags.carray else records.copy(), self._slots)
         if fits is None:
@@ -144,6 +148,10 @@ class Engine:
         """Say that a symbol's ticks are missing from `ts` on."""
         return self._take(Gap(symbol, ts))
 
+    def on_event(self, ts: int, name: str, symbol: str | None = None) -> SignalBatch:
+        """Say that news is scheduled at `ts`, for one symbol or for all."""
+        return self._take(Event(ts, name, symbol))
+
     def finished_fits(self) -> list[FinishedFit]:
         """Start the fits that are wanted, and take those that have finished, for the next `process`."""
         return self._refits.finished()
@@ -155,14 +163,14 @@ class Engine:
     def export(self, symbols: Sequence[str] | None = None) -> snapshot.Snapshot:
         """Copy the whole state of these instruments, or of all."""
         chosen = self.symbols if symbols is None else symbols
-        return snapshot.take(self._memory, self._refits, self._tick_sizes.held, chosen)
+        return snapshot.take(self._memory, self._refits, self._tick_sizes.held, self._events, chosen)
 
     def restore(self, saved: snapshot.Snapshot) -> None:
         """Carry on with exported instruments, asking again for their fits. Others are left as they are.
 
         The caller must know that no difference in the settings changes what their state means.
         """
-        snapshot.restore(self._memory, self._refits, self._tick_sizes.held, saved)
+        snapshot.restore(self._memory, self._refits, self._tick_sizes.held, self._events, saved)
 
     @property
     def ticks(self) -> int:
@@ -199,7 +207,7 @@ class Engine:
     def __iter__(self) -> Iterator[str]:
         return iter(self.symbols)
 
-    def _take(self, message: Trade | Quote | Clock | Gap) -> SignalBatch:
+    def _take(self, message: Trade | Quote | Clock | Gap | Event) -> SignalBatch:
         if not isinstance(message.ts, int | np.integer) or not 0 <= message.ts <= MAX_TS:
             raise InputError(f"ts must be an integer of nanoseconds since the epoch, got {message.ts!r}")
         return self.process(TickBatch.from_messages([message]))
@@ -224,6 +232,11 @@ class Engine:
                     self._parts.append(self._refits.swap(slot, _FILTER_NAMES[control["filter"]]))
                 case layout.NEXT_SESSION:
                     self._memory.set_session(slot, int(control["ts"]))
+                case layout.NEXT_EVENTS:
+                    self._events.refill(slot, int(control["ts"]))
+                case layout.ANNOUNCE:
+                    self._events.announce(slot, int(records[index]["ts"]), int(records[index]["price"]))
+                    index, slot = index + 1, 0
                 case layout.CHECK_GRID:
                     self._tick_sizes.check_grid(slot)
                 case layout.WARN_OF_COARSE_DATA:

@@ -243,7 +243,7 @@ class Memory:
             day_closes=closes,
             next_opens=closes,
             event_ts=NEVER,
-            events_until=NEVER,
+            events_until=0,  # so that its first tick fills them
         )
         if config.tick_size is None:
             self.configure(slot)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from streamtick.config import Config
 from streamtick.engine import migrations
+from streamtick.engine.events import Events
 from streamtick.engine.filters.loaded import FILTER_CODE, PER_INSTRUMENT
 from streamtick.engine.holding import Held
 from streamtick.engine.memory import Memory
@@ -41,6 +42,10 @@ class Snapshot:
     """For each symbol, the records that wait for a tick size."""
     version: int = 1
     """Of its names. The first release did not write one."""
+    events: Sequence[tuple[Sequence[Sequence[int]], Sequence[Sequence[int]]]] = ()
+    """For each symbol, those announced for it, and those for all that came too late for it."""
+    events_for_all: Sequence[Sequence[int]] = ()
+    """Those announced for every symbol. Even a snapshot of no instruments has them."""
 
 
 def bytes_per_instrument(config: Config) -> int:
@@ -48,7 +53,9 @@ def bytes_per_instrument(config: Config) -> int:
     return sum(array.itemsize * math.prod(array.shape[1:]) for array in state[: len(PER_INSTRUMENT)])
 
 
-def take(memory: Memory, refits: Refits, held: dict[int, Held], symbols: Sequence[str]) -> Snapshot:
+def take(
+    memory: Memory, refits: Refits, held: dict[int, Held], events: Events, symbols: Sequence[str]
+) -> Snapshot:
     slots = [memory.slots[symbol] for symbol in symbols]
     rows = np.array(slots, np.intp)
     copies = {name: getattr(memory.state, name).take(rows, axis=0) for name in PER_INSTRUMENT}
@@ -58,10 +65,14 @@ def take(memory: Memory, refits: Refits, held: dict[int, Held], symbols: Sequenc
         [refits.export(slot) for slot in slots],
         [held[slot].records().tolist() if slot in held else [] for slot in slots],
         migrations.VERSION,
+        [events.export(slot) for slot in slots],
+        events.for_all,
     )
 
 
-def restore(memory: Memory, refits: Refits, held: dict[int, Held], snapshot: Snapshot) -> None:
+def restore(
+    memory: Memory, refits: Refits, held: dict[int, Held], events: Events, snapshot: Snapshot
+) -> None:
     slots = [memory.slot_of(symbol) for symbol in snapshot.symbols]
     configs = [memory.configs[slot] for slot in slots]
     saved, saved_refits = migrations.upgrade(snapshot.version, snapshot.columns, snapshot.refits, configs)
@@ -84,6 +95,9 @@ def restore(memory: Memory, refits: Refits, held: dict[int, Held], snapshot: Sna
         held.pop(slot, None)
         for record in np.array(list(map(tuple, rows)), RECORD):
             held.setdefault(slot, Held()).add(record)
+    events.restore_for_all(snapshot.events_for_all)
+    for slot, (own, missed) in zip(slots, snapshot.events or [((), ())] * len(slots), strict=True):
+        events.restore(slot, own, missed)
 
 
 def start_over(memory: Memory, slot: int, keeping: Sequence[str]) -> None:

@@ -42,9 +42,13 @@ def load_adapter(name: str) -> Callable[..., Iterable[TickBatch]]:
 
 def under_feed_symbols(config: Config, names: Collection[str]) -> Config:
     """Respell the settings' symbols as the feed does, so that BTC-USD means COINBASE:BTC-USD."""
+
+    def spellings(typed: str) -> list[str]:
+        return [typed] if typed in names else [name for name in names if is_spelling_of(typed, name)]
+
     symbols: dict[str, Mapping[str, Any]] = {}
     for typed, own in config.symbols.items():
-        alike = [typed] if typed in names else [name for name in names if is_spelling_of(typed, name)]
+        alike = spellings(typed)
         if len(alike) > 1:
             raise InputError(f"the settings name {typed}, which could be {' or '.join(alike)}")
         if names and not alike:
@@ -53,4 +57,6 @@ def under_feed_symbols(config: Config, names: Collection[str]) -> Config:
         if twice := symbols.get(name, {}).keys() & own.keys():
             raise InputError(f"{min(twice)} is given twice for {name}")
         symbols[name] = {**symbols.get(name, {}), **own}
-    return replace(config, symbols=symbols)
+    meant = {typed: spellings(typed) for typed in {row[2] for row in config.events} if typed}
+    events = [(ts, name, each) for ts, name, typed in config.events for each in meant.get(typed) or [typed]]
+    return replace(config, symbols=symbols, events=events)

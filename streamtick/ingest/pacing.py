@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from streamtick.errors import InputError
-from streamtick.ticks import INSTRUMENT, SECOND, TickBatch
+from streamtick.ticks import EVENT, INSTRUMENT, SECOND, TickBatch, times_reached
 
 LONGEST_SILENCE = 60 * SECOND
 """A longer silence, such as a night, is played as this long."""
@@ -32,13 +32,13 @@ def _paced(batches: Iterable[TickBatch], speed: float) -> Iterator[TickBatch]:
     latest: int | None = None
     latest_due = 0.0
     for batch in batches:
-        timed = batch.records["ts"][batch.records["kind"] != INSTRUMENT]
+        timed = batch.records["ts"][~np.isin(batch.records["kind"], (INSTRUMENT, EVENT))]
         if not len(timed):
             yield batch
             continue
         if latest is None:
             latest, latest_due = int(timed[0]), time.monotonic()
-        times = np.maximum.accumulate(np.r_[latest, batch.records["ts"]])
+        times = np.maximum.accumulate(np.r_[latest, times_reached(batch.records)])
         due = latest_due + np.minimum(np.diff(times), LONGEST_SILENCE).cumsum() / (SECOND * speed)
         latest, latest_due = int(times[-1]), float(due[-1])
         start = 0

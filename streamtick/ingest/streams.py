@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
-from streamtick.ticks import EVERY_SYMBOL, GAP, QUOTE, Gap, TickBatch
+from streamtick.ticks import EVENT, EVERY_SYMBOL, GAP, QUOTE, Gap, TickBatch
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ class LatestTimes:
     def follow(self, batch: TickBatch) -> None:
         times, ticking = self.times, self._ticking
         for ts, index, kind in batch.records[["ts", "symbol", "kind"]].tolist():
+            if kind == EVENT:
+                continue
             for symbol in times if index == EVERY_SYMBOL else [batch.symbols[index]]:
                 if kind <= QUOTE:
                     ticking.add(symbol)

@@ -67,7 +67,7 @@ def reader_of(source: Source, options: ReadOptions, others: Mapping[PurePath, So
         return TableReader(source.label, hour, _BI5, columns, TimeFacts(), naming, options)
     if magic[257:262] == b"ustar":
         raise InputError("is a tar archive: unpack it, and name the folder")
-    table: Table | None = _open_columnar(source, magic)
+    table: Table | None = open_columnar(source, magic)
     if magic.startswith((b"[", b"{")) and _is_one_long_line(source):
         table = JsonTable(Text.of(source, options.encoding), is_document=True)
     if table is None:
@@ -94,7 +94,7 @@ def _recording_layout(lines: Sequence[str], allowed: list[str], options: ReadOpt
     return found if found in allowed or not allowed else None
 
 
-def _open_columnar(source: Source, magic: bytes) -> FrameTable | None:
+def open_columnar(source: Source, magic: bytes) -> FrameTable | None:
     if not magic.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")):
         return None
     content = source.plain_path.absolute() if source.plain_path else io.BytesIO(source.head(-1))

@@ -34,6 +34,7 @@ from streamtick.ticks import (
     TickBatch,
     TickMessage,
     Trade,
+    times_reached,
 )
 
 log = logging.getLogger(__name__)
@@ -99,7 +100,7 @@ class RecordingReader:
             ledger.prices.add(ticks, len(ledger.symbols))
             if self.layout_name == MESSAGES:
                 spool.add_as_recorded(records, latest)
-                latest = int(records["ts"].max(initial=latest))
+                latest = int(times_reached(records).max(initial=latest))
             else:
                 ledger.count_reordered(ticks, before)
                 spool.add(take(records, records["kind"] != INSTRUMENT))

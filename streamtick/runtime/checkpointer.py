@@ -9,7 +9,7 @@ from typing import NamedTuple
 from streamtick.config import Config
 from streamtick.engine.refits import FinishedFit
 from streamtick.engine.snapshot import bytes_per_instrument
-from streamtick.runtime.recovery import Rerun, part_content
+from streamtick.runtime.recovery import Rerun, part_content, shared_parts
 from streamtick.signals import Signal
 from streamtick.store.checkpoints import CheckpointWriter
 from streamtick.store.directory import Durability, StateDirectory
@@ -181,6 +181,8 @@ class Checkpointer:
             before=self.journal.sync,
             after=lambda: self.directory.prune(retain_bytes),
         )
+        for content in shared_parts(self._engine):
+            self._writer.add(self.journal.position, content)
         self._uncopied.extend(in_parts(symbols, self._engine.config))
         if not symbols:
             self._writer.finish()

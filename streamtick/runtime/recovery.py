@@ -101,7 +101,8 @@ class Rerun:
         if self.started is None or self.started.settings != started.settings:
             old, self._engine = self._engine, Engine(config_of(started), IdleExecutor(), wait_for_fits=False)
             symbols = old.symbols if old else ()
-            for first in range(0, len(symbols), _MOVED_AT_ONCE):
+            # At least once, for the events that await instruments.
+            for first in range(0, len(symbols) or bool(old), _MOVED_AT_ONCE):
                 assert old is not None
                 self._engine.restore(old.export(symbols[first : first + _MOVED_AT_ONCE]))
         self.started = started
@@ -201,6 +202,12 @@ def recover(directory: StateDirectory, config: Config) -> Rerun:
         totals = f"instruments {len(rerun.engine.symbols):,}, ticks {rerun.engine.ticks:,}"
         log.info("recovered the state in %s in %.1f s: %s", directory.path, time.monotonic() - began, totals)
     return rerun
+
+
+def shared_parts(engine: Engine) -> list[dict[str, Any]]:
+    """The part that comes first if there are events for all symbols, since a new instrument may need them."""
+    content = part_content(engine, (), ())
+    return [content] if content["instruments"]["events_for_all"] else []
 
 
 def part_content(engine: Engine, symbols: Sequence[str], latest: Sequence[Signal]) -> dict[str, Any]:

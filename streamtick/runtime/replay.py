@@ -1,8 +1,9 @@
 """These functions feed batches to an engine without a journal, and log what it refused or dropped."""
 
+import difflib
 import logging
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from streamtick.config import Config
 from streamtick.engine.engine import Engine
@@ -53,14 +54,19 @@ def log_counts(engine: Engine) -> None:
     log_totals(total_counts(engine), engine.config, engine)
 
 
-def log_totals(totals: Counter[str], config: Config, symbols: Container[str]) -> None:
+def log_totals(totals: Counter[str], config: Config, symbols: Iterable[str]) -> None:
     """Say how many ticks were taken, and what was left out."""
 
     def listed(reasons: Iterable[str]) -> str:
         return ", ".join(f"{totals[name]:,} {name.replace('_', ' ')}" for name in reasons if totals[name])
 
     parts = {"left out": listed(DROPS), "quotes kept from the spread filter": listed(INVALID_QUOTES)}
+    seen = set(symbols)
+    for symbol in sorted({symbol for _, _, symbol in config.events if symbol} - seen):
+        # A table of events may well cover other markets, so only a near miss is worth a warning.
+        for close in difflib.get_close_matches(symbol, seen, 1, 0.75):
+            log.warning("the events name %s, but no tick had that symbol: did you mean %s?", symbol, close)
     for symbol in config.symbols:
-        if symbol not in symbols:
+        if symbol not in seen:
             log.warning("the settings name %s, but no tick had that symbol", symbol)
     log.info("took %s ticks%s", f"{totals['ticks']:,}", "".join(f"; {k}: {v}" for k, v in parts.items() if v))

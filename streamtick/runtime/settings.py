@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -12,6 +12,7 @@ from streamtick.store import codec
 from streamtick.store.entries import Started
 
 FREE_TO_CHANGE = (
+    "events",
     "position",
     "multiplier",
     "var_limit",
@@ -44,6 +45,7 @@ def config_of(started: Started) -> Config:
 
 def conflict(then: Config, now: Config, symbols: Iterable[str]) -> str | None:
     """Describe the first changed setting that would invalidate these instruments' state, if there is one."""
+    then, now = (replace(each, events=()) for each in (then, now))  # or each symbol would copy them all
     own = then.symbols.keys() | now.symbols.keys()
     for symbol in {each if each in own else "": each for each in symbols}.values():
         old, new = _plain(then.for_symbol(symbol)), _plain(now.for_symbol(symbol))

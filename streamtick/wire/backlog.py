@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from streamtick.tally import Tally
-from streamtick.ticks import GAP, INSTRUMENT, QUOTE, Gap, Instrument, TickBatch
+from streamtick.ticks import EVENT, GAP, INSTRUMENT, QUOTE, Gap, Instrument, TickBatch, TickMessage
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ _BATCHES_PER_CHUNK = 256
 class Backlog:
     """A bounded queue of ticks. When it is full the oldest go, since the newest say most about the risk.
 
-    What goes is replaced by a gap for each of its symbols. Tick sizes are never lost.
+    What goes is replaced by a gap for each of its symbols. Tick sizes and events are never lost.
     """
 
     def __init__(self, limit: int = BACKLOG_LIMIT) -> None:
@@ -31,6 +31,7 @@ class Backlog:
         self._newest: list[TickBatch] = []
         self._gaps: dict[str, Gap] = {}
         self._instruments: dict[str, Instrument] = {}
+        self._events: dict[TickMessage, None] = {}
 
     def __len__(self) -> int:
         return self._length
@@ -49,10 +50,10 @@ class Backlog:
 
     def take(self) -> TickBatch:
         """Remove some of the oldest ticks, preceded by what stands in for any that were dropped."""
-        stand_ins: list[Gap | Instrument] = [*self._gaps.values(), *self._instruments.values()]
+        stand_ins: list[TickMessage] = [*self._gaps.values(), *self._instruments.values(), *self._events]
         if not stand_ins:
             return self._pop()
-        self._gaps, self._instruments = {}, {}
+        self._gaps, self._instruments, self._events = {}, {}, {}
         return TickBatch.concatenate([TickBatch.from_messages(stand_ins), self._pop()])
 
     def _join_newest(self) -> None:
@@ -70,6 +71,7 @@ class Backlog:
         for message in batch[kinds == INSTRUMENT].messages():
             if isinstance(message, Instrument):
                 self._instruments[message.symbol] = message
+        self._events.update(dict.fromkeys(batch[kinds == EVENT].messages()))
         missing = batch.records[(kinds <= QUOTE) | (kinds == GAP)]
         _, firsts = np.unique(missing["symbol"], return_index=True)
         for ts, index, *_ in missing[firsts].tolist():

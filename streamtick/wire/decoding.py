@@ -130,7 +130,7 @@ def explain(error: Exception) -> str:
     if not isinstance(error, msgspec.ValidationError):
         return f"a frame must be one JSON or MessagePack map: {text}"
     if text.startswith("Invalid value") and text.endswith("`$.type`"):
-        return f"{text}: expected instrument, trade, quote, clock, gap or, outside a batch, batch"
+        return f"{text}: expected instrument, trade, quote, clock, gap, event or, outside a batch, batch"
     if text.endswith("`$.ts`"):
         return f"{text}: ts is an integer of nanoseconds since the epoch"
     return text

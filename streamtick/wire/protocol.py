@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from streamtick.errors import InputError
 from streamtick.ticks import (
     CLOCK,
+    EVENT,
     EVERY_SYMBOL,
     INSTRUMENT,
     MAX_TICK_SIZE,
@@ -99,15 +100,18 @@ def _faults(batch: TickBatch) -> dict[str, NDArray[np.bool_]]:
     ts, symbol, kind, price, ask = (
         np.ascontiguousarray(batch.records[name]) for name in ("ts", "symbol", "kind", "price", "ask")
     )
-    known = ((symbol >= 0) & (symbol < len(batch.symbols))) | ((symbol == EVERY_SYMBOL) & (kind == CLOCK))
+    is_event = kind == EVENT
+    is_for_all = (symbol == EVERY_SYMBOL) & ((kind == CLOCK) | is_event)
+    known = ((symbol >= 0) & (symbol < len(batch.symbols))) | is_for_all
     usable_tick_size = (price >= MIN_TICK_SIZE) & (price <= MAX_TICK_SIZE)
     is_infinite = np.isinf(price) | np.isinf(ask)
     return {
         "a price must be a finite number": is_infinite | (np.isnan(price) & (kind == TRADE)),
         "tick_size must be positive": (kind == INSTRUMENT) & ~usable_tick_size,
+        "an event's price must be the 32-bit hash of its name": is_event & ~((price >= 0) & (price < 2**32)),
         f"ts must be from 0 to {MAX_TS}": (ts < 0) | (ts > MAX_TS),
         "the symbol's index is not in the batch's table": ~known,
-        "unknown kind of record": (kind < TRADE) | (kind > INSTRUMENT),
+        "unknown kind of record": (kind < TRADE) | (kind > EVENT),
     }
 
 

@@ -8,12 +8,14 @@ import numpy as np
 from streamtick.errors import InputError
 from streamtick.ticks import (
     CLOCK,
+    EVENT,
     EVERY_SYMBOL,
     GAP,
     INSTRUMENT,
     NAME_LENGTH,
     SECOND,
     Clock,
+    Event,
     Gap,
     Instrument,
     TickBatch,
@@ -40,7 +42,7 @@ class Validator:
     def check(self, message: TickMessage) -> None:
         """Raise InputError for a message that may not come in."""
         if not isinstance(message, Instrument):
-            if message.ts > time.time_ns() + self._limits.ahead:
+            if message.ts > time.time_ns() + self._limits.ahead and not isinstance(message, Event):
                 raise InputError(self._too_late)
             # An early gap starts where its instrument stands.
             is_exempt = isinstance(message, Gap) or (isinstance(message, Clock) and not message.ts)
@@ -50,7 +52,7 @@ class Validator:
             if len(message.symbols or ()) > BATCH_LENGTH:
                 raise InputError(f"a clock mark may name {BATCH_LENGTH:,} symbols")
             self._let_in(message.symbols or ())
-        elif message.symbol not in self._symbols:
+        elif message.symbol is not None and message.symbol not in self._symbols:
             self._let_in([message.symbol])
 
     def valid_records(self, batch: TickBatch, faults: dict[int, str]) -> TickBatch:
@@ -60,7 +62,7 @@ class Validator:
             kind = batch.records["kind"]
             is_exempt = (kind == GAP) | (kind == INSTRUMENT) | ((kind == CLOCK) & (ts == 0))
             _note(faults, (ts < EARLIEST_TS) & ~is_exempt, _TOO_EARLY)
-            _note(faults, (ts > latest) & (kind != INSTRUMENT), self._too_late)
+            _note(faults, (ts > latest) & (kind != INSTRUMENT) & (kind != EVENT), self._too_late)
         if not self._symbols.issuperset(batch.symbols):
             batch = self._with_admitted_symbols(batch, faults)
         return TickBatch(batch.symbols, np.delete(batch.records, list(faults))) if faults else batch

@@ -25,7 +25,7 @@ _DOCUMENTS = {
 def message_lines() -> Iterator[str]:
     for title, kind in _DOCUMENTS.items():
         yield from (f"{title}: {line}" for line in _fields(kind))
-    for name in ("TRADE", "QUOTE", "CLOCK", "GAP", "INSTRUMENT"):
+    for name in ("TRADE", "QUOTE", "CLOCK", "GAP", "INSTRUMENT", "EVENT"):
         yield f"packed record: kind {getattr(ticks, name)} is {name.lower()}"
     yield from (f"alert reason: {reason}" for reason in registry.ALERTS)
     yield from (f"law family: {family}" for family in registry.PRICE_MODELS)

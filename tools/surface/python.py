@@ -33,7 +33,7 @@ MODULES = (
 
 INTERNAL = {
     "Classification": "of",
-    "Config": "bar_s day family hours is_on schedule steps variants",
+    "Config": "bar_s day family hours is_on load schedule steps variants",
     "DynamicSkellam": "from_kernel",
     "Engine": "ask_again export finished_fits restore",
     "Engine.process": "fits",

@@ -10,6 +10,7 @@ from streamtick.engine.state.layout import (
     FLUSH,
     KEPT,
     NEVER,
+    NEXT_EVENTS,
     NEXT_SESSION,
     NOW,
     SWAP_FIT,
@@ -20,7 +21,7 @@ from streamtick.jit.compiled import helper
 from streamtick.ticks import MAX_TS
 
 # Events due at the same moment happen in this order.
-_BAR_ENDS, _SWAP, _SILENCE, _HOURS_END = range(4)
+_BAR_ENDS, _SWAP, _SILENCE, _HOURS_END, _REFILL = range(5)
 
 
 @helper
@@ -57,6 +58,9 @@ def advance(state: State, slot: int, ts: int) -> int:
         elif event == _SWAP:
             control.filter = which
             return SWAP_FIT
+        elif event == _REFILL:
+            control.ts = when if outages.is_live(state, slot) else ts  # nothing reads them in between
+            return NEXT_EVENTS
         elif event == _HOURS_END and instrument.stays_open and outages.is_live(state, slot):
             control.ts = when
             return NEXT_SESSION
@@ -72,6 +76,8 @@ def _next_event(state: State, slot: int) -> tuple[int, int, int]:
     """Its time, its kind and its filter."""
     instrument: Row = state.instruments[slot]
     earliest = (instrument.closes, _HOURS_END, 0)
+    if instrument.events_until < instrument.closes:
+        earliest = (instrument.events_until, _REFILL, 0)
     for which in range(FILTER_COUNT):
         schedule: Row = state.schedules[slot, which]
         silence = instrument.last_tick + instrument.stale_after if schedule.live else NEVER

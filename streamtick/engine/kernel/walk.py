@@ -9,6 +9,7 @@ from streamtick.engine.kernel import clock, dispatch, jumps, outages, ticks
 from streamtick.engine.risk import lateness
 from streamtick.engine.state import rows
 from streamtick.engine.state.layout import (
+    ANNOUNCE,
     BAD_RECORD,
     CHECK_GRID,
     DECLARE,
@@ -33,7 +34,7 @@ from streamtick.engine.state.layout import (
 )
 from streamtick.jit.compiled import helper, kernel
 from streamtick.jit.internals import by_reference
-from streamtick.ticks import CLOCK, EVERY_SYMBOL, GAP, INSTRUMENT, MAX_TS, QUOTE, TRADE
+from streamtick.ticks import CLOCK, EVENT, EVERY_SYMBOL, GAP, INSTRUMENT, MAX_TS, QUOTE, TRADE
 
 _SKIP = -1
 
@@ -81,6 +82,9 @@ def walk(arrays: State, records: Rows, slots: NDArray[np.int64], start: int, sta
             first, end = slots[record.symbol], slots[record.symbol] + 1
         elif record.symbol == EVERY_SYMBOL and record.kind == CLOCK:
             first, end = start_slot if index == start else 0, control.slot_count
+        elif record.kind == EVENT and (known or record.symbol == EVERY_SYMBOL):
+            control.slot = slots[record.symbol] if known else EVERY_SYMBOL
+            return ANNOUNCE if 0 <= record.ts <= MAX_TS and 0 <= record.price < 2.0**32 else BAD_RECORD
         else:
             return BAD_RECORD
         for slot in range(first, end):

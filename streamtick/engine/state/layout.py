@@ -50,7 +50,7 @@ FIRST_PRICE, NEW_PRICE, FIRST_QUOTE, PRICE_STEP, PASSED_BOUND = 1, 2, 4, 8, 16
 
 # What the kernel can stop for. It carries on from the same record once Python has seen to it.
 DONE, FLUSH, HOLD, DECLARE, CHECK_GRID, NEXT_SESSION, ASK_FIT, SWAP_FIT, TAKE_JUMP = range(9)
-WARN_OF_COARSE_DATA, BAD_RECORD = range(9, 11)
+WARN_OF_COARSE_DATA, BAD_RECORD, ANNOUNCE, NEXT_EVENTS = range(9, 13)
 
 # The faults of a market or a feed, as bits of `instrument.faults`.
 FROZEN, ONE_SIDED, QUOTE_MISMATCH = (CAUSE_BIT[each] for each in ("frozen", "one_sided", "quote_mismatch"))
@@ -123,7 +123,7 @@ INSTRUMENT = record_of(
     trading_after="i8",  # how much there is from `closes` to `day_closes`
     stays_open="?",  # the next day begins at `closes`, with no pause
     event_ts="8i8",  # the soonest events that are not over an hour past, in order, and then NEVER
-    event_name="8i8",  # the hashes of their names
+    event_name="8i8",  # the hashes of their names, and then NEVER
     events_until="i8",  # when those must be filled again
     level_count="i8",
     calibrated="?",

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from streamtick.errors import InputError
 from streamtick.readers.intake.arrays import is_sorted, join, take
-from streamtick.ticks import RECORD, Records
+from streamtick.ticks import RECORD, Records, times_reached
 
 RUN_ROWS = 65_536
 MEMORY_BYTES = 256 << 20
@@ -113,4 +113,4 @@ class Spool:
 
 
 def _latest_times(records: Records, latest: int) -> NDArray[np.int64]:
-    return np.maximum.accumulate(np.maximum(records["ts"], latest))
+    return np.maximum.accumulate(np.maximum(times_reached(records), latest))

@@ -13,7 +13,7 @@ from streamtick.readers.tables.headers import role_of
 from streamtick.readers.wording import shown
 
 LINES_SNIFFED = 200
-_NOT_A_ROW = re.compile(r"\s*(#|```|END\|)|[\s,;|\"]*$|[-=+|:\s]+$")  # comments, TAQ's trailer, rules
+NOT_A_ROW = re.compile(r"\s*(#|```|END\|)|[\s,;|\"]*$|[-=+|:\s]+$")  # comments, TAQ's trailer, rules
 
 
 class DelimitedTable:
@@ -35,7 +35,7 @@ class DelimitedTable:
         self._split = sniffing.splitter(separator)
         rows = [self._split(line) for line in lines]
         rows = [
-            [] if line.startswith("#") and sniffing.count_values(row) and not _is_cell_error(line) else row
+            [] if line.startswith("#") and sniffing.count_values(row) and not is_cell_error(line) else row
             for line, row in zip(lines, rows, strict=True)
         ]
         width = sniffing.usual_width(rows)[0]
@@ -125,7 +125,7 @@ class DelimitedTable:
             fields = self._split(line)
             if len(fields) != width and line.count('"') % 2:
                 fields, resume = self._run_on(lines, at) or (fields, 0)
-            if _NOT_A_ROW.match(line) and not (line[:1] == "#" and _is_cell_error(line)):
+            if NOT_A_ROW.match(line) and not (line[:1] == "#" and is_cell_error(line)):
                 continue
             if self._header and fields[0].strip() == self._header[0] and _trimmed(fields) == self._header:
                 continue
@@ -148,7 +148,7 @@ class DelimitedTable:
         return None
 
 
-def _is_cell_error(line: str) -> bool:
+def is_cell_error(line: str) -> bool:
     """A spreadsheet's #N/A or #### begins like a comment."""
     return bool(re.match(r"#(N/A|[A-Z/0]+[!?]|##+[,;\t])", line))
 
