@@ -154,7 +154,8 @@ class Config(_FilterSettings):  # type: ignore[misc]
         try:
             settings = read_settings(Path(path))
             check_names(settings, _TYPES)
-            config = cls(**settings | {"events": as_event_rows(settings.get("events"), reading)})
+            settings["events"] = as_event_rows(settings.get("events"), reading)
+            config = cls(**settings)
         except OSError as error:
             raise InputError(f"cannot read the settings in {path}: {error.strerror}") from None
         except ValueError as error:

@@ -117,7 +117,7 @@ def _events(block: Block, label: str, options: ReadOptions) -> list[Event]:
             own = None if symbol.lower() in _NO_VALUE else symbol
             if own and re.search(r"[,;]|^#[A-Z/0]+[!?]|^#N/A", own):
                 raise InputError(f"{shown(own)} is not one symbol: give each a row of its own")
-            events.append(Event(times[row], " ".join(name.split()), own))
+            events.append(Event(times[row], re.sub(r"[\t\r\n]+", " ", name), own))
         except InputError as error:
             raise InputError(f"{block.place_name} {block.places[row]}: {error}") from None
     return events
@@ -131,7 +131,8 @@ def _times(block: Block, roles: dict[str, str], options: ReadOptions) -> dict[in
     for row, text in enumerate(written):
         number = re.fullmatch(r"(\d+)([.,]\d*)?", text)
         alike[len(number[1]) if number else re.sub(r"[^\W_]+", "0", text)].append(row)
-    facts, times = TimeFacts(zone=options.tz, date_order=options.date_order), {}
+    facts = TimeFacts(zone=options.tz, date_order=options.date_order)
+    times: dict[int, int] = {}
     for rows in alike.values():
         part = Block(block.frame[rows], [block.places[row] for row in rows], block.place_name)
         where, example = f"{part.place_name} {part.places[0]}", f"{column} {shown(written[rows[0]])}"
