@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, cast, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +17,14 @@ from streamtick.signals import (
     LiquidityTail,
     PriceSignal,
     RefitSignal,
+    SessionTail,
     Side,
     Signal,
     SpreadSignal,
     Tail,
 )
 
-Target = Literal["price", "liquidity", "activity", "spread"]
+Target = Literal["price", "liquidity", "activity", "spread", "close", "open"]
 Forecast = PriceSignal | ActivitySignal | SpreadSignal
 Rows = NDArray[np.void]
 
@@ -79,11 +80,13 @@ class Series:
         state = signal.state
         self._bars.add(observed, signal.log_score, state == "ready", state == "stale", signal.light == "red")
 
-    def add_tails(self, target: Target, tails: Sequence[Tail | LiquidityTail]) -> None:
-        """Record the tails of the signal that was just added."""
-        row = len(self._ts) - 1
+    def add_tails(
+        self, target: Target, tails: Sequence[Tail | LiquidityTail], row: int | None = None
+    ) -> None:
+        """Record the tails of a signal, by default the one that was just added."""
+        row = len(self._ts) - 1 if row is None else row
         for tail in tails:
-            key = TailKey(target, tail.steps, tail.level, tail.side)
+            key = TailKey(target, 1 if isinstance(tail, SessionTail) else tail.steps, tail.level, tail.side)
             log = self.tails.get(key) or self.tails.setdefault(key, Log(_TAIL))
             log.add(row, tail.var, tail.es, tail.breach_prob, tail.light == "red")
 
@@ -103,6 +106,9 @@ class History:
         """When each reason was raised."""
         self.fits: dict[tuple[str, str], Log] = {}
         """Each parameter of the accepted refits, against the ``row`` of the next price signal."""
+        self.session_moves: dict[str, dict[int, int]] = {"close": {}, "open": {}}
+        """By its row, what followed each day's first forecast of its close, and its last of the open."""
+        self._day: list[tuple[int, PriceSignal]] = []  # its first price signal, and its latest
         self.frozen_bars = 0
         self.plain: History | None = None
         """The price signals of the papers' plain model, on the same ticks."""
@@ -120,6 +126,8 @@ class History:
                 self.frozen_bars += is_frozen
                 self._add_forecast("price", signal, None if is_frozen else signal.move)
                 self.series["price"].add_tails("liquidity", signal.liquidity_tails)
+                if signal.session_tails and signal.state != "stale":
+                    self._follow_days(signal)
                 self.family = law.family
                 shape = law.location, law.scale, law.shape, law.inflation
                 self.market.add(signal.tick_size, signal.bid, signal.ask, *shape)
@@ -133,6 +141,19 @@ class History:
                 row = len(self.series["price"].ts)
                 for name, value in (signal.params or {}).items():
                     self.fits.setdefault((signal.filter, name), Log(("row", "value"))).add(row, value)
+
+    def _follow_days(self, signal: PriceSignal) -> None:
+        """A new day has begun when there are more bars to go than there were."""
+        series = self.series["price"]
+        latest = len(series.ts) - 1, signal
+        if self._day and signal.session_tails[0].steps > self._day[1][1].session_tails[0].steps:
+            first, last = self._day
+            for until, (row, start), end in (("close", first, last[1]), ("open", last, signal)):
+                tails = [tail for tail in start.session_tails if tail.until == until and tail.steps]
+                series.add_tails(cast(Target, until), tails, row)
+                self.session_moves[until][row] = round((end.price - start.price) / start.tick_size)
+            self._day = []
+        self._day = [self._day[0] if self._day else latest, latest]
 
     def _add_forecast(self, name: Target, signal: Forecast, observed: int | None) -> None:
         self.series[name].add(signal, observed)

@@ -60,7 +60,7 @@ class Study:
         return np.asarray(begun & (series.bars["ready"] > 0))
 
     def trial(self, key: TailKey) -> Trial:
-        name = "price" if key.target == "liquidity" else key.target
+        name = key.target if key.target in self.history.series else "price"
         tails = self.history.series[name].tails[key].read()
         rows, losses = tails["row"].astype(np.int64), self._losses(key)
         kept = tails[(self.is_open(name) & ~np.isnan(losses))[rows]]
@@ -143,6 +143,13 @@ class Study:
                 return as_losses(self._window_moves(key.steps), key.side)
             case "liquidity":
                 return self._exit_losses(key.side)
+            case "close" | "open":
+                known, moves = (
+                    self.history.session_moves[key.target],
+                    np.full(len(self.history.moves), np.nan),
+                )
+                moves[list(known)] = list(known.values())
+                return as_losses(moves, key.side)
             case name:
                 return np.append(self.history.series[name].bars["observed"][1:], np.nan)
 

@@ -84,6 +84,8 @@ def _bars(bar_s: float | None) -> str:
 def _check_horizons(config: Config) -> None:
     if config.horizons and config.clock == "tick":
         raise InputError("horizons are counted in bars, so they cannot be used with the tick clock")
+    if config.events and config.clock == "tick" and not config.symbols:
+        raise InputError("events widen the tails of bars, so they cannot be used with the tick clock")
     _check_range("the number of horizons", len(config.horizons), 0, _MOST_HORIZONS)
     for horizon in config.horizons:
         if horizon in config.session_horizons:

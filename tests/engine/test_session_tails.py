@@ -9,6 +9,9 @@ import pytest
 from scipy import stats
 
 from streamtick import Config, InputError, TickBatch
+from streamtick.backtest.assess import assess
+from streamtick.backtest.examination import walk
+from streamtick.backtest.study import Study
 from streamtick.export.flatten import flatten
 from streamtick.ticks import RECORD, SECOND, Clock, Trade
 from tests.engine.tools import feed, new_engine
@@ -148,3 +151,15 @@ def test_they_need_trading_hours():
     engine = new_engine(horizons=["open"], symbols={"A": {"session": "00:00-16:00 UTC"}})
     signals = feed(engine, [Trade("A", at(1), 1.0), Trade("B", at(1), 1.0), Clock(at(10))], "price")
     assert [len(each.session_tails) for each in signals] == [4, 0]
+
+
+def test_the_backtest_counts_the_same_nights_and_closes():
+    (history,), _ = walk([stock(150, 300)], Config(**SETTINGS, refit=False))
+    results = {(each.target, each.level, each.side): each for each in assess(Study(history, 100)).tails}
+    days = days_of(150, 300)
+    for until, forecasts in (("close", 148), ("open", 149)):
+        result = results[until, 0.95, "long"]
+        then, now = (day.session_tail(until, 0.95) for day in (days[0][-1], days[-1][-1]))
+        assert result.forecasts == forecasts
+        assert result.expected == pytest.approx(now.expected - then.expected, abs=0.06)
+        assert 0 <= result.breaches - (now.breaches - then.breaches) <= (until == "open")  # the last night

@@ -26,7 +26,7 @@ NAME = record_of(
 MOST_NAMES = 32
 """Beyond this, the name that was seen longest ago is forgotten."""
 
-_PRIOR_SIZES = 10.0, 3.0  # in trading hours, and outside them
+_PRIOR_SIZES = 22.0, 3.0  # in trading hours, as US payrolls move a currency, and outside them
 _MEMORY = 20  # events
 _MINUTE = 60 * SECOND
 _BURST, _AFTERMATH, _AFTERMATH_SHARE = 10 * SECOND, 600 * SECOND, 0.5
@@ -62,7 +62,7 @@ def is_in_hours(instrument: Row, ts: int) -> bool:
 
 @helper
 def size(names: Rows, name: int) -> float:
-    """The prior counts as one event, and for half as much with each that is seen."""
+    """The prior counts as one event, and for a third as much with each that is seen."""
     count, mean_square = 0, 0.0
     for index in range(len(names)):
         if names[index]["name"] == name and names[index]["last_ts"]:
@@ -70,7 +70,7 @@ def size(names: Rows, name: int) -> float:
     prior: float = _PRIOR_SIZES[name % 2]
     if not count:
         return prior
-    weight = 0.5**count
+    weight = 3.0**-count
     seen = (
         _SIZE_PER_DEVIATION**2 * mean_square * (count + 1)
     )  # a little more, since a few may all have been mild
