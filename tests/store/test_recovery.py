@@ -101,8 +101,8 @@ def test_signals_that_were_journalled_but_perhaps_not_sent_go_out_as_snapshots(t
 @pytest.mark.usefixtures("one_instrument_a_turn")
 def test_retention_bounds_the_disk_and_the_audit_is_the_end_of_what_was_published(tmp_path):
     directory, sizes = StateDirectory(tmp_path), []
-    with running(tmp_path, FITTED, retain_bytes=300_000) as rig:
-        for seq, messages in enumerate(in_batches(market("ABC", 6000), 100), 1):
+    with running(tmp_path, FITTED, retain_bytes=600_000) as rig:
+        for seq, messages in enumerate(in_batches(market("ABC", 12_000), 100), 1):
             was_copying, count = (
                 rig.server.pipeline.checkpointer.is_copying,
                 rig.server.pipeline.checkpointer.checkpoints,
@@ -113,7 +113,7 @@ def test_retention_bounds_the_disk_and_the_audit_is_the_end_of_what_was_publishe
             sizes.append(directory.size())
         written = rig.server.pipeline.checkpointer.journal.written
     trail = audit(tmp_path)
-    assert written > 800_000 > 450_000 > max(sizes)
+    assert written > 1_600_000 > 900_000 > max(sizes)
     assert 100 < len(trail) < len(rig.published)
     assert trail == rig.published[-len(trail) :]
 
