@@ -35,6 +35,8 @@ _ALERTS = {
     "trades_late": "trades arrive {value} behind the latest tick",
     "quotes_late": "quotes arrive {value} behind the latest tick",
     "frozen": "the same price has been repeated for {value}",
+    "quotes_frozen": "the same quote has been repeated for {value}",
+    "crossed": "the bid has been above the ask for {value}",
     "one_sided": "a side of the book has been empty for {value}",
     "quote_mismatch": "trades are {value} outside the quote",
     "coarse_data": "a price every {value}, but bars of {threshold}: set a longer --bar",

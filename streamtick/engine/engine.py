@@ -92,6 +92,11 @@ class Engine:
         self._slots = np.empty(0, np.int64)
         for warning in limit_warnings(self.config):
             log.warning("%s", warning)
+        if any(
+            each.hours and each.clock == "bar" and each.schedule("price").bar > each.day
+            for each in self.config.variants()
+        ):
+            log.warning("a price bar that is longer than the trading day never closes: leave out the hours")
         if needs_compiling(walk):
             log.warning("compiling the engine for this machine, once: this can take half a minute")
         self._outbox = Outbox(self._memory)

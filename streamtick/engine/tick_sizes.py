@@ -27,7 +27,7 @@ _DEVIATION_PER_SIZE = 1.3
 # The fields in ticks that the engine keeps for every instrument, and for every filter.
 _IN_TICKS = (
     *(f"paths.{name}" for name in ("last", "open", "high", "low", "anchor", "total")),
-    *(f"instrument.{name}" for name in ("spread", "widest")),
+    *(f"instrument.{name}" for name in ("spread", "widest", "last_trade")),
     *(
         f"alerts.{reason}.{name}"
         for reason, entry in ALERTS.items()

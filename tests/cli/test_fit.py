@@ -83,12 +83,12 @@ def test_a_gap_at_the_moment_of_a_tick_takes_back_none_of_the_bars_before_it(tmp
     assert observations(stream, Config(refit=False), "price")[0].tolist() == [1, 0, 0]
 
 
-def test_moves_in_an_earlier_tick_size_are_not_fitted(tmp_path):
+def test_moves_in_an_earlier_tick_size_are_rescaled(tmp_path):
     coarse = [Trade("A", at(seconds), price) for seconds, price in ((1, 100), (11, 107), (21, 107))]
     fine = [Trade("A", at(seconds), price) for seconds, price in ((31, 107), (41, 108), (51, 108))]
     stream = recording(tmp_path / "r.jsonl", Instrument("A", 1), *coarse, Instrument("A", 0.5), *fine)
     values, _, tick_size = observations(stream, Config(refit=False), "price")
-    assert (values.tolist(), tick_size) == ([2], 0.5)
+    assert (values.tolist(), tick_size) == ([14, 0, 0, 2], 0.5)
 
 
 def test_the_bar_flag_overrides_the_bars_and_horizons_of_the_settings(call, tmp_path):

@@ -36,6 +36,7 @@ class Terminal(contextlib.ExitStack):
         self._folder, self._engine = folder, None
         self._ticks = self._signals = None
         stand_ins.write_files(folder)
+        (folder / "events.csv").write_text("timestamp,name,symbol\n2024-01-05T08:30-05:00,payrolls,\n")
 
     def enter(self, words):
         in_background, is_piped = words[-1] == "&", "|" in words

@@ -73,6 +73,7 @@ def replay(ticks, **settings):
         every = (*signal.tails, *getattr(signal, "liquidity_tails", ()))
         assert signal.light == max((tail.light for tail in every), key=["green", "amber", "red"].index)
         assert min(tail.var for tail in signal.tails) >= 0
+        assert all(tail.var >= signal.tail(tail.level, tail.side).var for tail in signal.tails)
     return signals
 
 
@@ -365,3 +366,59 @@ def test_a_limit_is_reported_as_it_was_set_whatever_changes():
         (True, 3, "currency"),
         (False, 3, "currency"),
     ]
+
+
+@pytest.mark.parametrize(("side", "off"), [("bid", -0.3), ("bid", -5), ("ask", 1), ("bid", -90)])
+def test_one_bad_side_of_the_quote_lowers_no_var(side, off):
+    ticks = edited(lambda tick: replace(tick, **{side: round(getattr(tick, side) + off, 2)}), 600, Quote)
+    signals = replay(ticks, horizons=["5m"])
+    for signal in between(signals, 0, 600):
+        assert all(tail.var >= 0.6 * usual_var(signals, tail.side) for tail in signal.tails)
+        assert abs(signal.mean) < 2
+
+
+@WAYS
+def test_trades_that_run_away_from_a_dead_quote_take_the_mid_off_green(way, hurt):
+    ticks = edited(
+        lambda tick: None if isinstance(tick, Quote) else moved(tick, way * 8 * min(since(tick), 60)), 290
+    )
+    signals = replay(ticks, price="mid")
+    for signal in between(signals, 10, 280):
+        assert "quote_mismatch" in signal.why
+        assert signal.tail(side=hurt).var > 1.5 * usual_var(signals, hurt)
+
+
+def test_a_quote_that_is_repeated_around_moving_trades_is_frozen():
+    stuck = replace(last(Quote), bid=last(Quote).bid - 2, ask=last(Quote).ask + 2)
+    signals = replay(edited(lambda tick: replace(stuck, ts=tick.ts), 1800, Quote))
+    assert not any(each.liquidity_tails for each in between(signals, 120, 1800))
+    assert all("quotes_frozen" in each.why for each in between(signals, 120, 1800, "spread"))
+    assert [each.active for each in alerts(signals, "quotes_frozen")] == [True, False]
+
+
+def test_a_book_that_stays_crossed_is_no_good_price():
+    ticks = edited(lambda tick: replace(tick, bid=round(tick.bid + 2, 2)), 1800, Quote)
+    signals = replay([each for each in ticks if isinstance(each, Quote)])
+    assert all("crossed" in each.why for each in between(signals, 70, 1800))
+    assert "crossed" not in between(signals, 1800, 1810)[0].why
+
+
+@pytest.mark.parametrize("first", [0.0, 50.0, 9_000.0])
+def test_a_bad_first_price_is_forgotten(first):
+    def later(price):
+        ticks = [Trade("A", at(-1), price), *(each for each in TICKS[:9000] if isinstance(each, Trade))]
+        signals = replay(ticks, horizons=["5m", "close"], session="22:00-16:00 UTC")
+        signal = [each for each in signals if each.kind == "price"][-1]
+        return [tail.es for tail in (*signal.tails, *signal.session_tails)]
+
+    assert later(first) == pytest.approx(later(100.0), rel=0.2)
+
+
+@pytest.mark.parametrize("bar", ["5m", "10m"])
+def test_a_bar_that_is_longer_than_stale_after_is_not_coarse_data(bar):
+    assert not alerts(replay(TICKS, price_bar=bar), "coarse_data")
+
+
+def test_a_bar_that_can_never_close_is_warned_of(caplog):
+    new_engine(price_bar="24h", session="09:30-16:00 UTC")
+    assert "a price bar that is longer than the trading day never closes" in caplog.text

@@ -104,3 +104,12 @@ def test_an_event_in_the_night_widens_only_the_tail_to_the_open():
 def test_the_tick_clock_has_no_horizon_to_widen():
     with pytest.raises(InputError, match="cannot be used with the tick clock"):
         Config(clock="tick", events=listed())
+
+
+@pytest.mark.parametrize("second", [5, 25, 45])
+def test_a_bad_print_during_an_event_is_not_what_that_event_does(second):
+    records = market(150).records
+    records["price"][(TIMES[3] + second) // 5] = 0
+    signals = new_engine(tick_size=1, events=listed()).process(TickBatch(("A",), records))
+    before_next = next(each for each in signals if each.kind == "price" and each.ts == at(TIMES[4]))
+    assert before_next.tail().var == pytest.approx(prices(150, listed())[TIMES[4]].tail().var, rel=0.25)

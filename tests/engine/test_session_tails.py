@@ -163,3 +163,11 @@ def test_the_backtest_counts_the_same_nights_and_closes():
         assert result.forecasts == forecasts
         assert result.expected == pytest.approx(now.expected - then.expected, abs=0.06)
         assert 0 <= result.breaches - (now.breaches - then.breaches) <= (until == "open")  # the last night
+
+
+def test_a_market_that_never_closes_has_no_weekend():
+    engine = new_engine(tick_size=1, price_bar="1m", calendar="24/7", horizons=["open"])
+    prices = np.rint(1e6 + np.random.default_rng(0).normal(0, 20, 1500).cumsum())
+    friday = [Trade("A", at(3 * 86_400 + 60 * minute), price) for minute, price in enumerate(prices)]
+    midnight = next(each for each in feed(engine, friday, "price") if each.ts == at(4 * 86_400))
+    assert midnight.session_tail("open").var < 1.5 * midnight.tail().var

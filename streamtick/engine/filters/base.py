@@ -19,6 +19,7 @@ from streamtick.config import Config, nanoseconds
 from streamtick.engine.risk.calibration import new_tracks
 from streamtick.engine.state.layout import (
     COARSE_DATA,
+    CROSSED,
     FILTER_INDEX,
     FROZEN,
     NEW_PRICE,
@@ -128,7 +129,9 @@ class Filter(ABC):
     """For each of those that is text, what its numbers stand for."""
     steps: ClassVar[Steps]
     starts_on: ClassVar[int] = NEW_PRICE
-    hurt_by: ClassVar[int] = FROZEN | ONE_SIDED | COARSE_DATA | TRADES_STALE | TRADES_LATE | QUOTES_LATE
+    hurt_by: ClassVar[int] = (
+        FROZEN | ONE_SIDED | CROSSED | COARSE_DATA | TRADES_STALE | TRADES_LATE | QUOTES_LATE
+    )
     """The faults of the market or the feed that it reports in `why`, and that keep its light off green."""
     in_ticks: ClassVar[Sequence[str] | None] = ()
     """None if nothing of it depends on the tick size. Otherwise its window is in ticks, as are these fields.

@@ -12,6 +12,7 @@ from streamtick.engine.state import paths, schedules
 from streamtick.engine.state.layout import (
     ALERT_INDEX,
     CAUSE_BIT,
+    CROSSED,
     FILTER_COUNT,
     FIRST_PRICE,
     FIRST_QUOTE,
@@ -26,6 +27,7 @@ from streamtick.engine.state.layout import (
     OF_PRICE,
     ONE_SIDED,
     QUOTE_MISMATCH,
+    QUOTES_FROZEN,
     TRADES,
     TRADES_STALE,
     Row,
@@ -50,7 +52,7 @@ def go_stale(state: State, slot: int, cause: int) -> None:
     instrument: Row = state.instruments[slot]
     was_live = is_live(state, slot)
     _stop(state, slot, _PRICES | FIRST_QUOTE, cause, True)
-    instrument.faults &= ~ONE_SIDED
+    instrument.faults &= ~(ONE_SIDED | CROSSED)
     if was_live and cause != CLOSED:  # the end of trading hours is no cause for alarm
         _raise(state, slot, _STALE_ALERT, instrument.last_tick)
     alerts.interrupt(state, slot, instrument.now, True)
@@ -149,7 +151,7 @@ def _is_silent(state: State, slot: int, of: int) -> bool:
 def _stop(state: State, slot: int, inputs: int, cause: int, say_so: bool) -> None:
     """Stop the filters that start on these events, and take back their bars of silence."""
     instrument: Row = state.instruments[slot]
-    instrument.faults &= ~QUOTE_MISMATCH
+    instrument.faults &= ~(QUOTE_MISMATCH | QUOTES_FROZEN)
     instrument.trades_outside = instrument.next_event = 0
     if inputs & _PRICES and not state.alerts[slot, _FROZEN_ALERT]["active"]:
         instrument.faults &= ~FROZEN  # it was only silent

@@ -39,19 +39,19 @@ def take_trade(instrument: Row, path: Row, mid_path: Row, trade: Row) -> int:
         instrument.invalid += 1
         return 0
     _count_tick(instrument)
+    price = instrument.last_trade = nearest_tick(in_ticks)
+    # Outside the quote by more than the spread. Most trades are not, so this is written without a branch.
+    is_outside = 2 * abs(price - mid_path.last) > 3 * instrument.spread + 2
+    instrument.outside_since = instrument.outside_since if instrument.trades_outside else instrument.now
+    instrument.trades_outside = (instrument.trades_outside + 1) * is_outside
     if instrument.source == MIDS:
         return 0
     if instrument.source == MIDS_UNTIL_TRADE:
         instrument.source = TRADES
         path.begun = False  # so the switch is neither a change nor a move
     events = PRICE_STEP if instrument.on_tick_clock else 0
-    price = nearest_tick(in_ticks)
     events |= _set_price(instrument, path, price)
     path.volume += trade.size if trade.size > 0.0 else 0.0
-    # Outside the quote by more than the spread. Most trades are not, so this is written without a branch.
-    is_outside = 2 * abs(price - mid_path.last) > 3 * instrument.spread + 2
-    instrument.outside_since = instrument.outside_since if instrument.trades_outside else instrument.now
-    instrument.trades_outside = (instrument.trades_outside + 1) * is_outside
     return events
 
 
@@ -68,6 +68,7 @@ def take_quote(instrument: Row, path: Row, mid_path: Row, quote: Row) -> int:
     events = instrument.one_sided_ts = 0
     whole_bid = nearest_tick(bid)
     spread = nearest_tick(ask) - whole_bid
+    instrument.is_crossed = spread < 0
     if spread > 0:
         events = 0 if mid_path.begun else FIRST_QUOTE
         events |= paths.extend(mid_path, whole_bid + spread // 2, instrument.now)

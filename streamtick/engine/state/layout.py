@@ -55,7 +55,9 @@ WARN_OF_COARSE_DATA, BAD_RECORD, ANNOUNCE, NEXT_EVENTS = range(9, 13)
 # The faults of a market or a feed, as bits of `instrument.faults`.
 FROZEN, ONE_SIDED, QUOTE_MISMATCH = (CAUSE_BIT[each] for each in ("frozen", "one_sided", "quote_mismatch"))
 COARSE_DATA, TRADES_STALE = CAUSE_BIT["coarse_data"], CAUSE_BIT["trades_stale"]
+QUOTES_FROZEN, CROSSED = CAUSE_BIT["quotes_frozen"], CAUSE_BIT["crossed"]
 TRADES_LATE, QUOTES_LATE = CAUSE_BIT["trades_late"], CAUSE_BIT["quotes_late"]
+BAD_QUOTE = ONE_SIDED | CROSSED | QUOTE_MISMATCH | QUOTES_LATE | QUOTES_FROZEN
 
 NO_BOUND = 2**62
 CONDITION_COUNT = 7
@@ -92,9 +94,11 @@ INSTRUMENT = record_of(
     ask_size="f8",
     ticks="i8",
     one_sided_ts="i8",  # of the latest quote, if it has an empty side, and otherwise zero
+    last_trade="i8",  # its price
     trades_outside="i8",  # how many in a row have been well outside the quote
     outside_since="i8",  # the time of the first of those
     source="i1",
+    is_crossed="?",  # the latest quote
     on_tick_clock="?",
     inferred="?",  # the tick size is a guess
     awaits_tick_size="?",

@@ -33,6 +33,8 @@ from streamtick.engine.state.layout import (
 from streamtick.jit.compiled import helper
 from streamtick.ticks import QUOTE, SECOND, TRADE
 
+_FIRST_BARS, _BEYOND_GUESS = 2, 30.0
+
 
 @helper
 def close(state: State, slot: int, ts: int) -> None:
@@ -155,7 +157,13 @@ def _read_path(state: State, slot: int, of: int, jump: float) -> None:
     if not path.begun:
         return
     gauge = limits.gauge_of(state, slot, of)
+    bar = state.schedules[slot, PRICE]["bar"]
     is_learned = path.scoring and not faults.is_unusually_still(gauge)
+    if (
+        state.schedules[slot, PRICE]["count"] <= _FIRST_BARS
+    ):  # with no average yet, a bad print would become it
+        guess = scale.guessed_move(min(abs(path.open), abs(path.last)), bar)
+        is_learned = is_learned and path.high - path.low <= _BEYOND_GUESS * guess
     if is_learned:
         conditions.observe_move(gauge, float(path.last - path.open), path.high == path.low)
     elif not path.scoring:
@@ -172,10 +180,10 @@ def _read_path(state: State, slot: int, of: int, jump: float) -> None:
         )
     elif history.count and jump > history.range30:
         covariates.observe_range(history, jump, math.nan)
-    # A quote that has stuck says nothing, but one that has run away from the price does.
-    is_live = has_quote or (mid_path.begun and not faults.is_unusually_still(state.gauges[slot, NOW, MID]))
-    outside = faults.outside_quote(instrument, path, mid_path) if is_live else 0.0
-    bar = state.schedules[slot, PRICE]["bar"]
+    # A quote that has stuck says nothing of a price from trades. One that has run away from it does.
+    is_stuck = instrument.source == TRADES and faults.is_unusually_still(state.gauges[slot, NOW, MID])
+    outside = faults.outside_quote(state, slot) if has_quote or (mid_path.begun and not is_stuck) else 0.0
+    outside = outside if of == OF_PRICE else 0.0
     age_in_bars = 0.0 if instrument.faults & FROZEN else (instrument.now - path.last_ts) / bar
     covariates.describe_scale(history, gauge, scale.vol(price.family, price), age_in_bars, spread, outside)
     covariates.describe_location(history, instrument, path, mid_path, has_quote)

@@ -75,6 +75,7 @@ HISTORY = record_of(
     square12="f8",  # of the range
     mid_range6="f8",
     spread30="f8",
+    spread1500="f8",
     volume_count="i8",
     **{f"volume{memory}": "f8" for memory in (1, 6, 30, 1500)},  # of its square root
     has_volume="?",
@@ -91,6 +92,7 @@ IN_TICKS = [
 _SMALL = 0.3  # ticks: added to every range, since a range of zero only means less than one
 _RANGE_PER_DEVIATION = 1.3
 _LARGEST_STEP = 20.0  # times an average, so that one bad print is soon forgotten
+_WIDE_SPREAD = 3.0  # times the usual one
 _SPIKE = 8.0  # times the average range
 _LARGEST_LOG, _LARGEST_VOLUME_LOG, _LARGEST_MODEL_LOG = 3.0, 1.5, 1.5
 
@@ -99,7 +101,7 @@ _LARGEST_LOG, _LARGEST_VOLUME_LOG, _LARGEST_MODEL_LOG = 3.0, 1.5, 1.5
 def observe(history: Row, path: Row, mid_range: float, spread: float) -> None:
     """Take a scored bar. Without a good quote `mid_range` is NaN and `spread` is zero."""
     size = float(path.high - path.low)
-    slow_most = _LARGEST_STEP * (history.range180 + 1.0) if history.count + history.trust else math.inf
+    slow_most = _LARGEST_STEP * (history.range180 + 1.0)
     move = clipped(float(path.last - path.open), slow_most)
     observe_range(history, size, mid_range)
     count = history.count + history.trust
@@ -111,6 +113,9 @@ def observe(history: Row, path: Row, mid_range: float, spread: float) -> None:
     history.move60 = averaged(history.move60, move, 60, 60)
     history.move360 = averaged(history.move360, move, 360, 360)
     history.spread30 = averaged(history.spread30, spread, count if history.spread30 and spread else 1, 30)
+    if spread:
+        usual = min(spread, _WIDE_SPREAD * history.spread1500) if history.spread1500 else spread
+        history.spread1500 = averaged(history.spread1500, usual, count if history.spread1500 else 1, 1_500)
     history.was_still = size == 0.0
     if path.ticks:  # prices without sizes say nothing of the volume
         history.has_volume = 0.0 < path.volume < math.inf
@@ -128,11 +133,9 @@ def observe_range(history: Row, size: float, mid_size: float) -> None:
     """Take a bar's range, or the jump across a gap as the range of one bar that would be as surprising."""
     history.count += 1
     count = history.count + history.trust
-    slow = size
-    if count > 1:
-        most = _LARGEST_STEP * (max(history.range6, history.range30) + 1.0)
-        size, mid_size = min(size, most), mid_size if math.isnan(mid_size) else min(mid_size, most)
-        slow = min(size, _LARGEST_STEP * (history.range180 + 1.0))
+    most = _LARGEST_STEP * (max(history.range6, history.range30) + 1.0)
+    size, mid_size = min(size, most), mid_size if math.isnan(mid_size) else min(mid_size, most)
+    slow = min(size, _LARGEST_STEP * (history.range180 + 1.0))
     history.range2 = averaged(history.range2, size, count, 2)
     history.range6 = averaged(history.range6, size, count, 6)
     history.range12 = averaged(history.range12, size, count, 12)
@@ -188,10 +191,11 @@ def describe_scale(
 
 @helper
 def describe_location(history: Row, instrument: Row, path: Row, mid_path: Row, has_quote: bool) -> None:
-    """Only a bounce is expected to reverse: within the spread, and within an ordinary bar's range."""
+    """Only a bounce is expected to reverse: within an ordinary spread, and within an ordinary bar's range."""
     to_mid = to_average = imbalance = 0.0
-    if has_quote:
-        to_mid = clipped(mid_path.last - path.last + 0.5 * (instrument.spread % 2), 0.5 * instrument.spread)
+    if has_quote and instrument.spread <= _WIDE_SPREAD * history.spread1500:  # or a side may just be wrong
+        most = 0.5 * min(instrument.spread, 2.0 * history.spread1500, 2.0 * history.range1500 + 2.0)
+        to_mid = clipped(mid_path.last - path.last + 0.5 * (instrument.spread % 2), most)
         if 0.0 < instrument.bid_size < math.inf and 0.0 < instrument.ask_size < math.inf:
             imbalance = (instrument.bid_size - instrument.ask_size) / (
                 instrument.bid_size + instrument.ask_size

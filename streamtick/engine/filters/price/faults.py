@@ -10,6 +10,7 @@ from streamtick.engine.risk.learning import averaged
 from streamtick.engine.state.layout import (
     ALERT_INDEX,
     COARSE_DATA,
+    CROSSED,
     FROZEN,
     MID,
     NOW,
@@ -18,6 +19,7 @@ from streamtick.engine.state.layout import (
     ONE_SIDED,
     PRICE,
     QUOTE_MISMATCH,
+    QUOTES_FROZEN,
     QUOTES_LATE,
     TRADES,
     TRADES_LATE,
@@ -30,6 +32,7 @@ from streamtick.ticks import QUOTE, SECOND, TRADE
 _FROZEN, _ONE_SIDED, _MISMATCH, _COARSE, _TICK_SIZE = (
     ALERT_INDEX[each] for each in ("frozen", "one_sided", "quote_mismatch", "coarse_data", "tick_size")
 )
+_CROSSED, _QUOTES_FROZEN = ALERT_INDEX["crossed"], ALERT_INDEX["quotes_frozen"]
 _TRADES_LATE, _QUOTES_LATE = ALERT_INDEX["trades_late"], ALERT_INDEX["quotes_late"]
 
 # A run of bars without a change is measured by its *surprise*: minus the log of its probability.
@@ -42,6 +45,7 @@ _SHORTEST_FREEZE = 60 * SECOND
 _BARS_TO_JUDGE = 30
 
 _LASTING = 5 * SECOND  # an empty side or a mismatch that is over sooner is ordinary
+_LONGEST_CROSS = 60 * SECOND  # some feeds cross often, for a few seconds
 _MISMATCHED_TRADES, _FAR_OUTSIDE = 3, 2.0  # in a row, or one by this many times the reach of a bar
 _BEYOND_USUAL, _USUAL_MEMORY = 10.0, 1_000
 
@@ -105,12 +109,19 @@ def _threshold(gauge: Row) -> float:
 
 
 @helper
+def _has_frozen(instrument: Row, gauge: Row) -> bool:
+    return bool(
+        gauge.surprise >= _threshold(gauge) and instrument.now - gauge.still_since >= _SHORTEST_FREEZE
+    )
+
+
+@helper
 def _check_frozen(state: State, slot: int) -> None:
     instrument: Row = state.instruments[slot]
     gauge: Row = state.gauges[slot, NOW, PRICE]
     still_for = instrument.now - gauge.still_since
     is_locked = instrument.faults & (ONE_SIDED | FROZEN) != 0 and gauge.surprise > 0.0
-    is_frozen = is_locked or (gauge.surprise >= _threshold(gauge) and still_for >= _SHORTEST_FREEZE)
+    is_frozen = is_locked or _has_frozen(instrument, gauge)
     _set(instrument, FROZEN, is_frozen)
     # Mere silence has its own alerts, so this one is for a price that keeps being repeated.
     is_repeated = state.paths[slot, OF_PRICE]["ticks"] > 0 or state.alerts[slot, _FROZEN]["active"]
@@ -122,22 +133,42 @@ def _check_frozen(state: State, slot: int) -> None:
 @helper
 def _check_quote(state: State, slot: int) -> None:
     instrument: Row = state.instruments[slot]
-    path: Row = state.paths[slot, OF_PRICE]
     mid_path: Row = state.paths[slot, OF_MID]
-    now, until = instrument.now, _soon(state, slot)
-    lacking_for = now - max(mid_path.last_ts, instrument.resumed)
-    is_one_sided = instrument.one_sided_ts > 0 and now - instrument.one_sided_ts < instrument.stale_after
-    _set(instrument, ONE_SIDED, is_one_sided and lacking_for >= _LASTING)
-    if instrument.faults & ONE_SIDED:
-        alerts.keep_raised(state, slot, _ONE_SIDED, now, until, (lacking_for / SECOND, math.nan, math.nan))
-
-    if not mid_path.begun or instrument.source != TRADES or is_one_sided:
+    mid_gauge: Row = state.gauges[slot, NOW, MID]
+    now = instrument.now
+    invalid_for = now - max(mid_path.last_ts, instrument.resumed)
+    is_fresh = now - instrument.own_clocks[QUOTE] < instrument.stale_after
+    is_one_sided = instrument.one_sided_ts > 0 and is_fresh
+    _report(state, slot, ONE_SIDED, _ONE_SIDED, is_one_sided and invalid_for >= _LASTING, invalid_for)
+    is_crossed = instrument.is_crossed and is_fresh and not is_one_sided
+    _report(state, slot, CROSSED, _CROSSED, is_crossed and invalid_for >= _LONGEST_CROSS, invalid_for)
+    # Where the mid is the price, or has frozen with it, the price's own fault says so.
+    is_alone = instrument.source == TRADES and not is_unusually_still(state.gauges[slot, NOW, PRICE])
+    is_repeated = mid_path.ticks > 0 or instrument.faults & QUOTES_FROZEN != 0
+    has_frozen = mid_path.begun and is_alone and is_repeated and _has_frozen(instrument, mid_gauge)
+    _report(state, slot, QUOTES_FROZEN, _QUOTES_FROZEN, has_frozen, now - mid_gauge.still_since)
+    if mid_path.begun and instrument.own_clocks[TRADE] and not is_one_sided:
+        _check_match(state, slot)
+    else:
         instrument.trades_outside = 0
         _set(instrument, QUOTE_MISMATCH, False)
-        return
-    gauge: Row = state.gauges[slot, NOW, PRICE]
+
+
+@helper
+def _report(state: State, slot: int, fault: int, reason: int, holds: bool, duration: int) -> None:
+    instrument: Row = state.instruments[slot]
+    _set(instrument, fault, holds)
+    if holds:
+        numbers = (duration / SECOND, math.nan, math.nan)
+        alerts.keep_raised(state, slot, reason, instrument.now, _soon(state, slot), numbers)
+
+
+@helper
+def _check_match(state: State, slot: int) -> None:
+    instrument: Row = state.instruments[slot]
     price: Row = state.price[slot]
-    distance = outside_quote(instrument, path, mid_path)
+    gauge: Row = state.gauges[slot, NOW, PRICE]
+    now, distance = instrument.now, outside_quote(state, slot)
     # Where quotes are sparse, trades are often outside them, and only far more than usual is a fault.
     is_unusual = gauge.count >= _BARS_TO_JUDGE and distance > _BEYOND_USUAL * price.usual_outside
     is_lasting = (
@@ -148,17 +179,29 @@ def _check_quote(state: State, slot: int) -> None:
     # Trades wander back into a quote that is stuck, which does not make it good.
     is_stuck = instrument.faults & QUOTE_MISMATCH != 0 and is_unusually_still(state.gauges[slot, NOW, MID])
     if is_lasting or (is_far and instrument.faults & QUOTE_MISMATCH) or is_stuck:
-        alerts.keep_raised(state, slot, _MISMATCH, now, until, (distance, math.nan, math.nan))
+        alerts.keep_raised(state, slot, _MISMATCH, now, _soon(state, slot), (distance, math.nan, math.nan))
     _set(instrument, QUOTE_MISMATCH, is_lasting or is_far or is_stuck)
     if not instrument.faults & QUOTE_MISMATCH:
         price.usual_outside = averaged(price.usual_outside, distance, gauge.count + 1, _USUAL_MEMORY)
 
 
 @helper
-def outside_quote(instrument: Row, path: Row, mid_path: Row) -> float:
-    """How many ticks the price is below the bid or above the ask."""
+def outside_quote(state: State, slot: int) -> float:
+    """How many ticks the last trade is below the bid or above the ask.
+
+    Where the price is the mid, a trade that the quote has moved away from since is only old, and counts as
+    none.
+    """
+    instrument: Row = state.instruments[slot]
+    mid_path: Row = state.paths[slot, OF_MID]
+    trade = state.paths[slot, OF_PRICE]["last"]
+    if instrument.source != TRADES:
+        is_recent = instrument.now - instrument.own_clocks[TRADE] <= max(
+            state.schedules[slot, PRICE]["bar"], _LASTING
+        )
+        trade = instrument.last_trade if instrument.trades_outside and is_recent else mid_path.last
     bid = mid_path.last - instrument.spread // 2
-    return float(max(bid - path.last, path.last - bid - instrument.spread, 0))
+    return float(max(bid - trade, trade - bid - instrument.spread, 0))
 
 
 @helper
@@ -187,7 +230,7 @@ def _check_spacing(state: State, slot: int) -> None:
     interval = state.paths[slot, OF_PRICE]["last_ts"] - price.close_ts
     if interval <= 0 or not price.close_ts:
         return
-    is_coarse = 2 * interval >= 3 * bar or interval >= instrument.stale_after
+    is_coarse = 2 * interval >= 3 * bar or (price.after_gap and interval >= instrument.stale_after)
     ratio = interval / max(price.spacing, 1)
     if is_coarse and 0.8 <= ratio <= 1.25:
         price.regularity = min(price.regularity + 1, _MOST_REGULAR)

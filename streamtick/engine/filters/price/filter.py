@@ -113,7 +113,7 @@ class Price(Filter):
         *(f"histories.{name}" for name in IN_TICKS),
         *(f"forecasters.{name}" for name in ("moved", "tested_location")),
         *(f"sessions.{name}" for name in sessions.IN_TICKS),
-        "news.squares",
+        "news.moved",
         "news.unit",
         "news.ordinary_square",
     )

@@ -11,15 +11,13 @@ from streamtick.engine.filters.spread.bar import SPREAD, fill_ahead
 from streamtick.engine.risk import calibration
 from streamtick.engine.state import rows
 from streamtick.engine.state.layout import (
+    BAD_QUOTE,
     LONG,
     MID,
     NOW,
     NULL,
     OF_MID,
-    ONE_SIDED,
     PRICE,
-    QUOTE_MISMATCH,
-    QUOTES_LATE,
     SHORT,
     Floats,
     Row,
@@ -36,7 +34,7 @@ def close(state: State, slot: int) -> None:
     price: Row = state.price[slot]
     schedule: Row = state.schedules[slot, PRICE]
     path: Row = state.paths[slot, OF_MID]
-    is_good = path.begun and not instrument.faults & (ONE_SIDED | QUOTE_MISMATCH | QUOTES_LATE)
+    is_good = path.begun and not instrument.faults & BAD_QUOTE
     is_scored = is_good and path.scoring and price.bid != NULL
     price.bid = path.last - instrument.spread // 2 if is_good else NULL
     price.ask = price.bid + instrument.spread if is_good else NULL

@@ -18,7 +18,8 @@ NAME = record_of(
     mean_square="f8",  # of their sizes
     last_ts="i8",
     # The latest event, until its first minute is over.
-    squares="f8",
+    moved="f8",  # in all, so that a bad print and the return from it cancel
+    bars="i8",
     share="f8",
     unit="f8",
     ordinary_square="f8",  # the mean square of a bar's move just before it
@@ -28,6 +29,7 @@ MOST_NAMES = 32
 
 _PRIOR_SIZES = 22.0, 3.0  # in trading hours, as US payrolls move a currency, and outside them
 _MEMORY = 20  # events
+_LARGEST_STEP = 3.0  # times the size expected
 _MINUTE = 60 * SECOND
 _BURST, _AFTERMATH, _AFTERMATH_SHARE = 10 * SECOND, 600 * SECOND, 0.5
 _LEAD, _LEAD_SHARE = 10 * SECOND, 0.01  # clocks differ, and books thin out just before
@@ -90,12 +92,13 @@ def observe(state: State, slot: int, move: float, bar: int) -> None:
             continue
         own = entry(state.price_news[slot], 2 * instrument.event_name[index])
         if own.last_ts != ts:
-            own.last_ts, own.squares, own.share, own.unit = ts, 0.0, 0.0, _unit(state, slot)
+            own.last_ts, own.moved, own.bars, own.share, own.unit = ts, 0.0, 0, 0.0, _unit(state, slot)
             own.ordinary_square = state.gauges[slot, NOW, PRICE]["recent_square"]
-        own.squares += move * move - own.ordinary_square
+        own.moved, own.bars = own.moved + move, own.bars + 1
         own.share += _share(now - ts) - _share(now - bar - ts)
         if now >= ts + _MINUTE and own.share > 0.5:  # or a gap hid the most of it
-            learn(own, max(own.squares, 0.0) / own.share / own.unit**2)
+            added = max(own.moved**2 - own.bars * own.ordinary_square, 0.0)
+            learn(state.price_news[slot], own, added / own.share / own.unit**2)
 
 
 @helper
@@ -111,7 +114,8 @@ def entry(names: Rows, name: int) -> Row:
 
 
 @helper
-def learn(own: Row, square: float) -> None:
+def learn(names: Rows, own: Row, square: float) -> None:
+    square = min(square, (_LARGEST_STEP * max(size(names, own.name), _PRIOR_SIZES[own.name % 2])) ** 2)
     own.count += 1
     own.mean_square += (square - own.mean_square) / min(own.count, _MEMORY)
 

@@ -101,7 +101,8 @@ def close(state: State, slot: int, move: float, is_spike: bool) -> None:
     own.gauge.conditions[0] = 1.0
     for until in (CLOSE, OPEN):
         _settle(state, slot, until)
-    own.bars, own.moved = (0, 0.0) if math.isnan(move) else (own.bars + 1, own.moved + move)
+    is_first = state.gauges[slot, NOW, PRICE]["count"] < 2  # the first price may be a bad print
+    own.bars, own.moved = (0, 0.0) if math.isnan(move) or is_first else (own.bars + 1, own.moved + move)
     # A sample that would end on a spike waits a bar, to see whether it was a bad print.
     if own.bars >= _sample_bars(bar) + is_spike:
         _learn_sample(state, slot, own.bars * bar)
@@ -192,7 +193,7 @@ def _settle(state: State, slot: int, until: int) -> None:
         if has_event:
             event = news.entry(state.price_news[slot], own.tested_event)
             event.last_ts = due
-            news.learn(event, max(ratio * ratio - 1.0, 0.0))
+            news.learn(state.price_news[slot], event, max(ratio * ratio - 1.0, 0.0))
         else:
             own.nights += 1
             own.night_ratio = averaged(own.night_ratio, min(ratio, _LARGEST_STEP), own.nights, _NIGHT_MEMORY)
@@ -259,10 +260,7 @@ def _samples_left(instrument: Row, own: Row) -> float:
 def _night_length(instrument: Row, own: Row) -> float:
     """The prior's size of the coming night, over that of a five-minute move at the level."""
     pause = instrument.next_opens - instrument.day_closes
-    # A session that names no weekdays has a Saturday, whether or not the market does.
-    is_weekend = pause > _DAY + _HOUR or (
-        _is_saturday(instrument, instrument.next_opens) and not own.trades_at_weekends
-    )
+    is_weekend = pause > _DAY + _HOUR or (_may_be_weekend(instrument, own))
     day = float(_STOCK_DAY)
     if _has_night(instrument, own):
         day += _OPENING * _OPENING_TIME + _CLOSING * _CLOSING_TIME
@@ -275,15 +273,20 @@ def _night_events(state: State, slot: int) -> tuple[float, int]:
     """What events add to the night's variance, as a multiple of it, and the name of one of them."""
     instrument: Row = state.instruments[slot]
     # Up to Monday, where the session has a Saturday that the market may not.
-    end = instrument.next_opens
-    if _is_saturday(instrument, end) and not state.price_sessions[slot, NOW]["trades_at_weekends"]:
-        end += 2 * _DAY
+    end = instrument.next_opens + 2 * _DAY * _may_be_weekend(instrument, state.price_sessions[slot, NOW])
     total, name = 0.0, 0
     for index in range(len(instrument.event_ts)):
         if instrument.day_closes <= instrument.event_ts[index] <= min(end, NEVER - 1):
             name = 2 * instrument.event_name[index] + 1
             total += news.size(state.price_news[slot], name) ** 2
     return total, name
+
+
+@helper
+def _may_be_weekend(instrument: Row, own: Row) -> bool:
+    """A session that names no weekdays has a Saturday, whether or not the market does."""
+    pauses = instrument.next_opens > instrument.day_closes
+    return bool(pauses and _is_saturday(instrument, instrument.next_opens) and not own.trades_at_weekends)
 
 
 @helper

@@ -8,10 +8,23 @@ import math
 
 import numpy as np
 
-from streamtick.engine.filters.price import covariates, forecaster, limits, news, scale, seasons
+from streamtick.engine.filters.price import covariates, faults, forecaster, limits, news, scale, seasons
 from streamtick.engine.risk import calibration, conditions
 from streamtick.engine.state import rows
-from streamtick.engine.state.layout import FROZEN, LONG, NOW, OF_MID, OF_PRICE, PRICE, SHORT, Row, Rows, State
+from streamtick.engine.state.layout import (
+    FROZEN,
+    LONG,
+    NOW,
+    OF_MID,
+    OF_PRICE,
+    PRICE,
+    QUOTE_MISMATCH,
+    SHORT,
+    TRADES,
+    Row,
+    Rows,
+    State,
+)
 from streamtick.jit.compiled import helper
 
 _SIZE_PER_DEVIATION = 0.75
@@ -66,8 +79,13 @@ def add_from_forecaster(state: State, slot: int, signal: Row, number: int) -> No
         forecaster.describe(move, signal.price)
     for index in range(state.instruments[slot]["level_count"]):
         for side in (LONG, SHORT):
+            shorter = 0.0  # a longer horizon is never the safer
+            if number > OF_PRICE:
+                shorter = state.calibrators[slot, NOW, first_track(state, slot, number - 1) + side, index][
+                    "var"
+                ]
             quantile = forecaster.quantile(move, side, tracks[side, index]["target_prob"])
-            _add(state, slot, signal, tracks[side], index, side, quantile, own.steps, own.age == 0)
+            _add(state, slot, signal, tracks[side], index, side, quantile, shorter, own.steps, own.age == 0)
 
 
 @helper
@@ -93,7 +111,7 @@ def add_from_model(state: State, slot: int, signal: Row) -> None:
                 price.family, price, side, before.target_prob, before.var
             )
             quantile = np.rint((var + 0.5) * price.widening - 0.5), probability, excess * price.widening
-            _add(state, slot, signal, tracks[side], index, side, quantile, 1, True)
+            _add(state, slot, signal, tracks[side], index, side, quantile, 0.0, 1, True)
 
 
 @helper
@@ -111,14 +129,17 @@ def _add(
     index: int,
     side: int,
     quantile: tuple[float, float, float],
+    least: float,
     steps: int,
     test: bool,
 ) -> None:
     instrument: Row = state.instruments[slot]
     gauge: Row = state.gauges[slot, NOW, PRICE]
-    least = least_var(instrument, gauge, side)
+    least = max(least, least_var(instrument, gauge, side))
     if instrument.faults & FROZEN:  # a price that cannot move is no safer than when it last did
         least = max(least, track[index]["moving_var"])
+    if instrument.faults & QUOTE_MISMATCH and instrument.source != TRADES:  # the mid may have that far to go
+        least = max(least, faults.outside_quote(state, slot))
     calibrator = calibration.adopt(track, index, quantile, least, test)
     if gauge.surprise == 0.0:
         calibrator.moving_var = calibrator.var

@@ -21,10 +21,8 @@ from streamtick.engine.filters.base import (
 from streamtick.engine.filters.spread import bar
 from streamtick.engine.risk import calibration, thresholds
 from streamtick.engine.state.layout import (
+    BAD_QUOTE,
     FIRST_QUOTE,
-    ONE_SIDED,
-    QUOTE_MISMATCH,
-    QUOTES_LATE,
     Rows,
     record_of,
 )
@@ -53,7 +51,7 @@ class Spread(Filter):
     )
     outputs = record_of(spread="i8", mean="f8", pmf_start="i8", pmf_step="i8")
     steps = Steps(bar.close, bar.publish, bar.refresh, bar.check_bounds)
-    starts_on, hurt_by = FIRST_QUOTE, ONE_SIDED | QUOTE_MISMATCH | QUOTES_LATE
+    starts_on, hurt_by = FIRST_QUOTE, BAD_QUOTE
     rehearsal: ClassVar = {"floor": 0, "unit": 1}
 
     def begin(self, own: FilterState) -> None:
