@@ -234,7 +234,7 @@ class Tape:
             return
         if market.declared is not None:
             change = f"from {market.declared:g} to {market.tick_size:g}"
-            log.warning("%s%s: the tick size changed %s, so it warms up again", self._prefix, symbol, change)
+            log.warning("%s%s: the tick size changed %s", self._prefix, symbol, change)
         market.declared = market.tick_size
         self._messages.append(Instrument(self._prefix + symbol, market.tick_size))
 

@@ -98,7 +98,7 @@ class Engine:
         ):
             log.warning("a price bar that is longer than the trading day never closes: leave out the hours")
         if needs_compiling(walk):
-            log.warning("compiling the engine for this machine, once: this can take half a minute")
+            log.warning("compiling the engine for this machine, once: this can take a minute")
         self._outbox = Outbox(self._memory)
         self._walk(np.empty(0, RECORD), self._slots)
 
