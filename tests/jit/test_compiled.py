@@ -32,10 +32,14 @@ def package(tmp_path):
 
 def call_a_kernel(package, script=SCRIPT, **environment):
     inherited = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
-    output = subprocess.check_output(
-        [sys.executable, "-B", "-c", script], cwd=package.parent, env=inherited | environment, text=True
+    command = [sys.executable, "-B", "-c", script]
+    # Through pipes, since a limit on the size of files would also cut a captured stderr short.
+    done = subprocess.run(
+        command, cwd=package.parent, env=inherited | environment, text=True, capture_output=True, check=False
     )
-    compiles, result, folder = output.split()
+    sys.stderr.write(done.stderr)
+    assert done.returncode == 0
+    compiles, result, folder = done.stdout.split()
     return compiles == "True", float(result), Path(folder)
 
 
