@@ -40,7 +40,7 @@ def fit(moves: Floats) -> Garch:
     found = optimize.minimize(
         _loss, _START, (moves / np.sqrt(size),), "SLSQP", jac=True, bounds=_BOUNDS, tol=1e-8
     )
-    model = _model(found.x)
+    model = _model(found.x.round(6))  # the search's last bits vary with the number of BLAS threads
     return model._replace(omega=model.omega * size)
 
 
