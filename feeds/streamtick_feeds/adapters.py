@@ -32,40 +32,47 @@ log = logging.getLogger(__name__)
 _LEAST_SILENCE_S = 2.0  # heartbeats and probes come once a second
 
 
+class _Default(str):
+    """A venue's own address that the user did not give. The same text, if given, may be contacted."""
+
+
 def adapter_for(protocol: type[Venue]) -> Callable[..., Live]:
     """The adapter of a websocket venue, ready to be named in the group ``streamtick.feeds``."""
+    own_ws, own_rest = _Default(protocol.ws_url), _Default(protocol.rest_url)
 
     def follow(
         *symbols: Annotated[str, Parameter(required=True)],
-        ws_url: str = protocol.ws_url,
-        rest_url: str = protocol.rest_url,
+        ws_url: str = own_ws,
+        rest_url: str = own_rest,
         reconnect_after: str = f"{Timing.silence_s:g}s",
     ) -> Live:
-        _check_urls(ws_url, rest_url)
-        # The list of instruments cannot be done without. History can, rather than ask a host unbidden.
-        with_history = ws_url == protocol.ws_url or rest_url != protocol.rest_url
+        urls = _allowed(ws_url, rest_url)
         are_swaps = protocol is OKX and any(
             "SWAP" in assets(each)[2:] for each in ",".join(symbols).split(",")
         )
         venue = _swaps_alone(symbols) if are_swaps else protocol()
-        return _live(venue, symbols, ws_url, rest_url, reconnect_after, with_history=with_history)
+        return _live(venue, symbols, *urls, reconnect_after)
 
     follow.__doc__ = f"""Follow trades and best quotes on {protocol.name}. No key is needed.
 
     Args:
         symbols: Pairs in any case and common spelling, such as btc/usdt or BTC-USDT.
         ws_url: The websocket's address. Without a path, it gets the venue's usual one.
-        rest_url: The host of the list of instruments, and of the history.
+        rest_url: The host of the list of instruments, and of the history. It needs --ws-url. If only
+            --ws-url is given, neither is fetched.
         reconnect_after: Replace a connection that has been silent for this long.
     """
     return follow
 
 
+_ALPACA_WS, _ALPACA_REST = _Default(Alpaca.ws_url), _Default(Alpaca.rest_url)
+
+
 def alpaca(
     *symbols: Annotated[str, Parameter(required=True)],
     feed: Literal["iex", "sip"] = "iex",
-    ws_url: str = Alpaca.ws_url,
-    rest_url: str = Alpaca.rest_url,
+    ws_url: str = _ALPACA_WS,
+    rest_url: str = _ALPACA_REST,
     reconnect_after: str = f"{Timing.silence_s:g}s",
 ) -> Live:
     """Follow US stocks on Alpaca, with the keys in APCA_API_KEY_ID and APCA_API_SECRET_KEY.
@@ -74,16 +81,11 @@ def alpaca(
         symbols: Such as AAPL or BRK.B.
         feed: iex is free, and one exchange. sip is all of them.
         ws_url: The websocket's address. Without a path, it gets the feed's.
-        rest_url: The host of the history. It is not asked if only the websocket's address is given.
+        rest_url: The host of the history. It needs --ws-url. If only --ws-url is given, none is fetched.
         reconnect_after: Replace a connection that has been silent for this long.
     """
-    _check_urls(ws_url, rest_url)
-    if ws_url == Alpaca.ws_url and rest_url != Alpaca.rest_url:
-        raise InputError("--rest-url needs --ws-url too, or the keys would still go to Alpaca's own stream")
-    may_ask = ws_url == Alpaca.ws_url or rest_url != Alpaca.rest_url
-    return _live(
-        Alpaca(feed), symbols, ws_url, rest_url if may_ask else None, reconnect_after, with_history=may_ask
-    )
+    urls = _allowed(ws_url, rest_url)
+    return _live(Alpaca(feed), symbols, *urls, reconnect_after)
 
 
 def symbols_in(arguments: Sequence[str], most: int) -> list[str]:
@@ -101,19 +103,12 @@ def timing_for(reconnect_after: str) -> Timing:
 
 
 def _live(
-    venue: Venue,
-    symbols: Sequence[str],
-    ws_url: str,
-    rest_url: str | None,
-    reconnect_after: str,
-    *,
-    with_history: bool,
+    venue: Venue, symbols: Sequence[str], ws_url: str, rest_url: str | None, reconnect_after: str
 ) -> Live:
     typed = symbols_in(symbols, venue.most_symbols)
     supervisor = Supervisor(venue, typed, ws_url, rest_url, timing_for(reconnect_after))
-    return Live(
-        supervisor, supervisor.tick_sizes, supervisor.history if with_history else _no_history, venue.calendar
-    )
+    history = supervisor.history if rest_url else _no_history
+    return Live(supervisor, supervisor.tick_sizes, history, venue.calendar)
 
 
 def _swaps_alone(symbols: Sequence[str]) -> Venue:
@@ -127,9 +122,17 @@ def _no_history(_: object) -> Iterable[tuple[float, TickBatch]]:
     return ()
 
 
-def _check_urls(ws_url: str, rest_url: str) -> None:
+def _allowed(ws_url: str, rest_url: str) -> tuple[str, str | None]:
+    """The addresses that may be contacted. Once the user gives one, no default may be."""
     _check_url("--ws-url", ws_url, "ws")
     _check_url("--rest-url", rest_url, "http")
+    has_ws, has_rest = (not isinstance(url, _Default) for url in (ws_url, rest_url))
+    if has_rest and not has_ws:
+        raise InputError(
+            "--rest-url needs --ws-url too, since only the addresses given are then contacted. "
+            f"For the venue's own stream, add --ws-url {ws_url}"
+        )
+    return ws_url, rest_url if has_rest or not has_ws else None
 
 
 def _check_url(option: str, url: str, scheme: str) -> None:

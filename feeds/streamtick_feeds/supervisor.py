@@ -3,7 +3,7 @@
 import heapq
 import logging
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 from streamtick.ingest.streams import Wanted
@@ -17,7 +17,7 @@ from streamtick_feeds.history import Fetch, report_shortfall
 from streamtick_feeds.poller import RestPoller
 from streamtick_feeds.rest import Rest
 from streamtick_feeds.sockets import Sockets
-from streamtick_feeds.symbols import choose
+from streamtick_feeds.symbols import choose, without_list
 from streamtick_feeds.tape import Tape
 from streamtick_feeds.venue import Listing, Venue
 from streamtick_feeds.watchdog import Watchdog
@@ -88,11 +88,21 @@ class Supervisor:
         venue = self._venue
         while not self._listings:
             try:
-                known = self._rest.listings() if venue.has_listings else venue.listings(self._typed)
-                self._listings = choose(map(venue.spelled, self._typed), known, venue.name)
+                self._listings = choose(map(venue.spelled, self._typed), self._known(), venue.name)
                 self._backoff.succeeded()
             except FeedError as error:
                 yield from self._wait_after(error, has_worked=False)
+
+    def _known(self) -> Iterable[Listing]:
+        """The instruments to choose from. Their terms are noted on the way."""
+        venue, rest = self._venue, self._rest
+        if venue.has_listings and rest.base_url:
+            return rest.listings()
+        terms = without_list(self._typed, venue) if venue.has_listings else venue.terms(self._typed)
+        rest.terms.update((each.symbol, each) for each in terms)
+        if venue.has_listings:
+            return [Listing(symbol, None) for symbol in rest.terms]
+        return venue.listings(self._typed)
 
     def _new_tape(self) -> Tape:
         tape = Tape(
@@ -101,14 +111,8 @@ class Supervisor:
         for listing in self._listings:
             if listing.tick_size:
                 tape.add(TickSize(listing.symbol, listing.tick_size), 0)
-        venue = self._venue
-        terms = (
-            self._rest.terms
-            if venue.has_listings
-            else {each.symbol: each for each in venue.terms(self._typed)}
-        )
         for listing in self._listings:
-            if found := terms.get(listing.symbol):
+            if found := self._rest.terms.get(listing.symbol):
                 tape.state_terms(*found)
         return tape
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from streamtick.errors import InputError
 from streamtick.market.spelling import assets, plain
-from streamtick_feeds.venue import Listing
+from streamtick_feeds.venue import Listing, Terms, Venue
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +26,35 @@ def choose(typed: Iterable[str], listings: Iterable[Listing], venue_name: str) -
     for words in closed:
         log.warning("%s. It will be followed once it trades", words)
     return chosen
+
+
+def without_list(typed: Iterable[str], venue: Venue) -> list[Terms]:
+    """What the symbols' spelling alone tells, for when the venue's list may not be asked for."""
+    separator, cure = venue.pair_separator, f"--rest-url {venue.rest_url}"
+    if separator is None:
+        raise InputError(
+            f"{venue.name} cannot be followed without its list of instruments, and only the addresses given "
+            f"are contacted. For the venue's own list, add {cure}"
+        )
+    found: dict[str, Terms] = {}
+    for each in typed:
+        pair = assets(each)
+        if not all(map(str.isalnum, pair)) or len(pair) > 2 or (separator and len(pair) < 2):
+            raise InputError(
+                f"without {venue.name}'s list of instruments, write {each!r} as two assets, such as BTC/USD, "
+                f"or add {cure}"
+            )
+        symbol = separator.join(pair) if separator else plain(each)
+        if len(pair) == 2 or symbol not in found:
+            found[symbol] = Terms(symbol, pair[1] if len(pair) == 2 else None)
+    log.warning(
+        "with --ws-url alone, %s's list of instruments is not fetched: symbols are not checked, tick sizes "
+        "may have to be inferred, and a currency is known only from a spelling such as BTC/USD. "
+        "For the venue's own list, add %s",
+        venue.name,
+        cure,
+    )
+    return list(found.values())
 
 
 def _find(symbol: str, by_spelling: dict[str, list[Listing]], venue_name: str) -> Listing:

@@ -84,6 +84,9 @@ class Venue(ABC):
     """The least time between requests for history."""
     calendar: ClassVar[str | None] = None
     """The trading hours to use unless the settings give others."""
+    pair_separator: ClassVar[str | None] = None
+    """What stands between the two assets of its symbols. If it is given, and the multiplier is always 1,
+    the venue can be followed without its list."""
 
     def __init__(self) -> None:
         self.unreadable = Tally(log, f"{self.name}: unreadable frames skipped")

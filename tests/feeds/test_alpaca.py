@@ -113,8 +113,6 @@ def test_wrong_keys_are_final_and_never_repeated(serve, follow, monkeypatch, cap
 def test_mistakes_are_named_before_anything_is_sent(serve, monkeypatch):
     server = serve(stocks())
     urls = {"ws_url": server.ws_url, "rest_url": server.rest_url}
-    with pytest.raises(InputError, match="--rest-url needs --ws-url"):
-        adapters.alpaca("AAPL", rest_url=server.rest_url)
     with pytest.raises(InputError, match=r"'\*' is not a US stock's symbol"):
         adapters.alpaca("*", **urls).tick_sizes()
     monkeypatch.delenv("APCA_API_SECRET_KEY")

@@ -11,7 +11,6 @@ from streamtick.ingest.recent import wanted_for
 from streamtick.ingest.streams import Wanted
 from streamtick.market.calendars import calendar_named
 from streamtick.ticks import SECOND, Contract, Gap, Instrument, Trade
-from streamtick_feeds import adapters
 from streamtick_feeds.background import in_background
 from streamtick_feeds.supervisor import Supervisor
 from tests.feeds.conftest import BRISK
@@ -168,12 +167,6 @@ def test_a_passing_failure_is_retried(serve, fetch):
     _, past = fetch(server, history_s=10)
     server.refuse_requests.append((200, {}, KRAKEN.busy))
     assert ticks(past())[-1] == trades_of(server.past, "BTC/USDT")[-1]
-
-
-def test_with_only_a_websocket_named_no_history_is_asked_for(serve, caplog):
-    live = adapters.coinbase("BTC-USD", ws_url=serve(Market(COINBASE)).ws_url)
-    assert list(live.history({"COINBASE:BTC-USD": AN_HOUR})) == []
-    assert "starting cold" in caplog.text
 
 
 def test_what_is_wanted_follows_the_settings_and_skips_nights():

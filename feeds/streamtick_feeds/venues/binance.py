@@ -31,6 +31,7 @@ class Binance(Venue):
     prefix = "BINANCE"
     ws_url = "wss://stream.binance.com:9443"
     rest_url = "https://api.binance.com"
+    pair_separator = ""
     instead = "binance-us, coinbase or kraken"
     probe = '{"method":"LIST_SUBSCRIPTIONS","id":1}'
     most_symbols = 200  # their streams are named in the URL

@@ -16,6 +16,7 @@ class Bybit(Venue):
     prefix = "BYBIT"
     ws_url = "wss://stream.bybit.com/v5/public/spot"
     rest_url = "https://api.bybit.com"
+    pair_separator = ""
     probe = '{"op":"ping"}'
     ban_s = 600
     category = "spot"

@@ -21,6 +21,7 @@ class Coinbase(Venue):
     prefix = "COINBASE"
     ws_url = "wss://ws-feed.exchange.coinbase.com"
     rest_url = "https://api.exchange.coinbase.com"
+    pair_separator = "-"
     instead = "kraken or okx"
     request_s = 0.125
 

@@ -27,6 +27,7 @@ class Kraken(Venue):
     prefix = "KRAKEN"
     ws_url = "wss://ws.kraken.com/v2"
     rest_url = "https://api.kraken.com"
+    pair_separator = "/"
     instead = "coinbase or okx"
     request_s = 1.1
 

@@ -1,7 +1,7 @@
 """This is the protocol of OKX spot, version 5: the ``trades`` and ``bbo-tbt`` channels."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, ClassVar
 from urllib.parse import quote
 
 from streamtick_feeds.events import Event, Farewell, Notice, Print, Refusal, ReplayAhead, Top
@@ -22,6 +22,7 @@ class OKX(Venue):
     prefix = "OKX"
     ws_url = "wss://ws.okx.com/ws/v5/public"
     rest_url = "https://www.okx.com"
+    pair_separator: ClassVar[str | None] = "-"
     probe = "ping"
     request_s = 0.12
 

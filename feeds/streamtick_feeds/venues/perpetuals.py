@@ -70,6 +70,7 @@ class BybitPerpetuals(Bybit):
 class OKXPerpetuals(OKX):
     name = "OKX swaps"
     instead = "binance-perp or bybit-perp"
+    pair_separator = None  # only the list has the size of a contract
 
     def spelled(self, typed: str) -> str:
         if (pair := plain(typed).removesuffix("SWAP")).endswith("USD"):
