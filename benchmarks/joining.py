@@ -14,7 +14,7 @@ from benchmarks.market import START_NS
 from benchmarks.sockets import SPAWN, Addresses, engine
 from streamtick.ticks import SECOND, Quote, TickBatch, TickMessage, Trade
 from streamtick.wire.sender import Sender
-from streamtick.wire.sockets import close_socket, connect, open_socket, read_frames
+from streamtick.wire.sockets import close_socket, connect, open_socket, read_pair
 
 SYMBOLS = [f"S{number}" for number in range(2_000)]
 JOINERS, SECONDS, PAUSE_S = 20, 130, 0.001
@@ -70,7 +70,7 @@ def measure(addresses: Addresses, how: str) -> None:
     joiners.start()
     ours.recv()
     while earlier.poll(1_000):
-        read_frames(earlier)
+        read_pair(earlier)
     source, waits = uuid.uuid4().hex, list[float]()
     trade = Trade(SYMBOLS[0], START_NS + (SECONDS - 1) * SECOND, 100.0)
     ours.send("go")
@@ -84,7 +84,7 @@ def measure(addresses: Addresses, how: str) -> None:
     joiners.join()
     repeats = 0
     while earlier.poll(500):
-        repeats += bool(read_frames(earlier))
+        repeats += bool(read_pair(earlier))
     figures = "".join(f"{each:10.2f}" for each in np.percentile(waits, [50, 99, 100]))
     print(f"  {how:36}{figures}{repeats:10,}", flush=True)
     close_socket(earlier)

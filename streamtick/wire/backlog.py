@@ -19,6 +19,8 @@ _BATCHES_PER_CHUNK = 256
 def declarations(batch: TickBatch) -> dict[tuple[int, str], TickMessage]:
     """The messages that hold until the next of their kind and name: tick sizes, contracts and positions."""
     kinds = batch.records["kind"]
+    if kinds.max(initial=0) < INSTRUMENT:
+        return {}
     found = batch[(kinds == INSTRUMENT) | (kinds == CONTRACT) | (kinds == POSITION)]
     keys = [(kind, batch.symbols[index]) for kind, index in found.records[["kind", "symbol"]].tolist()]
     return dict(zip(keys, found.messages(), strict=True))

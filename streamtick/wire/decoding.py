@@ -39,7 +39,7 @@ class Encoding:
 
     codec: Any
     encode: Callable[[Reply | WhatIf], bytes]
-    _whole: Callable[[bytes], TickMessage | Batch | Question | Packed]
+    _whole: Callable[[bytes | memoryview], TickMessage | Batch | Question | Packed]
     _message: Callable[[msgspec.Raw], TickMessage]
 
     @classmethod
@@ -48,16 +48,17 @@ class Encoding:
             codec, codec.Encoder().encode, *(codec.Decoder(each).decode for each in (frames, TickMessage))
         )
 
-    def decode_frame(self, frame: bytes) -> TickMessage | Batch | Question | Packed:
+    def decode_frame(self, frame: bytes | memoryview) -> TickMessage | Batch | Question | Packed:
         if len(frame) > MOST_VALUES:
             if len(frame) > FRAME_BYTES:
                 raise InputError(f"a frame may have {FRAME_BYTES:,} bytes, and this has {len(frame):,}")
             # JSON gives no list's length in advance, and an item takes far more memory than text.
-            if self is JSON and frame.count(b",") > MOST_VALUES:
+            if self is JSON and bytes(frame).count(b",") > MOST_VALUES:
                 raise InputError(f"a frame may hold {BATCH_LENGTH:,} messages, and this has too many values")
         try:
             return self._whole(frame)
         except UNREADABLE as error:
+            frame = bytes(frame)
             return (self is JSON and _split_batch(frame)) or self._decode_leniently(frame, error)
 
     def decode_message(self, raw: msgspec.Raw) -> TickMessage:
@@ -119,7 +120,7 @@ def _split_batch(frame: bytes) -> Batch | None:
     return None
 
 
-def encoding_of(frame: bytes) -> Encoding:
+def encoding_of(frame: bytes | memoryview) -> Encoding:
     return MSGPACK if frame and frame[0] in _MSGPACK_MAP else JSON
 
 

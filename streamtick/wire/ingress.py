@@ -24,7 +24,7 @@ from streamtick.wire.limits import (
     Limits,
 )
 from streamtick.wire.protocol import Ack, Batch, Error, Packed, Question, Reply
-from streamtick.wire.sockets import Endpoint, bind, open_socket, read_frames
+from streamtick.wire.sockets import MORE, Endpoint, bind, open_socket, read_routed, send_frame
 from streamtick.wire.sources import Progress, Source, Sources
 from streamtick.wire.validation import Validator
 
@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 # One turn is bounded, so that a flood cannot starve the heartbeat or the acknowledgements.
 _FRAMES_PER_TURN = 1_000
 BYTES_PER_TURN = 2**21
+_WORTH_COPYING = 2**14  # bytes of a frame
 _SECONDS_BETWEEN_WARNINGS = 1.0
 _OPTIONS: dict[int, int] = {zmq.SNDHWM: 100_000, zmq.RCVHWM: FRAMES_QUEUED, zmq.MAXMSGSIZE: 2 * FRAME_BYTES}
 _TOO_LONG = f"a batch may have {BATCH_LENGTH:,} messages or records"
@@ -86,12 +87,12 @@ class Ingress(Endpoint):
         self._sources.start_turn()
         size = 0
         for _ in range(_FRAMES_PER_TURN):
-            if (message := read_frames(self.socket)) is None:
+            if (message := read_routed(self.socket)) is None:
                 break
-            identity, *frames = message
+            identity, frames = message
             route = (identity, b"") if len(frames) > 1 and not frames[0] else (identity,)
             for frame in frames[len(route) - 1 :]:
-                self._take(route, frame)
+                self._take(route, frame.buffer if len(frame) > _WORTH_COPYING else frame.bytes)
                 size += len(frame)
             if size >= enough_bytes:
                 break
@@ -110,7 +111,10 @@ class Ingress(Endpoint):
         return replies
 
     def answer(self, peer: Peer, reply: Reply | WhatIf) -> None:
-        self.socket.send_multipart([*peer.route, peer.encoding.encode(reply)])
+        encoded = peer.encoding.encode(reply)
+        for frame in peer.route:
+            send_frame(self.socket, frame, MORE)
+        send_frame(self.socket, encoded)
 
     def answer_questions(self, what_if: Callable[..., WhatIf]) -> None:
         """Answer the questions about books that `receive` took."""
@@ -146,7 +150,7 @@ class Ingress(Endpoint):
         self._sources.resume(sources)
         self._validator.admit(symbols)
 
-    def _take(self, route: tuple[bytes, ...], frame: bytes) -> None:
+    def _take(self, route: tuple[bytes, ...], frame: bytes | memoryview) -> None:
         encoding = encoding_of(frame)
         try:
             message = encoding.decode_frame(frame)
@@ -158,7 +162,7 @@ class Ingress(Endpoint):
                 self._loose.append(message)
                 return
         except UNREADABLE as error:
-            self._refuse(Peer(route, encoding), encoding.refusal(frame, error))
+            self._refuse(Peer(route, encoding), encoding.refusal(bytes(frame), error))
             return
         self._take_batch(Peer(route, encoding), message)
 

@@ -21,6 +21,7 @@ from streamtick.ticks import (
     MAX_TS,
     MIN_TICK_SIZE,
     POSITION,
+    QUOTE,
     RECORD,
     TRADE,
     TickBatch,
@@ -87,6 +88,8 @@ class Packed(_Envelope):
     def unpack(self) -> tuple[TickBatch, dict[int, str]]:
         """All the records, and what is wrong with any of them, by position. Symbols are not checked."""
         batch = unpacked(self.symbols, self.records)
+        if _is_plain(batch):
+            return batch, {}
         faults = {
             int(index): problem for problem, found in _faults(batch).items() for index in found.nonzero()[0]
         }
@@ -112,6 +115,20 @@ def with_own_symbols(batch: TickBatch) -> TickBatch:
     is_named = records["symbol"] != EVERY_SYMBOL
     used, records["symbol"][is_named] = np.unique(records["symbol"][is_named], return_inverse=True)
     return TickBatch(tuple(batch.symbols[index] for index in used.tolist()), records)
+
+
+def _is_plain(batch: TickBatch) -> bool:
+    """Whether it has only sound trades and quotes, which is much quicker to tell than what is wrong."""
+    records = batch.records
+    return bool(
+        len(records)
+        and records["kind"].view(np.uint32).max() <= QUOTE  # unsigned, so that a negative is too large
+        and records["symbol"].view(np.uint32).max() < len(batch.symbols)
+        and records["ts"].view(np.uint64).max() <= MAX_TS
+        and np.isfinite(records["price"]).all()
+        and not np.isinf(records["ask"]).any()
+        and not is_position_name("".join(batch.symbols))
+    )
 
 
 def _faults(batch: TickBatch) -> dict[str, NDArray[np.bool_]]:

@@ -70,7 +70,7 @@ class Publisher(Endpoint):
     def forward(self, messages: Iterable[Message]) -> None:
         """Publish signals that are already encoded."""
         socket, remember, on_alert = self.socket, self._latest.add, self._on_alert
-        for topic, frame in messages:
+        for topic, frame in list(messages):  # in one burst, which wakes ZeroMQ's thread less often
             send_frame(socket, topic, MORE)
             send_frame(socket, frame)
             remember(topic, frame)

@@ -8,7 +8,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 import zmq
@@ -19,11 +19,13 @@ from streamtick.wire.addresses import TICKS_ADDRESS
 from streamtick.wire.backlog import BACKLOG_LIMIT, Backlog, declarations
 from streamtick.wire.handshake import Handshake, Key, load
 from streamtick.wire.protocol import Ack, Error, Held, Packed, Reply, within_limits
-from streamtick.wire.sockets import close_socket, connect, open_socket
+from streamtick.wire.sockets import NO_WAITING, close_socket, connect, is_readable, open_socket, send_frame
 
 log = logging.getLogger(__name__)
 
 _decode_reply = msgspec.msgpack.Decoder(Reply).decode
+_encode_into = msgspec.msgpack.Encoder().encode_into
+_IN, _OUT = int(zmq.POLLIN), int(zmq.POLLOUT)
 _LONGEST_NAME = 64
 _MOST_HELD = 100_000  # batches
 
@@ -65,6 +67,7 @@ class Sender:
         self._unacknowledged: deque[TickBatch] = deque()
         self._declared: dict[tuple[int, str], TickMessage] = {}
         self._symbols: dict[str, None] = {}
+        self._frame = bytearray()  # reused, since fresh memory costs more than ZeroMQ's copy of it
         self._last_table: tuple[str, ...] = ()
         self._refusals = Tally(log, "messages that the engine refused")
         self._failure: OSError | None = None
@@ -171,8 +174,7 @@ class Sender:
         self._held = self._held_records = 0  # of the unacknowledged, those that are outside the window
 
     def _work(self) -> None:
-        poller = zmq.Poller()
-        poller.register(self._wakeup_reader.fileno(), zmq.POLLIN)
+        wakeup = self._wakeup_reader.fileno()
         try:
             while not self._closed:
                 self._handshake.check(self.address)
@@ -180,8 +182,9 @@ class Sender:
                     self._read_replies()
                     self._check_patience()
                     all_sent = self._send_waiting()
-                poller.register(self._socket, zmq.POLLIN if all_sent else zmq.POLLIN | zmq.POLLOUT)
-                if self._wakeup_reader.fileno() in dict(poller.poll(int(250 * self._patience_s))):
+                awaited: list[Any] = [(wakeup, _IN), (self._socket, _IN if all_sent else _IN | _OUT)]
+                ready: list[Any] = zmq.zmq_poll(awaited, int(250 * self._patience_s))
+                if wakeup in dict(ready):
                     self._wakeup_reader.recv(4096)
         except ConnectionRefusedError as error:
             self._failure = error
@@ -195,8 +198,9 @@ class Sender:
         end = min(len(self._unacknowledged), self._held + self._window)
         while (position := self._sent - self._acknowledged) < end:
             packed = Packed.of(self._source, self._sent + 1, self._unacknowledged[position])
+            _encode_into(packed, self._frame)
             try:
-                self._socket.send(msgspec.msgpack.encode(packed), zmq.NOBLOCK, copy=False)
+                send_frame(self._socket, self._frame, NO_WAITING)
             except zmq.Again:
                 return False
             self._sent += 1
@@ -211,7 +215,7 @@ class Sender:
             self._rewind()
 
     def _read_replies(self) -> None:
-        while self._socket.poll(0):
+        while is_readable(self._socket):
             try:
                 reply = _decode_reply(self._socket.recv())
             except msgspec.MsgspecError:

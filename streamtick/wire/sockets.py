@@ -16,7 +16,7 @@ Socket = zmq.Socket[bytes]
 # Without pyzmq's Python wrapper and its enums, which cost as much as the call.
 send_frame, MORE = zmq.backend.Socket.send, int(zmq.SNDMORE)
 _receive: Any = zmq.backend.Socket.recv
-_NO_WAITING = int(zmq.NOBLOCK)
+NO_WAITING, _READABLE = int(zmq.NOBLOCK), int(zmq.POLLIN)
 
 # A host that dies closes nothing. ZeroMQ's own heartbeats cannot serve here: they break a connection whose
 # reader is slow, and then abort the process (libzmq's issue 3937).
@@ -107,18 +107,46 @@ def _refuse_to_replace(path: Path) -> None:
 def read_frame(socket: Socket) -> zmq.Frame | None:
     """The next frame, or None if there is none."""
     try:
-        frame: zmq.Frame = _receive(socket, _NO_WAITING, False)
+        frame: zmq.Frame = _receive(socket, NO_WAITING, False)
     except zmq.Again:
         return None
     return frame
 
 
-def read_frames(socket: Socket) -> list[bytes] | None:
-    """The next message, or None if there is none. It takes a fifth of the time of `recv_multipart`."""
-    if (frame := read_frame(socket)) is None:
+def read_routed(socket: Socket) -> tuple[bytes, list[zmq.Frame]] | None:
+    """A ROUTER's next message, as its sender's identity and its frames uncopied, or None if there is none."""
+    try:
+        return _receive(socket, NO_WAITING), _read_to_end(socket)
+    except zmq.Again:
         return None
-    frames = [frame.bytes]
-    while frame.more:
-        frame = _receive(socket, _NO_WAITING, False)
-        frames.append(frame.bytes)
+
+
+def read_pair(socket: Socket) -> tuple[bytes, bytes] | None:
+    """The next two frames, or None if there is none.
+
+    Learning where a message ends would take three times as long. So a caller that cannot read the pair
+    must ask `rest_of_message` whether it is out of step.
+    """
+    first = None
+    try:
+        first = _receive(socket, NO_WAITING)
+        return first, _receive(socket, NO_WAITING)
+    except zmq.Again:
+        return None if first is None else (first, b"")
+
+
+def rest_of_message(socket: Socket) -> list[bytes]:
+    """The frames of the current message that have not been read."""
+    return [frame.bytes for frame in _read_to_end(socket)] if socket.get(zmq.RCVMORE) else []
+
+
+def is_readable(socket: Socket, timeout_ms: int = 0) -> bool:
+    """As `socket.poll`, which makes a poller each time."""
+    return bool(zmq.zmq_poll([(socket, _READABLE)], timeout_ms))
+
+
+def _read_to_end(socket: Socket) -> list[zmq.Frame]:
+    frames = [_receive(socket, NO_WAITING, False)]
+    while frames[-1].more:
+        frames.append(_receive(socket, NO_WAITING, False))
     return frames

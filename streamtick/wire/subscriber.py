@@ -16,17 +16,25 @@ import zmq.asyncio
 
 from streamtick.errors import InputError
 from streamtick.registry import KINDS, decode
-from streamtick.signals import AlertSignal, Signal, StatusSignal, topic_of
+from streamtick.signals import AlertSignal, Message, Signal, StatusSignal, topic_of
 from streamtick.ticks import check_symbol
 from streamtick.wire.addresses import SIGNALS_ADDRESS
 from streamtick.wire.handshake import Handshake, Key, load
 from streamtick.wire.protocol import INBOX_BEGIN, INBOX_END, STATUS_TOPIC, TOPICS_BEGIN, TOPICS_END
-from streamtick.wire.sockets import close_socket, connect, open_socket, read_frames
+from streamtick.wire.sockets import (
+    close_socket,
+    connect,
+    is_readable,
+    open_socket,
+    read_pair,
+    rest_of_message,
+)
 
 log = logging.getLogger(__name__)
 
 _BEATS_BEFORE_WARNING = 12  # longer than a price bar
 _LONGEST_WAIT_S = 0.5  # between looks at whether the engine has turned us away
+_FOLLOWED = (AlertSignal, StatusSignal)  # of which more is remembered than the last seq
 
 
 @dataclass(frozen=True)
@@ -89,8 +97,8 @@ class Subscription:
 
     def receive(self, timeout_s: float | None = None) -> Signal | None:
         """Wait for one message. None if none came, or if it was a repeat or not asked for."""
-        frames = read_frames(self._socket) or self._wait_for_frames(timeout_s)
-        return self._accept(frames) if frames else None
+        message = read_pair(self._socket) or self._wait_for_message(timeout_s)
+        return self._accept(*message) if message else None
 
     def resend_alerts(self) -> None:
         """Ask for snapshots of the active alerts again. One that was cleared unheard is not among them."""
@@ -100,7 +108,7 @@ class Subscription:
     @property
     def has_more(self) -> bool:
         """Whether a message is waiting, which a None from `receive` does not tell."""
-        return bool(self._socket.poll(0))
+        return is_readable(self._socket)
 
     def close(self) -> None:
         self._closed = True
@@ -113,8 +121,8 @@ class Subscription:
 
     def __next__(self) -> Signal:
         while self._goes_on():
-            frames = read_frames(self._socket) or self._wait_for_frames(self._timeout_s)
-            if signal := self._accept(self._heard(frames)):
+            topic, frame = read_pair(self._socket) or self._heard(self._wait_for_message(self._timeout_s))
+            if signal := self._accept(topic, frame):
                 return signal
         raise StopIteration
 
@@ -128,7 +136,7 @@ class Subscription:
             for wait_ms in self._waits_ms(self._timeout_s):
                 if await self._async_socket.poll(wait_ms):
                     break
-            if signal := self._accept(self._heard(read_frames(self._socket))):
+            if signal := self._accept(*self._heard(read_pair(self._socket))):
                 return signal
         raise StopAsyncIteration
 
@@ -161,25 +169,33 @@ class Subscription:
             if (left_s := left_s - _LONGEST_WAIT_S) <= 0:
                 return
 
-    def _wait_for_frames(self, timeout_s: float | None) -> list[bytes] | None:
-        return read_frames(self._socket) if any(map(self._socket.poll, self._waits_ms(timeout_s))) else None
+    def _wait_for_message(self, timeout_s: float | None) -> Message | None:
+        for wait_ms in self._waits_ms(timeout_s):
+            if is_readable(self._socket, wait_ms):
+                return read_pair(self._socket)
+        return None
 
-    def _heard(self, frames: list[bytes] | None) -> list[bytes]:
-        if frames is None:
+    def _heard(self, message: Message | None) -> Message:
+        if message is None:
             raise TimeoutError(f"nothing from {self.address} for {self._timeout_s:g} s, not even a heartbeat")
-        return frames
+        return message
 
-    def _accept(self, frames: list[bytes]) -> Signal | None:
-        if frames[0].startswith(self._inbox):
-            frames[0] = self._count_snapshot(frames[0])
+    def _accept(self, topic: bytes, frame: bytes) -> Signal | None:
+        last = self._last.get(topic)
+        if last is None and topic.startswith(self._inbox):
+            last = self._last.get(topic := self._count_snapshot(topic))
         try:
-            signal = decode(frames[-1])
+            signal = decode(frame)
         except (msgspec.MsgspecError, ValueError) as error:
-            if frames[0] not in self._last:
-                self._last[frames[0]] = (0, 0)
-                log.warning("skipping what cannot be read on topic %r: %s", frames[0][:80], error)
+            if rest := rest_of_message(self._socket):  # after a message that had not two frames
+                return self._accept(frame, rest[-1])
+            if last is None:
+                self._last[topic] = (0, 0)
+                log.warning("skipping what cannot be read on topic %r: %s", topic[:80], error)
             return None
-        last = self._last.get(frames[0])
+        if last and signal.seq == last[0] + 1 and type(signal) not in _FOLLOWED:  # as nearly all are
+            self._last[topic] = signal.seq, signal.ts
+            return signal
         if isinstance(signal, AlertSignal):
             # Several may be active, so their snapshots skip some seqs, and can follow a later alert.
             reason = signal.symbol, signal.reason
@@ -192,7 +208,7 @@ class Subscription:
             return None
         if last is not None and (missed := signal.seq - 1 - (last[0] if signal.seq > last[0] else 0)) > 0:
             self._report(LostSignals(signal.kind, signal.symbol, missed))
-        self._last[frames[0]] = signal.seq, signal.ts
+        self._last[topic] = signal.seq, signal.ts
         if isinstance(signal, StatusSignal):
             self.status = signal
             self._warn_of_unheard_symbols(signal)

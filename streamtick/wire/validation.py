@@ -25,15 +25,18 @@ from streamtick.ticks import (
     Gap,
     Instrument,
     Position,
+    Quote,
     Remove,
     TickBatch,
     TickMessage,
+    Trade,
     check_book,
     check_symbol,
     instruments_in,
 )
 from streamtick.wire.limits import BATCH_LENGTH, EARLIEST_TS, MOST_BOOKS, MOST_POSITIONS, Limits
 
+_TICKS = (Trade, Quote)
 _TOO_EARLY = "ts is before March 1973: it must be in nanoseconds, not seconds, milliseconds or microseconds"
 
 
@@ -60,10 +63,15 @@ class Validator:
 
     def check(self, message: TickMessage) -> None:
         """Raise InputError for a message that may not come in."""
+        latest = time.time_ns() + self._limits.ahead
+        if (
+            isinstance(message, _TICKS)
+            and EARLIEST_TS <= message.ts <= latest
+            and message.symbol in self._symbols
+        ):
+            return
         if not isinstance(message, Instrument | Contract | Remove):
-            if message.ts > time.time_ns() + self._limits.ahead and not isinstance(
-                message, Event | Adjustment
-            ):
+            if message.ts > latest and not isinstance(message, Event | Adjustment):
                 raise InputError(self._too_late)
             # An early gap starts where its instrument stands.
             is_exempt = isinstance(message, Gap) or (isinstance(message, Clock | Position) and not message.ts)

@@ -119,6 +119,34 @@ def test_bad_packed_records_fail_alone(exchange):
     assert [msgspec.msgpack.decode(reply).get("index") for reply in replies] == [1, 2, 3, 4, None]
 
 
+@pytest.mark.parametrize(
+    ("field", "value", "cause"),
+    [
+        *(("symbol", index, "not in the batch's table") for index in (-1, -2, 1)),
+        *(("kind", kind, "unknown kind") for kind in (-1, 10)),
+        *(("ts", ts, "ts must be from 0") for ts in (-1, 2**62 + 1)),
+        *(("price", price, "finite") for price in (np.nan, np.inf, -np.inf)),
+        *(("ask", ask, "finite") for ask in (np.inf, -np.inf)),
+    ],
+)
+def test_one_bad_record_is_found_among_many_good_trades(exchange, field, value, cause):
+    trades = [Trade("A", at(ts), 1.0) for ts in range(1_000)]
+    ticks = TickBatch.from_messages(trades)
+    ticks.records[field][777] = value
+    taken, replies = exchange(msgspec.msgpack.encode(Packed.of("desk", 1, ticks)))
+    error, _ = map(msgspec.msgpack.decode, replies)
+    assert taken == trades[:777] + trades[778:]
+    assert error["index"] == 777
+    assert cause in error["message"]
+
+
+def test_a_packed_trade_may_not_have_the_name_of_a_position(exchange):
+    ticks = TickBatch(("A|main",), TickBatch.from_messages([Trade("A", at(1), 1.0)]).records)
+    taken, replies = exchange(msgspec.msgpack.encode(Packed.of("desk", 1, ticks)))
+    assert taken == []
+    assert b"is named 'symbol|book'" in replies[0]
+
+
 def test_feeds_are_listed_with_their_ticks(exchange, ingress):
     exchange(json.dumps(batch(1, trade(1), trade(2), {"type": "clock", "ts": at(3)})).encode())
     assert {feed.source: feed.ticks for feed in ingress.feeds()} == {"desk": 2, "end": 0}

@@ -167,3 +167,12 @@ def test_a_newcomer_gets_every_active_alert_and_no_other_without_a_false_loss(pu
     assert [(each.seq, each.snapshot) for each in late] == [(1, True), (3, True), (5, False)]
     assert [each.seq for each in early] == [1, 2, 3, 4, 5]
     assert early.lost == late.lost == 0
+
+
+@pytest.mark.parametrize("frames", [1, 3, 4])
+def test_a_message_without_two_frames_does_not_put_the_rest_out_of_step(publisher, frames):
+    subscription = follow(publisher)
+    publisher.socket.send_multipart([b"refit|A|", *[b"?"] * (frames - 1)])
+    publisher.publish([signal(1), signal(2), FINISHED])
+    assert list(subscription) == [signal(1), signal(2), FINISHED]
+    assert subscription.lost == 0
