@@ -2,13 +2,14 @@
 
 import inspect
 import pkgutil
+import re
 from collections.abc import Iterator
 from typing import NamedTuple, get_args, get_origin
 
 from cyclopts import App, Argument
 
 from streamtick.cli.app import app
-from streamtick.cli.parsing import new_app
+from streamtick.cli.parsing import examples_of, new_app
 from tools.project import PROJECT
 
 _WORDS = {"str": "text", "float": "number", "int": "integer"}
@@ -31,6 +32,7 @@ class Command(NamedTuple):
     name: str
     help: str
     options: tuple[Option, ...]
+    examples: str
 
 
 def commands(parent: App = app, prefix: str = "") -> Iterator[Command]:
@@ -54,8 +56,9 @@ def _describe(name: str, parser: App) -> Command:
     arguments = parser.assemble_argument_collection(
         default_parameter=app.default_parameter, parse_docstring=True
     )
-    summary = (inspect.getdoc(parser.default_command) or "").partition("Args:")[0]
-    return Command(name, _one_line(summary), tuple(_option(each) for each in arguments if each.show))
+    summary = re.split("Args:|Examples:", inspect.getdoc(parser.default_command) or "")[0]
+    options = tuple(_option(each) for each in arguments if each.show)
+    return Command(name, _one_line(summary), options, examples_of(parser))
 
 
 def _option(argument: Argument) -> Option:

@@ -53,10 +53,12 @@ def _commands() -> Iterator[str]:
     every = list(commands())
     uses = Counter(group for command in every for group in _groups(command))
     shared = [group for group, count in uses.items() if group[0] and count > 1]
-    yield _table(["Command", "Does"], ([_link(_code(each.name), each.name), each.help] for each in every))
+    yield f"These are all the commands: {', '.join(_link(_code(each.name), each.name) for each in every)}."
     for command in every:
         own = [option for group in _groups(command) if group not in shared for option in group[1]]
         yield f"## {command.name}"
+        yield command.help
+        yield _examples([command])
         yield _options(own)
         if names := [group[0] for group in _groups(command) if group in shared]:
             links = ", ".join(_link(name.lower(), f"{name} options") for name in names)
@@ -78,11 +80,16 @@ def _feeds() -> Iterator[str]:
         yield f"### {', '.join(feed.name for feed in (first, *others))}"
         if not others:
             yield first.help
+        yield _examples([first, *others])
         if first.options:
             versions = zip(first.options, *(feed.options for feed in others), strict=True)
             yield _options(
                 [each[0] if len(set(each)) == 1 else each[0]._replace(default="") for each in versions]
             )
+
+
+def _examples(described: Iterable[Command]) -> str:
+    return "\n".join(["```sh", *(each.examples for each in described), "```"])
 
 
 def _groups(command: Command) -> list[Group]:

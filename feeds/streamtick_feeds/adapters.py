@@ -61,6 +61,9 @@ def adapter_for(protocol: type[Venue]) -> Callable[..., Live]:
         rest_url: The host of the list of instruments, and of the history. It needs --ws-url. If only
             --ws-url is given, neither is fetched.
         reconnect_after: Replace a connection that has been silent for this long.
+
+    Examples:
+        streamtick live FEED btc/usdt eth/usdt
     """
     return follow
 
@@ -83,6 +86,10 @@ def alpaca(
         ws_url: The websocket's address. Without a path, it gets the feed's.
         rest_url: The host of the history. It needs --ws-url. If only --ws-url is given, none is fetched.
         reconnect_after: Replace a connection that has been silent for this long.
+
+    Examples:
+        streamtick live alpaca AAPL MSFT
+        streamtick feed alpaca SPY --feed sip
     """
     urls = _allowed(ws_url, rest_url)
     return _live(Alpaca(feed), symbols, *urls, reconnect_after)

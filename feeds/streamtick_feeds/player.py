@@ -25,6 +25,9 @@ def play(
     Args:
         files: Tick files, folders or globs, or - for standard input.
         speed: Times real time. By default, as fast as the engine takes them.
+
+    Examples:
+        streamtick feed file ticks.csv --speed 60
     """
     stream = read_ticks(files, **asdict(reading or ReadOptions()))
     if speed is None:

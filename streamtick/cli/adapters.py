@@ -8,7 +8,7 @@ from typing import Annotated
 
 from cyclopts import App, Parameter
 
-from streamtick.cli.parsing import new_app
+from streamtick.cli.parsing import complete_help, new_app
 from streamtick.errors import InputError
 from streamtick.ingest.adapters import adapter_names, load_adapter
 from streamtick.ingest.streams import Live
@@ -49,11 +49,12 @@ def start_adapter(
     """
     if name in ("--help", "-h"):
         command.help_print([])
-        print(f"Feeds: {', '.join(adapter_names())}")
+        print(f"\nFeeds: {', '.join(adapter_names())}")
         return None
     adapter = load_adapter(name)
     if insecure and "insecure" in inspect.signature(adapter).parameters:
         arguments = ["--insecure", *arguments]
     parser = new_app(f"streamtick {command.name[0]} {name}", default_command=adapter, version_flags=())
+    complete_help(parser)
     batches: Iterable[TickBatch] | None = parser(arguments)
     return batches

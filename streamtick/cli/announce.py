@@ -42,6 +42,12 @@ def announce(
         positions: A table of positions to set. Those that it leaves out stay as they are.
         adjustments: A table of splits and rolls to come.
         remove: An instrument to forget, which frees its memory; repeat it for more.
+
+    Examples:
+        # Scheduled news
+        streamtick announce events.csv
+        # New positions, and splits or rolls to come
+        streamtick announce --positions book.csv --adjustments adjustments.csv
     """
     reading = ReadOptions(tz=tz, date_order=date_order, encoding=encoding)
     held = as_position_rows(positions, reading)

@@ -12,14 +12,14 @@ from cyclopts import CycloptsError, Group
 import streamtick
 from streamtick.cli.console import start_logging
 from streamtick.cli.interrupts import cleanups
-from streamtick.cli.parsing import new_app
+from streamtick.cli.parsing import complete_help, new_app
 from streamtick.errors import InputError
 from streamtick.export.drafts import discard_unfinished
 
 log = logging.getLogger(__name__)
 
 _HEADINGS = {
-    "Start here": ("demo",),
+    "Start here": ("demo", "samples"),
     "Tick files": ("inspect", "replay", "backtest"),
     "Live markets": ("live", "run", "cluster", "feed", "announce", "keys"),
     "Signals": ("watch", "subscribe", "what-if"),
@@ -33,6 +33,7 @@ app = new_app(
     "streamtick",
     help="Market ticks in, tail risk out: VaR, expected shortfall and forecasts of activity and spread.",
     version=lambda: streamtick.__version__,
+    help_epilogue='Try "streamtick demo" first. "streamtick COMMAND --help" ends with examples.',
 )
 for _name in COMMANDS:
     app.command("streamtick.cli.{0}:{0}".format(_name.replace("-", "_")), name=_name)
@@ -60,6 +61,8 @@ def run_command() -> int:
     try:
         if not sys.argv[1:] or sys.argv[1] not in COMMANDS:
             load_commands()
+        else:
+            complete_help(app[sys.argv[1]])
         app(_with_dashes_as_paths(sys.argv[1:]))
         sys.stdout.flush()
     except CycloptsError as error:

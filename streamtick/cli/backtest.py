@@ -40,6 +40,12 @@ def backtest(
         address: Spread the instruments over a Ray cluster: the host:port of its head node, or "auto".
         ablation: In place of the tests, score each signal with its paper's model alone, without refits, with
             everything, and for a simple baseline.
+
+    Examples:
+        # Was the VaR breached as often as it should have been?
+        streamtick backtest ticks.csv
+        # The 97.5% VaR of daily bars, with charts
+        streamtick backtest daily.csv --level 0.975 --report report.html
     """
     if warm_up_bars is not None and warm_up_bars < 0:
         raise InputError(f"--warm-up-bars must be 0 or more, got {warm_up_bars}")

@@ -32,6 +32,12 @@ def cluster(
         publish: The address to publish signals on.
         tick_size: The price increment of every instrument. By default each feed states its own.
         tz: The zone of times that have none in --events, --positions and --adjustments.
+
+    Examples:
+        # Two engines on this machine
+        streamtick cluster --shards 2 --state state
+        # Eight, on a Ray cluster whose machines share /mnt/state
+        streamtick cluster --shards 8 --state /mnt/state --address head:6379
     """
     if not 1 <= shards <= _MOST_SHARDS:
         raise InputError(f"--shards must be from 1 to {_MOST_SHARDS}, got {shards}")

@@ -8,14 +8,13 @@ import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-import streamtick
 from streamtick.cli.console import stdout, table_console
 from streamtick.cli.interrupts import Interrupted
+from streamtick.cli.samples import sample_files
 from streamtick.config import Config
 from streamtick.dashboard.board import Board
 from streamtick.dashboard.screen import follow
@@ -54,6 +53,12 @@ def demo(*, speed: float | None = None, web: bool = False, port: int | None = No
             a page; and into a pipe as little as it can.
         web: Show it on a page with charts. It starts when the page is opened, and stays until Ctrl-C.
         port: The page's port. By default 5557, or any free one if that is taken.
+
+    Examples:
+        # A day with a crash, in the terminal
+        streamtick demo
+        # The same day in a browser
+        streamtick demo --web
     """
     batches: Iterable[TickBatch] = read_ticks(sample_files())
     if speed is None and (web or stdout.is_terminal):
@@ -92,12 +97,6 @@ def demo(*, speed: float | None = None, web: bool = False, port: int | None = No
             follow(subscription, board, table_console(), check)
     if board.last_ts is not None:
         stdout.print(summary(board))
-
-
-def sample_files() -> list[Path]:
-    """They are inside the package in a wheel, and beside it in a checkout."""
-    package = Path(streamtick.__file__).parent
-    return sorted(package.glob("replay_data/*.csv.gz")) or sorted(package.parent.glob("replay_data/*.csv.gz"))
 
 
 def _slowing_for_the_crash(batches: Iterable[TickBatch], speeds: Iterable[float]) -> Iterator[TickBatch]:

@@ -41,6 +41,12 @@ def _feed(
         to: The engine's tick address.
         key: This sender's file from "streamtick keys", for an engine that runs with --keys.
         log_format: How to write the log on standard error.
+
+    Examples:
+        # A live venue
+        streamtick feed kraken btc/usd eth/usd
+        # A file, at 60 times real time
+        streamtick feed file ticks.csv --speed 60
     """
     set_log_format(log_format)
     batches = start_adapter(feed, name, arguments)

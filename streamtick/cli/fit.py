@@ -68,6 +68,12 @@ def fit(
         price: The price to follow. By default the mid until the first trade, and then the last trade.
         clock: Take a move at each bar's close (the default), or on every trade.
         config: The engine's TOML file, for its bars, hours and rules of silence.
+
+    Examples:
+        # The price model, saved for "replay --params"
+        streamtick fit zipf ticks.csv --save price.json
+        # With the tail's exponent held at 5
+        streamtick fit zipf ticks.csv --fix nu=5
     """
     from streamtick.series.observed import read_series
     from streamtick.series.plot import draw

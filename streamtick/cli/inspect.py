@@ -27,6 +27,12 @@ def inspect(*files: Files, json: bool = False, reading: ReadingFlags = None) -> 
     Args:
         files: Tick files, folders or globs, or - for standard input.
         json: Print a list with one object for each instrument.
+
+    Examples:
+        # Check how a file is read before you trust its numbers
+        streamtick inspect ticks.csv
+        # Name the columns and the time zone yourself
+        streamtick inspect export.csv --columns time=Stamp,price=3 --tz UTC
     """
     from streamtick.readers.survey import survey
 

@@ -12,6 +12,10 @@ def keys(folder: Path, /, *, sender: list[str] | None = None, subscriber: list[s
         folder: Where the keys are kept. It is made if need be, with a key for the engine.
         sender: Let the client of this name send ticks; repeat it for more.
         subscriber: Let the client of this name receive signals; repeat it for more.
+
+    Examples:
+        # Keys for an engine, for one sender and for one subscriber
+        streamtick keys keys --sender desk --subscriber risk
     """
     for role, names in make_keys(folder, {SENDERS: sender or [], SUBSCRIBERS: subscriber or []}).items():
         print(f"{role}: {', '.join(names) or 'none'}")

@@ -57,6 +57,15 @@ def _live(
         warm_up: Tick files to run through the filters first, in place of the venue's recent history.
         no_warm_up: Start cold, and do not ask the venue for its recent history.
         check: Only follow the feed for half a minute, and report what arrived and what was not understood.
+
+    Examples:
+        # Two pairs on Coinbase, which needs no key
+        streamtick live coinbase BTC-USD ETH-USD
+        # Half a bitcoin, with an alert when its VaR is above $500
+        streamtick live kraken btc/usd --position btc/usd=0.5 \\
+            --book-var-limit 500
+        # See what a venue sends before you rely on it
+        streamtick live okx btc/usdt --check
     """
     options, reading = options or DeliveryOptions(), reading or ReadOptions()
     service = service or ServiceOptions()

@@ -46,6 +46,15 @@ def replay(
         speed: Times real time. By default, as fast as possible.
         tidy: Write one plain table in place of the signals: a row for each VaR, in the price's units, beside
             what then happened. Without --out, it is CSV on standard output.
+
+    Examples:
+        # The latest VaR, the breaches and the alerts
+        streamtick replay ticks.csv
+        # Each five-minute VaR beside what then happened, as a table
+        streamtick replay ticks.csv --horizon 5m --tidy --out risk.csv
+        # A book with a limit, and every signal in a file
+        streamtick replay ticks.csv --positions book.csv \\
+            --book-var-limit 5000 --out signals.parquet
     """
     reading, access = reading or ReadOptions(), access or AccessOptions()
     if not publish and access != AccessOptions():

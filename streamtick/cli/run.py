@@ -27,6 +27,12 @@ def run(
         ticks: The address to take ticks on.
         publish: The address to publish signals on.
         warm_up: Tick files to run through the filters first, so that signals are ready at once.
+
+    Examples:
+        # Wait for ticks from "streamtick feed"
+        streamtick run
+        # Keep a book, and carry on after a restart
+        streamtick run --positions book.csv --state state --metrics :9100
     """
     service, reading = service or ServiceOptions(), reading or ReadOptions()
     access = service.begin(publish, ticks)

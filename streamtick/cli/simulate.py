@@ -53,6 +53,12 @@ def simulate(
         bar: The time between observations. By default the engine's, and one minute for log-laplace.
         symbol: The instrument's name.
         tick_size: The price increment.
+
+    Examples:
+        # A column of heavy-tailed returns
+        streamtick simulate log-laplace -n 2000 --out returns.csv
+        # Trades that "replay" can read
+        streamtick simulate zipf --set nu=3 --as-ticks --out trades.csv
     """
     import polars as pl
 

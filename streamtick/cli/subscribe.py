@@ -37,6 +37,12 @@ def subscribe(
         symbol: Only this instrument; repeat it for more.
         key: This subscriber's file from "streamtick keys", for an engine that runs with --keys.
         json: Print JSON lines at a terminal too.
+
+    Examples:
+        # Alerts, as they are raised and cleared
+        streamtick subscribe --kind alert
+        # One instrument's VaR, as JSON lines
+        streamtick subscribe --symbol IBM --kind price --json
     """
     readable = sys.stdout.isatty() and not json
     with (

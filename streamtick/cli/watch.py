@@ -35,6 +35,14 @@ def watch(
         key: This subscriber's file from "streamtick keys", for an engine that runs with --keys.
         web: Serve a page with charts on this machine, instead of the table.
         port: The page's port. By default 5557, or any free one if that is taken.
+
+    Examples:
+        # The engine on this machine
+        streamtick watch
+        # With charts, in a browser
+        streamtick watch --web
+        # An engine on another machine, which runs with --keys
+        streamtick watch tcp://engine:5556 --key risk.key_secret
     """
     board = Board(symbol or ())
     with (

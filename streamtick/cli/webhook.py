@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from streamtick.cli.parsing import OWN_OPTIONS
+
 if TYPE_CHECKING:
     from streamtick.service.webhook.courier import Courier
     from streamtick.service.webhook.endpoint import Endpoint
@@ -44,4 +46,4 @@ class WebhookOptions:
         return Courier(endpoint, lossless=lossless)
 
 
-WebhookFlags = Annotated[WebhookOptions | None, Parameter(name="*", group="Options")]
+WebhookFlags = Annotated[WebhookOptions | None, Parameter(name="*", group=OWN_OPTIONS)]

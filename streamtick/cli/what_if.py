@@ -28,6 +28,12 @@ def what_if(
         json: Print the answer as one JSON object.
         to: The engine's tick address.
         key: This sender's file from "streamtick keys", for an engine that runs with --keys.
+
+    Examples:
+        # The book's VaR after buying 500 shares
+        streamtick what-if --trade IBM=500
+        # Its P&L if IBM falls by 5%
+        streamtick what-if --shock IBM=-5%
     """
     trades, shocks = _amounts(trade, "--trade", "IBM=500"), _amounts(shock, "--shock", "SPY=-5%")
     answer = questions.what_if(trades, shocks, book=book, address=to, key=key)

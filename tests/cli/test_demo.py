@@ -4,7 +4,8 @@ import re
 import pytest
 
 from streamtick import TickBatch, read_ticks
-from streamtick.cli.demo import _slowing_for_the_crash, sample_files
+from streamtick.cli.demo import _slowing_for_the_crash
+from streamtick.cli.samples import sample_files
 
 
 def test_the_demo_shows_refits_and_the_crash(streamtick):

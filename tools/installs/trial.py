@@ -26,6 +26,8 @@ def try_out(venv: Path, extras: Collection[str], folder: Path) -> None:
     require(
         all(name in summary for name in ("SIM-BANK", "SIM-FX", "SIM-STOCK")), f"the demo said:\n{summary}"
     )
+    streamtick("samples")
+    streamtick("inspect replay_data/sim-stock.csv.gz")
     streamtick("feed coinbase --help")
     streamtick("simulate log-laplace -n 2000 --out returns.csv")
     (folder / "trades.dbn").write_bytes(_one_trade())

@@ -32,6 +32,9 @@ def cryptofeed(address: str = "tcp://127.0.0.1:5554", /, *, insecure: bool = Fal
     Args:
         address: Where to listen. Give the backends its host and port: they connect to it.
         insecure: Allow listening beyond loopback, so that anyone who can reach it can send ticks.
+
+    Examples:
+        streamtick feed cryptofeed tcp://127.0.0.1:5554
     """
     return Live(_batches(listen(address, binding=True, insecure=insecure)))
 

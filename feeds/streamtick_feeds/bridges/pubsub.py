@@ -26,6 +26,9 @@ def subscribe(address: str, /, *, topic: str = "", bind: bool = False, insecure:
         topic: Take only messages that start with this.
         bind: Listen at the address, for publishers that connect.
         insecure: Allow listening beyond loopback, so that anyone who can reach it can send ticks.
+
+    Examples:
+        streamtick feed zmq tcp://127.0.0.1:7000 --topic ticks
     """
     return Live(_batches(listen(address, binding=bind, insecure=insecure, topic=topic)))
 

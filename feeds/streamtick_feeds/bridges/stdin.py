@@ -21,7 +21,11 @@ _LONGEST_LINE = 2**26
 
 
 def stdin() -> Iterator[TickBatch]:
-    """Send the tick messages on standard input, one JSON object a line, until it ends."""
+    """Send the tick messages on standard input, one JSON object a line, until it ends.
+
+    Examples:
+        my-program | streamtick feed stdin
+    """
     if sys.stdin is None:
         raise InputError("standard input is closed")
     if sys.stdin.isatty():

@@ -30,6 +30,9 @@ def databento(
         dataset: Such as GLBX.MDP3 for CME, or EQUS.MINI for US stocks.
         gateway: HOST:PORT, in place of the dataset's own.
         reconnect_after: The silence after which the instruments are stale, and the session is replaced.
+
+    Examples:
+        streamtick live databento ES.c.0 --dataset GLBX.MDP3 --calendar CMES
     """
     wanted = list(dict.fromkeys(map(_spelled, symbols_in(symbols, _MOST_SYMBOLS))))
     if not re.fullmatch(r"\w+\.\w+", dataset, re.ASCII):
