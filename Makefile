@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: docs surface hooks installs lowest test-cluster bench-cluster
+.PHONY: docs site surface hooks installs lowest test-cluster bench-cluster
 .PHONY: backtest-power reproduce wheel demo test lint format bench long-run soak clean
 
 demo: $(VENV)/.has-base
@@ -54,6 +54,10 @@ backtest-power: $(VENV)/.has-test
 # The manual's tables of commands and settings.
 docs: $(VENV)/.has-base
 	$(BIN)/python -m tools.reference
+
+# The manual as a site, in build/site. A broken link or anchor fails it.
+site: $(VENV)/.has-docs
+	$(BIN)/python -m tools.site
 
 # The listing of all that is public. After a release it may only gain.
 surface: $(VENV)/.has-test

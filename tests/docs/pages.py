@@ -3,15 +3,27 @@
 import re
 import shlex
 
-from tools.project import ROOT
-
-PAGES = sorted(
-    str(path.relative_to(ROOT))
-    for pattern in ("*.md", "docs/*.md", "replay_data/*.md")
-    for path in ROOT.glob(pattern)
-)
+from tools.project import PAGES, ROOT
 
 _FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+
+
+GUIDES = [page for page in PAGES if page in ("README.md", "docs/tutorial.md") or "/how-to/" in page]
+"""On these pages, text that directly follows an example is what it prints."""
+
+
+def examples(page, language):
+    """Each block, with the output that is shown for it."""
+    text = (ROOT / page).read_text()
+    for block in _FENCED.finditer(text):
+        if block[1] == language:
+            after = _FENCED.match(text, block.end() + 2)
+            yield block[2], after[2] if page in GUIDES and after and after[1] == "text" else ""
+
+
+def files_to_save(page):
+    saving = r"Save (?:it|this) as `(\S+\.csv)`:\n\n```text\n(.*?)```"
+    return dict(re.findall(saving.replace(" ", r"\s"), (ROOT / page).read_text(), re.DOTALL))
 
 
 def languages(page):

@@ -15,10 +15,12 @@ from streamtick.cli.app import app
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from tests.docs import stand_ins
 from tests.helpers import Command, wait_until
+from tests.webhooks import chat
 from tools.commands import feed_parsers
 from tools.project import ROOT
 
-_ON_FILES = ("backtest", "fit", "inspect", "keys", "replay", "simulate")
+ON_FILES = ("backtest", "fit", "inspect", "keys", "replay", "samples", "simulate")
+_NOT_OURS = ("make", "mkdir", "pip", "python3", "ray", "source")
 _PLACEHOLDERS = {"FILES": "ticks.csv", ":9100": ":*"}
 
 
@@ -52,10 +54,14 @@ class Terminal(contextlib.ExitStack):
                 assert find_spec(module)
             case ["python", script, *_]:
                 assert (ROOT / script).exists()
+            case ["export", setting]:
+                assert setting.startswith("STREAMTICK_WEBHOOK="), "teach this test to set it"
             case [program, *_]:
-                assert program in ("make", "pip", "ray", "source"), "teach this test to run it"
+                assert program in _NOT_OURS, "teach this test to run it"
 
     def _local(self, word):
+        if word.startswith("https://"):
+            return self.enter_context(chat()).url
         if word.endswith(".key_secret"):
             return str(next(self._folder.rglob(Path(word).name), word))
         return _PLACEHOLDERS.get(word, Path(word).name if word.startswith("/") else word)
@@ -69,14 +75,18 @@ class Terminal(contextlib.ExitStack):
         name, given = arguments[0], parse(arguments).arguments
         if name == "cluster" or "--address" in arguments:
             return  # these start Ray, so `make test-cluster` has their like
-        if name in _ON_FILES:
-            assert "publish" not in given, "teach this test to subscribe to it"
+        if name == "replay" and "publish" in given:
+            self._engine = self._start(*_setting(arguments, publish=ANY_LOCAL_PORT))
+            self._signals = self._engine.wait_for(r"tcp://127.0.0.1:\d+\b")[0]
+        elif name in ON_FILES:
             app(arguments)
             assert all(given[each].exists() for each in ("out", "report", "plot", "save") if each in given)
         elif name == "run":
             self._run(arguments)
-        elif name == "what-if":
-            assert self._start(*_setting(arguments, to=self._ticks)).finish() == 0
+        elif name in ("announce", "what-if"):
+            command = self._start(*_setting(arguments, to=self._ticks))
+            assert command.finish() == 0, command.stderr
+            print(command.stdout)
         elif "--check" in arguments:
             self._check(*arguments)
         elif name in ("feed", "live"):
@@ -91,6 +101,8 @@ class Terminal(contextlib.ExitStack):
         return self.enter_context(Command(self._folder, *arguments, env=environment, **options))
 
     def _run(self, arguments):
+        if self._engine:  # it may hold the same state
+            self._engine.finish(signal.SIGTERM)
         self._engine = self._start(*_setting(arguments, ticks=ANY_LOCAL_PORT, publish=ANY_LOCAL_PORT))
         started = r"taking ticks on (\S+), publishing on (\S+\d)[\n\"]"
         self._ticks, self._signals = self._engine.wait_for(started).groups()
@@ -100,6 +112,8 @@ class Terminal(contextlib.ExitStack):
             self._run(["run"])
 
     def _feed(self, arguments, in_background):
+        if "--speed" in arguments and not in_background:
+            arguments = _setting(arguments, speed="1e6")
         name, feed, *rest = arguments
         (typed := self._folder / "typed.jsonl").write_bytes(b"\n".join(stand_ins.MESSAGES))
         with stand_ins.source_for(feed, rest) as (rest, send), typed.open() as stdin:

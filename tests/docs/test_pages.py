@@ -13,10 +13,10 @@ from streamtick import Config
 from streamtick.signals import Signal
 from streamtick.ticks import TickMessage
 from streamtick.wire.protocol import Batch, Question
-from tests.docs.pages import PAGES, anchors, blocks, languages, pages_with, prose
+from tests.docs.pages import anchors, blocks, languages, pages_with, prose
 from tools import reference
 from tools.commands import commands, feeds
-from tools.project import EXTRAS, PROJECT, ROOT
+from tools.project import EXTRAS, PAGES, PROJECT, ROOT, menu
 from tools.surface.python import MODULES
 
 
@@ -45,7 +45,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = re.findall(r"^\| \[.*?\]\((docs/.*?)\)", prose("README.md"), re.MULTILINE)
+    listed = [page for group in menu().values() for page in group.values() if page.startswith("docs/")]
     assert sorted(listed) == [page for page in PAGES if page.startswith("docs/")]
 
 
@@ -68,7 +68,8 @@ def test_the_make_targets_and_extras_that_are_named_exist():
 def test_the_source_files_that_are_named_exist():
     folders = "streamtick", "feeds", "tests", "tools", "benchmarks", "examples", "replay_data", "reproduce"
     sources = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
-    named = found(r"`(?:python )?([\w/]+\.py)\b")
+    saved = found(r"Save this as `(\w+\.py)`")
+    named = [each for each in found(r"`(?:python )?([\w/]+\.py)\b") if each not in saved]
     assert [each for each in named if not any(path.endswith(f"/{each[1]}") for path in sources)] == []
 
 

@@ -58,15 +58,21 @@ INTERNAL = {
 _PROTOCOLS = ("__aenter__", "__aiter__", "__contains__", "__enter__", "__getitem__", "__iter__", "__len__")
 
 
-def python_lines() -> Iterator[str]:
-    exports = {
+def exports() -> dict[str, Any]:
+    """What the public modules give, by its dotted path."""
+    return {
         f"{module.__name__}.{name}": getattr(module, name)
         for module in map(importlib.import_module, MODULES)
         for name in module.__all__
     }
-    reached: list[type] = [ZipfDistribution]  # which `forecast` declares only as its base class
+
+
+def python_lines(reached: list[type] | None = None) -> Iterator[str]:
+    """`reached` gains each class of ours that something public returns."""
+    reached = [] if reached is None else reached
+    reached.append(ZipfDistribution)  # which `forecast` declares only as its base class
     first_path: dict[int, str] = {}
-    for path, thing in exports.items():
+    for path, thing in exports().items():
         if (first := first_path.setdefault(id(thing), path)) != path:
             yield f"{path} is {first}"
         elif get_args(thing):
@@ -85,6 +91,11 @@ def python_lines() -> Iterator[str]:
     yield from sorted(returned)
 
 
+def call_signature(thing: Any) -> str:
+    """The public arguments of a class or a function. Empty for a class that users do not construct."""
+    return _constructor(thing) if inspect.isclass(thing) else _arguments(thing)
+
+
 def _constructor(kind: type) -> str:
     if issubclass(kind, BaseException):
         return f", a {kind.__bases__[0].__name__}"
@@ -95,14 +106,17 @@ def _constructor(kind: type) -> str:
     return _arguments(kind)
 
 
-def _members(path: str, kind: type, reached: list[type]) -> Iterator[str]:
-    ours = [each for each in kind.__mro__ if each.__module__.startswith("streamtick")]
+def public_members(kind: type) -> list[str]:
+    """In the order of the source, with those that it inherits first."""
+    ours = [each for each in reversed(kind.__mro__) if each.__module__.startswith("streamtick")]
     hidden = {name for each in ours for name in _internal(each.__name__)}
-    if path.startswith("streamtick"):
-        hidden |= {*_fields(kind)}  # the constructor shows them
-    for name in sorted({name for each in ours for name in _names_in(each)} - hidden):
-        if name.startswith("_") and name not in _PROTOCOLS:
-            continue
+    names = dict.fromkeys(name for each in ours for name in _names_in(each) if name not in hidden)
+    return [name for name in names if not name.startswith("_") or name in _PROTOCOLS]
+
+
+def _members(path: str, kind: type, reached: list[type]) -> Iterator[str]:
+    in_constructor = _fields(kind) if path.startswith("streamtick") else []
+    for name in sorted({*public_members(kind)} - {*in_constructor}):
         member = inspect.getattr_static(kind, name, None)
         if isinstance(member, property | functools.cached_property):
             getter = member.fget if isinstance(member, property) else member.func
