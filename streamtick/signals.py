@@ -22,6 +22,7 @@ __all__ = [
     "PositionRisk",
     "PriceSignal",
     "RefitSignal",
+    "Scheduled",
     "SessionMoneyTail",
     "SessionTail",
     "Signal",
@@ -304,6 +305,10 @@ class PortfolioSignal(BaseSignal, tag="portfolio", kw_only=True, frozen=True):
     positions: tuple[PositionRisk, ...]
     var_limit: float | None
     loss_limit: float | None
+    var_limit_level: float | None = None
+    """The level of the one-bar VaR that `var_limit` applies to. Null without that limit."""
+    day_pnl_since: int | None = None
+    """The time of the prices that `day_pnl` counts from: the last close, or the book's first bar."""
 
     def tail(self, level: float = 0.99, side: Side | None = None, steps: int = 1) -> BookTail:
         """Pick one of `tails`."""
@@ -375,6 +380,17 @@ class FeedStatus(msgspec.Struct, frozen=True, gc=False):
     """Wall-clock seconds since its last trade or quote arrived."""
 
 
+class Scheduled(msgspec.Struct, frozen=True, gc=False):
+    """Something that is due, for one symbol or for all."""
+
+    ts: int
+    what: str
+    """``open``, ``close`` or ``event``."""
+    name: str | None
+    """An event's. Null if it was announced under a name that the settings lack, since only a hash is kept."""
+    symbol: str | None
+
+
 class StatusSignal(BaseSignal, tag="status", kw_only=True, frozen=True):
     """The heartbeat. Its symbol is empty, and its ``ts`` is the wall clock."""
 
@@ -389,6 +405,12 @@ class StatusSignal(BaseSignal, tag="status", kw_only=True, frozen=True):
     """What was left out, by reason."""
     finished: bool
     """True on the last message of a replay."""
+    zone: str | None = None
+    """The time zone of the trading hours, if they have one."""
+    closed: bool = False
+    """Whether every instrument has trading hours, and is outside them now."""
+    upcoming: tuple[Scheduled, ...] = ()
+    """Each market's next open or close, and the next three events, soonest first."""
 
 
 Signal = (

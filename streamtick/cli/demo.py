@@ -15,8 +15,10 @@ import numpy as np
 from streamtick.cli.console import stdout, table_console
 from streamtick.cli.interrupts import Interrupted
 from streamtick.cli.samples import sample_files
+from streamtick.cli.watch import StyleFlags
 from streamtick.config import Config
 from streamtick.dashboard.board import Board
+from streamtick.dashboard.display import Display
 from streamtick.dashboard.screen import follow
 from streamtick.dashboard.summary import summary
 from streamtick.dashboard.web import page_socket
@@ -38,6 +40,8 @@ _CONFIG = Config(
     positions={"SIM-STOCK": 1_000, "SIM-BANK": -10_000, "SIM-FX": 100_000},
     book_currency="USD",
     book_var_limit=1_000,
+    book_loss_limit=10_000,
+    session="Mon-Fri 09:30-16:00 America/New_York",
 )
 
 # Times real time: before the crash, during it and after it.
@@ -45,7 +49,9 @@ _SPEEDS_AT_A_TERMINAL = 1_500.0, 30.0, 750.0
 _SPEEDS_ON_A_PAGE = 500.0, 15.0, 200.0
 
 
-def demo(*, speed: float | None = None, web: bool = False, port: int | None = None) -> None:
+def demo(
+    *, speed: float | None = None, web: bool = False, port: int | None = None, style: StyleFlags = None
+) -> None:
     """Replay a simulated day through real sockets to a live table, and end with a summary.
 
     Args:
@@ -64,6 +70,7 @@ def demo(*, speed: float | None = None, web: bool = False, port: int | None = No
     if speed is None and (web or stdout.is_terminal):
         batches = _slowing_for_the_crash(batches, _SPEEDS_ON_A_PAGE if web else _SPEEDS_AT_A_TERMINAL)
     batches = paced(batches, speed)
+    display = Display.of(style)
     board, stop, outcome = Board(), threading.Event(), Future[None]()
     board.pulse.patience_s = math.inf  # the engine pauses for its fits, and its failure ends this process
 
@@ -77,7 +84,7 @@ def demo(*, speed: float | None = None, web: bool = False, port: int | None = No
         from streamtick.service.server import open_server
 
         server = stack.enter_context(open_server(_CONFIG, ANY_LOCAL_PORT, ANY_LOCAL_PORT, replaying=True))
-        log.info("Simulated ticks: calm at 15:00 UTC, a burst at 17:00 and a crash at 19:10.")
+        log.info("Simulated ticks: calm at 11:00 in New York, a burst at 13:00 and a crash at 15:10.")
         log.info("Follow along with: streamtick watch %s", server.publisher.address)
         begin = threading.Event()
         thread = threading.Thread(target=_play, args=(server, batches, begin, stop, outcome), daemon=True)
@@ -91,12 +98,12 @@ def demo(*, speed: float | None = None, web: bool = False, port: int | None = No
 
             log.info("The day begins when the page is opened.")
             with contextlib.suppress(Interrupted):
-                serve(listening, subscription, board, check=check, on_open=begin.set)
+                serve(listening, subscription, board, display, check=check, on_open=begin.set)
         else:
             begin.set()
-            follow(subscription, board, table_console(), check)
+            display = follow(subscription, board, display, table_console(), check)
     if board.last_ts is not None:
-        stdout.print(summary(board))
+        stdout.print(summary(board, display))
 
 
 def _slowing_for_the_crash(batches: Iterable[TickBatch], speeds: Iterable[float]) -> Iterator[TickBatch]:

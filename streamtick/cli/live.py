@@ -11,8 +11,10 @@ from streamtick.cli.options import EngineFlags, EngineOptions, ReadingFlags, ope
 from streamtick.cli.parsing import adapter_command
 from streamtick.cli.serving import ServiceFlags, ServiceOptions, serving
 from streamtick.cli.warming import WarmUpFiles, check_reading, keep_standing_alerts, warm_up_on
+from streamtick.cli.watch import StyleFlags
 from streamtick.config import Config
 from streamtick.dashboard.board import Board
+from streamtick.dashboard.display import Display
 from streamtick.dashboard.screen import follow
 from streamtick.dashboard.summary import summary
 from streamtick.errors import InputError
@@ -47,6 +49,7 @@ def _live(
     service: ServiceFlags = None,
     no_warm_up: bool = False,
     check: bool = False,
+    style: StyleFlags = None,
 ) -> None:
     """Follow a live market, as in "live coinbase BTC-USD": a feed, the engine and a table in one.
 
@@ -119,7 +122,7 @@ def _live(
             fetched.clear()
         if history or source:
             keep_standing_alerts(server)
-        board, address = Board(tick_sizes), server.publisher.address
+        board, display, address = Board(tick_sizes), Display.of(style), server.publisher.address
         local = address.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
         with until_stopped():
             log.info("publishing on %s; follow along with: streamtick watch %s", address, local)
@@ -127,8 +130,8 @@ def _live(
             with subscribe(local, key=access.own_key) as subscription:
                 server.serve(until=lambda: server.publisher.has_subscriber)
                 with running(server, delivery, batches) as raise_errors:
-                    follow(subscription, board, table_console(), raise_errors)
-        stdout.print(summary(board))
+                    display = follow(subscription, board, display, table_console(), raise_errors)
+        stdout.print(summary(board, display))
         log_counts(server.engine)
 
 

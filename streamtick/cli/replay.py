@@ -4,7 +4,7 @@ import contextlib
 import logging
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -31,6 +31,7 @@ def replay(
     publish: str | None = None,
     speed: float | None = None,
     tidy: bool = False,
+    unit: Literal["price", "ticks"] = "price",
     reading: ReadingFlags = None,
     engine: EngineFlags = None,
     access: AccessFlags = None,
@@ -46,6 +47,7 @@ def replay(
         speed: Times real time. By default, as fast as possible.
         tidy: Write one plain table in place of the signals: a row for each VaR, in the price's units, beside
             what then happened. Without --out, it is CSV on standard output.
+        unit: Of each instrument's VaR in the summary. Basis points stand beside it, and a book is in money.
 
     Examples:
         # The latest VaR, the breaches and the alerts
@@ -116,9 +118,12 @@ def replay(
         if write or publish:
             turns = map(list, turns)
         if publish:
+            from streamtick.service.agenda import Agenda
             from streamtick.service.heartbeat import broadcast, totals_of
 
-            turns = broadcast(turns, publisher, lambda: totals_of(*(running or trail.engines)))
+            turns = broadcast(
+                turns, publisher, lambda: totals_of(*(running or trail.engines)), Agenda(config)
+            )
         for signals in turns:
             count += len(signals)
             if write:
@@ -132,4 +137,4 @@ def replay(
     if has_summary:
         from streamtick.notebook.summary import Summary
 
-        stdout.print(Summary(recorder, config, zone))
+        stdout.print(Summary(recorder, config, zone, unit))

@@ -24,6 +24,7 @@ from streamtick.cluster.stats import ClusterStats
 from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.runtime.settings import release
+from streamtick.service.agenda import Agenda, Announcements
 from streamtick.service.heartbeat import Heartbeat
 from streamtick.service.interface import Service
 from streamtick.signals import Signal, message_of
@@ -58,6 +59,7 @@ class Gateway(Service):
         ledger: Ledger,
         directory: ClusterDirectory,
         books: ClusterBooks,
+        config: Config,
     ) -> None:
         self.books, self._read_at = books, time.perf_counter()
         self.ingress, self.publisher, self.links = ingress, publisher, links
@@ -65,7 +67,9 @@ class Gateway(Service):
         self._router, self._receipts = Router(len(links)), Receipts()
         self._deduplicator = Deduplicator([], {})
         self.stats = ClusterStats(links, self._router.owners, ledger, directory)
-        self.heartbeat = Heartbeat(self.stats.totals, publisher, ingress, ledger, self.stats.queued_s)
+        self._announcements = Announcements()
+        agenda = Agenda(config, self._announcements.after)
+        self.heartbeat = Heartbeat(self.stats.totals, publisher, agenda, ingress, ledger, self.stats.queued_s)
         self._reported_fault: str | None = None
         self._removed: list[str] = []
 
@@ -142,6 +146,7 @@ class Gateway(Service):
                 self.ingress.answer(peer, reply)
 
     def _pass_on(self, arrival: Arrival, read_at: float) -> None:
+        self._announcements.take(arrival.ticks)
         (woven, requests), receipt = self.books.weave(arrival.ticks), None
         if origin := arrival.origin:
             parts = self._deduplicator.split(self._router, woven, origin.source, origin.seq)
@@ -252,7 +257,8 @@ def open_gateway(
             own = replace(durability, path=folder, sync_s=0.0)
             spec = ShardSpec(fencing.Term(ledger.term), release(), config, own, limits.sources, public, None)
             links.append(stack.enter_context(contextlib.closing(Link(number, spec, secret, place))))
-        gateway = Gateway(ingress, publisher, links, ledger, directory, ClusterBooks(journal, config, shards))
+        books = ClusterBooks(journal, config, shards)
+        gateway = Gateway(ingress, publisher, links, ledger, directory, books, config)
         gateway.start(unpublished)
         yield gateway
         gateway.stop()

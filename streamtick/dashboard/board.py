@@ -1,12 +1,10 @@
 """The board keeps each instrument's latest signals and running totals. Every view is drawn from it."""
 
-import heapq
 import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-
-from msgspec.structs import replace
+from functools import cached_property
 
 from streamtick.dashboard.normal import Normal
 from streamtick.dashboard.pulse import Pulse
@@ -16,16 +14,17 @@ from streamtick.signals import (
     AlertSignal,
     ExtremeSignal,
     PortfolioSignal,
+    PositionRisk,
     PriceSignal,
     RefitSignal,
     Signal,
     SpreadSignal,
     StatusSignal,
 )
+from streamtick.wire.history import History
 
 KINDS_SHOWN = tuple(dict.fromkeys(("status", "alert", *KINDS)))  # subscribed to in this order
 VOLS_KEPT = 60
-_ALERTS_KEPT = 50
 
 
 @dataclass
@@ -39,6 +38,8 @@ class Entry:
     """One instrument's latest signals and running totals."""
 
     price: PriceSignal | None = None
+    before: PriceSignal | None = None
+    """The price signal before that."""
     activity: ActivitySignal | None = None
     spread: SpreadSignal | None = None
     extreme: ExtremeSignal | None = None
@@ -61,6 +62,15 @@ class Entry:
     refused: int = 0
 
     @property
+    def forecast(self) -> PriceSignal | None:
+        return self.price
+
+    @property
+    def came_late(self) -> bool:
+        """Whether `price` was already of some age at `heard_at`."""
+        return self.price is not None and self.price.snapshot
+
+    @property
     def breaches(self) -> dict[float, Breaches]:
         """The breaches of the price's one-step VaR, both sides together, by level."""
         found: dict[float, Breaches] = {}
@@ -76,7 +86,7 @@ class Entry:
             self.vols.clear()
             self.normal_vol, self.normal_activity, self.normal_spread = Normal(), Normal(), Normal()
             self.extreme = None
-        self.price, self.heard_at, self.orphaned = signal, now, False
+        self.before, self.price, self.heard_at, self.orphaned = self.price, signal, now, False
         self.gaps += signal.gap_move is not None
         if signal.move is not None:
             self.moves += 1
@@ -85,19 +95,13 @@ class Entry:
             self.vols.append(signal.vol)
             self.normal_vol.add(signal.ts, signal.vol)
 
-    def add_alert(self, signal: AlertSignal) -> bool:
-        """Record an alert, and return whether it is newly raised."""
+    def add_alert(self, signal: AlertSignal) -> None:
         if not signal.active:
             self.active.pop(signal.reason, None)
-            return False
+            return
         self.active[signal.reason] = signal
-        is_new = self.last_raised.get(signal.reason) != (signal.seq, signal.ts)
+        self.alerts += self.last_raised.get(signal.reason) != (signal.seq, signal.ts)
         self.last_raised[signal.reason] = signal.seq, signal.ts
-        self.alerts += is_new
-        return is_new
-
-    def is_active(self, alert: AlertSignal) -> bool:
-        return alert.reason in self.active and self.last_raised[alert.reason] == (alert.seq, alert.ts)
 
 
 def breaks_with(before: PriceSignal, signal: PriceSignal) -> bool:
@@ -105,15 +109,34 @@ def breaks_with(before: PriceSignal, signal: PriceSignal) -> bool:
     return signal.ts < before.ts or (signal.tick_size, signal.bar_s) != (before.tick_size, before.bar_s)
 
 
+class BookEntry:
+    """One book's latest signal. A change of position gives a new one, but from prices that are no newer."""
+
+    def __init__(self, signal: PortfolioSignal, now: float, before: "BookEntry | None") -> None:
+        self.forecast, self.orphaned = signal, False
+        self.heard_at: float = now
+        self.came_late: bool = signal.snapshot or signal.trigger != "bar"
+        if before and signal.trigger != "bar" and not before.orphaned:
+            self.heard_at, self.came_late = before.heard_at, before.came_late
+
+    @cached_property
+    def positions(self) -> dict[str, PositionRisk]:
+        return {each.symbol: each for each in self.forecast.positions}
+
+
 class Board:
-    """Takes signals, and is what the views are drawn from. `symbols` have a row from the start."""
+    """Takes signals, and is what the views are drawn from. `symbols` have a row from the start.
+
+    Attributes:
+        only: The symbols that are followed, if not all.
+    """
 
     def __init__(self, symbols: Iterable[str] = (), clock: Callable[[], float] = time.monotonic) -> None:
+        self.only = set[str]()
         self.entries = defaultdict(Entry, {symbol: Entry() for symbol in symbols})
-        self.books: dict[str, PortfolioSignal] = {}
+        self.books: dict[str, BookEntry] = {}
         self._book_alerts = defaultdict[str, Entry](Entry)
-        self.alerts: deque[AlertSignal] = deque(maxlen=_ALERTS_KEPT)
-        """The latest to be raised."""
+        self.history = History()
         self.pulse = Pulse(clock)
         self.first_ts: int | None = None
         self.last_ts: int | None = None
@@ -135,12 +158,11 @@ class Board:
                 case ExtremeSignal():
                     self._entry_for(signal).extreme = signal
                 case PortfolioSignal():
-                    self.books[signal.symbol] = signal
+                    self._add_book(signal, now)
                 case AlertSignal():
-                    if self._entry_for(signal).add_alert(signal):
-                        self.alerts.append(signal)
-                    elif not signal.active:
-                        self._note_peak(signal)
+                    entry = self._entry_for(signal)
+                    self.history.add_alert(signal, entry.active.get(signal.reason))
+                    entry.add_alert(signal)
                 case RefitSignal(accepted=True):
                     self._entry_for(signal).accepted[signal.filter] += 1
                 case RefitSignal():
@@ -148,40 +170,43 @@ class Board:
                 case StatusSignal():
                     self._add_status(signal)
 
+    def active_alerts(self) -> list[AlertSignal]:
+        entries = (*self.entries.values(), *self._book_alerts.values())
+        return [alert for entry in entries for alert in entry.active.values()]
+
     def forget_active_alerts(self) -> None:
         for entry in (*self.entries.values(), *self._book_alerts.values()):
             entry.active.clear()
 
-    def latest_alerts(self, most: int) -> list[tuple[AlertSignal, bool]]:
-        """Each with whether it is active. Those that are come first, and then the newest."""
-        entries = (*self.entries.values(), *self._book_alerts.values())
-        active = [(alert, True) for entry in entries for alert in entry.active.values()]
-        over = [(alert, False) for alert in self.alerts if not self._entry_of(alert).is_active(alert)]
-        return heapq.nlargest(most, active + over, key=lambda pair: (pair[1], pair[0].ts))
-
-    def _note_peak(self, cleared: AlertSignal) -> None:
-        """Give the peak to the alert as it was raised, which keeps its time."""
-        raised = cleared.symbol, cleared.reason, cleared.value
-        for index, alert in reversed(list(enumerate(self.alerts))):
-            if (alert.symbol, alert.reason, alert.value) == raised:
-                self.alerts[index] = replace(alert, peak=cleared.peak)
-                return
+    @staticmethod
+    def is_of_book(signal: Signal) -> bool:
+        return isinstance(signal, AlertSignal) and signal.reason in BOOK_ALERTS
 
     def _entry_for(self, signal: Signal) -> Entry:
+        self._note_time(signal)
+        return (self._book_alerts if self.is_of_book(signal) else self.entries)[signal.symbol]
+
+    def _note_time(self, signal: Signal) -> None:
         if self.last_ts is None or signal.ts > self.last_ts:
             self.last_ts = signal.ts
         if self.first_ts is None or signal.ts < self.first_ts:
             self.first_ts = signal.ts
-        return self._entry_of(signal)
+        if self.history.since is None and not signal.snapshot:
+            self.history.since = signal.ts
 
-    def _entry_of(self, signal: Signal) -> Entry:
-        is_of_book = isinstance(signal, AlertSignal) and signal.reason in BOOK_ALERTS
-        return (self._book_alerts if is_of_book else self.entries)[signal.symbol]
+    def _add_book(self, signal: PortfolioSignal, now: float) -> None:
+        if signal.trigger == "bar":
+            self._note_time(signal)
+        self.books[signal.symbol] = BookEntry(signal, now, self.books.get(signal.symbol))
+        self.history.add_book(signal)
+        if (entry := self.entries.get(signal.symbol)) and not (entry.price or entry.active):
+            del self.entries[signal.symbol]  # the name that was asked for is a book's
 
     def _add_status(self, status: StatusSignal) -> None:
         if self.pulse.is_restart(status):
             self.last_ts = None
-            self.books.clear()
             for entry in self.entries.values():
                 entry.orphaned = True
+            for book in self.books.values():
+                book.orphaned = True
         self.pulse.add(status)

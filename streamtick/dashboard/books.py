@@ -5,40 +5,42 @@ from collections.abc import Iterator
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from streamtick.dashboard.book_view import CAUTIOUS, loss_limit_use, reasons_of, since_text, var_limit_use
+from streamtick.dashboard.display import Times
+from streamtick.dashboard.risk_table import STYLES
 from streamtick.dashboard.tables import plain_table
 from streamtick.dashboard.text import (
     NOTHING,
-    book_text,
     breaches_text,
     level_text,
     money_text,
     span_of,
-    why_text,
 )
 from streamtick.signals import BookTail, PortfolioSignal, WhatIf
 from streamtick.wording import printable
 
 _POSITIONS_SHOWN = 10
-_STYLES = {"green": "", "amber": "yellow", "red": "red"}
 
 
-def book_line(book: PortfolioSignal) -> Text:
-    why = f"  ({why_text(book)})" if book.why else ""
-    return Text(f"Book {printable(book.symbol)}: {book_text(book)}{why}", _STYLES[book.light])
-
-
-def book_summary(book: PortfolioSignal) -> Iterator[RenderableType]:
-    """Its tails, and the positions that contribute most."""
-    yield Text(f"\nBook {printable(book.symbol)}{_currency(book)}", "bold")
-    yield Text(f"Value {money_text(book.value)}, and the day's P&L {money_text(book.day_pnl, '+')}.")
-    yield from _doubt(book)
+def book_summary(book: PortfolioSignal, times: Times, *, is_closed: bool = False) -> Iterator[RenderableType]:
+    """Its P&L, its limits, its tails, and the positions that contribute most."""
+    yield Text(f"Book {printable(book.symbol)}{_currency(book)}", "bold")
+    yield Text(
+        f"Value {money_text(book.value)}, and P&L {since_text(book, times)} {money_text(book.day_pnl, '+')}."
+    )
+    if is_closed:
+        yield Text("Its markets are closed." + f" The VaR is {CAUTIOUS}." * (book.state == "stale"))
+    yield from _doubt(book, is_closed)
+    for name, use in ("The VaR", var_limit_use(book)), ("The loss", loss_limit_use(book)):
+        if use:
+            yield Text(f"{name} is {use.text}.", STYLES[use.tone])
     rows = [
         [
             _name(book, tail),
             money_text(tail.var),
             money_text(tail.es),
             breaches_text(tail.breaches, tail.expected),
-            tail.light,
+            "closed" if is_closed and book.state == "stale" else tail.light,
         ]
         for tail in (*book.tails, *book.session_tails)
     ]
@@ -82,9 +84,12 @@ def _currency(book: PortfolioSignal) -> str:
     return f", in {printable(book.currency)}" if book.currency else ""
 
 
-def _doubt(book: PortfolioSignal) -> Iterator[Text]:
-    if book.why:
-        yield Text(f"Not to be trusted as it stands: {why_text(book)}.", _STYLES[book.light] or "yellow")
+def _doubt(book: PortfolioSignal, is_closed: bool = False) -> Iterator[Text]:
+    if reasons := reasons_of(book, is_closed=is_closed):
+        yield Text(
+            f"Not to be trusted as it stands: {'; '.join(reasons)}.",
+            "red" if book.light == "red" else "yellow",
+        )
 
 
 def _name(book: PortfolioSignal, tail: BookTail) -> str:

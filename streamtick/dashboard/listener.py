@@ -5,7 +5,10 @@ from collections.abc import Callable
 
 from streamtick.dashboard.board import Board
 from streamtick.signals import Signal, StatusSignal
+from streamtick.wire.history import Past
 from streamtick.wire.subscriber import Subscription
+
+_ASKS = 3  # a request can be lost, and an older engine never answers
 
 
 class Listener:
@@ -17,6 +20,7 @@ class Listener:
         self._subscription, self._board, self._also = subscription, board, also
         self._topics: set[tuple[str, str]] = set()
         self._missed_some = False
+        self._beats_to_ask = _ASKS
         board.pulse.address = subscription.address
 
     def listen(self, seconds: float, *, wait: bool = True) -> None:
@@ -40,6 +44,17 @@ class Listener:
                 # The clearing of an alert is never sent twice, so only a fresh list can be trusted.
                 self._board.forget_active_alerts()
                 self._subscription.resend_alerts()
+                self._beats_to_ask = _ASKS
+            if self._beats_to_ask:
+                self._beats_to_ask -= 1
+                self._subscription.ask_for_history(self._take_history)
             self._missed_some, pulse.lost = False, self._subscription.lost
         self._board.add([signal])
         self._also(signal)
+
+    def _take_history(self, past: Past) -> None:
+        self._beats_to_ask = 0
+        if only := self._board.only:
+            alerts = [each for each in past.alerts if each.alert.symbol in only]
+            past = Past(past.since, alerts, past.books)
+        self._board.history.merge(past)

@@ -2,83 +2,60 @@
 
 import heapq
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
-from streamtick.dashboard.board import Board, Entry
+from streamtick.dashboard.board import Board, BookEntry, Entry
+from streamtick.dashboard.book_view import scale_of
+from streamtick.dashboard.display import (
+    Cell,
+    Display,
+    Tone,
+    amount_text,
+    horizon_name,
+    horizon_of,
+    span_text,
+    ticks_text,
+)
+from streamtick.dashboard.freshness import QUIET_S, Freshness, word_cell
 from streamtick.dashboard.normal import Normal
-from streamtick.dashboard.pulse import Banner, Tone
 from streamtick.dashboard.text import (
+    NO_REASON,
     NOTHING,
     ZERO_VAR,
-    Forecast,
     causes_of,
-    duration_text,
     has_zero_var,
-    horizon_text,
     is_closed,
     level_text,
     name_text,
     price_text,
-    short_number,
-    state_text,
-    time_text,
-    why_text,
 )
 from streamtick.registry import CAUSES
-from streamtick.signals import (
-    ActivitySignal,
-    AlertSignal,
-    ExtremeSignal,
-    Light,
-    PriceSignal,
-    SpreadSignal,
-    Tail,
-)
-from streamtick.ticks import SECOND
+from streamtick.signals import ActivitySignal, AlertSignal, ExtremeSignal, PriceSignal, Side, SpreadSignal
 from streamtick.wording import listed, plural, printable
 
 UNUSUAL, VERY_UNUSUAL = 1.5, 3.0
 """Multiples of normal."""
 
-_GRACE_S = 5.0
-_QUIET_S = 60.0
 _TREND_RANGE = 0.5, 6.0
 _NAMES_IN_A_NOTE = 2
 
 
-class Cell(NamedTuple):
-    text: str
-    tone: Tone = "plain"
+class Column(NamedTuple):
+    field: str
+    group: str
+    """The heading above its own, which neighbours may share."""
+    heading: str
+    left: bool = False
 
 
-LIGHTS: dict[Light, Cell] = {
-    "green": Cell("green", "good"),
-    "amber": Cell("AMBER", "warn"),
-    "red": Cell("RED", "bad"),
-}
-
-
-@dataclass(frozen=True)
-class Numbers:
-    """The cells of a row that are shown only while they are current."""
-
-    move: Cell
-    vol: Cell
-    trend: tuple[float, ...]
-    """Recent vols from 0 to 1, on a log scale from half of normal to six times."""
-    var: Cell
-    var_bp: Cell
-    es: Cell
-    es_bp: Cell
-    money: Cell
-    """The position's VaR in the quote currency; empty without one."""
-    extreme: Cell
-    """The probability of a three-sigma move; empty unless the engine publishes it."""
-    activity: Cell
-    spread: Cell
-    light: Cell
+class Holding(NamedTuple):
+    side: Side
+    size: float
+    tick_value: float | None
+    """What a tick is worth to it, where that is known."""
 
 
 @dataclass(frozen=True)
@@ -87,151 +64,206 @@ class Row:
     name: str
     """The symbol as it is safe to print, without a venue that all share."""
     alerts: tuple[str, ...]
-    state: Cell
-    price: Cell
-    numbers: Numbers | str
-    """Or why there are none."""
+    cells: dict[str, Cell]
+    """By field. Those of the forecast are there only while it is current."""
+    missing: str
+    """Why they are not, or else empty."""
+    why: list[str]
+    """What its reader should be wary of."""
+    trend: tuple[float, ...] = ()
+    """Recent vols from 0 to 1, on a log scale from half of normal to six times."""
 
 
 @dataclass(frozen=True)
 class Overview:
-    banner: Banner
+    columns: list[Column]
     rows: list[Row]
-    notes: list[Cell]
-    """Why those rows are not ready and green, and which have a VaR of 0. The gravest come first."""
     hidden: int
     tally: str
+    meaning: str
+    """The level, horizon and unit of its figures."""
+    total: tuple[str, Cell] | None
+    """What the column of contributions adds up to over the whole book, after the words for that."""
     venue: str
-    level: str
-    """Empty if the instruments differ."""
-    horizon: str
 
 
-def overview(
-    board: Board, most_rows: int | None = None, *, search: str = "", final: bool = False
-) -> Overview:
-    """The most unusual instruments first. A `final` one is a record, so it keeps old numbers, by symbol."""
-    freshness = Freshness(board, final=final)
-    faults = {symbol: freshness.fault(entry) for symbol, entry in board.entries.items()}
-    found = [symbol for symbol in board.entries if search.casefold() in symbol.casefold()]
+class Table:
+    """Makes rows. Positions are those of `book`, or without one, those of the settings."""
 
-    def rank(symbol: str) -> tuple[object, ...]:
-        return (symbol,) if final else (*_urgency(board.entries[symbol], faults[symbol]), symbol)
+    def __init__(self, board: Board, display: Display, freshness: Freshness, book: BookEntry | None) -> None:
+        self._board, self._display, self._freshness, self._book = board, display, freshness, book
+        self._is_book_current = book is not None and not freshness.fault(book)
+        self.venue = _shared_venue(board.entries)
 
-    shown = heapq.nsmallest(len(found) if most_rows is None else most_rows, found, key=rank)
-    venue = _shared_venue(board.entries)
-    prices = [price for symbol in shown if (price := board.entries[symbol].price)]
-    levels = {level_text(shown_tail(price).level) for price in prices}
-    horizons = {horizon_text(price.bar_s) for price in prices}
-    rows = [freshness.row(symbol, venue) for symbol in shown]
-    return Overview(
-        freshness.banner,
-        rows,
-        _notes(board, rows),
-        len(found) - len(shown),
-        _tally(board, faults),
-        printable(venue),
-        levels.pop() if len(levels) == 1 else "",
-        horizons.pop() if len(horizons) == 1 else "bar",
-    )
+    @property
+    def unit(self) -> str:
+        if self._display.unit != "money":
+            return {"price": "points of price"}.get(self._display.unit, self._display.unit)
+        return printable(self._book.forecast.currency or "money") if self._book else "the quote currency"
+
+    def overview(self, most_rows: int | None = None, search: str = "") -> Overview:
+        """The most unusual instruments first, or in a final view, by symbol."""
+        entries, held = self._board.entries, self._book.positions if self._book else {}
+        faults = {symbol: self._freshness.fault(entry) for symbol, entry in entries.items()}
+        found = [symbol for symbol in entries if search.casefold() in symbol.casefold()]
+
+        def rank(symbol: str) -> tuple[object, ...]:
+            return *_urgency(entries[symbol], faults[symbol]), symbol not in held, symbol
+
+        most = len(found) if most_rows is None else most_rows
+        shown = heapq.nsmallest(most, found, key=None if self._freshness.is_final else rank)
+        rows = list(map(self.row, shown))
+        measures = {row.cells["measure"].text for row in rows if "measure" in row.cells}
+        meaning = f"Risk {'at ' + min(measures) if len(measures) == 1 else 'is'}"
+        return Overview(
+            self._columns(rows, is_mixed=len(measures) > 1),
+            rows,
+            len(found) - len(shown),
+            _tally(self._board, faults),
+            f"{meaning}{',' * (len(measures) == 1)} in {self.unit}" if measures else "",
+            self._total(),
+            printable(self.venue),
+        )
+
+    def row(self, symbol: str) -> Row:
+        entry, name = self._board.entries[symbol], printable(symbol.removeprefix(self.venue))
+        alerts, price, fault = tuple(map(name_text, entry.active)), entry.price, self._freshness.fault(entry)
+        holding = self.holding(symbol)
+        cells = {"held": Cell(f"{holding.size:+,.10g}" if holding else ""), "adds": self._adds(symbol)}
+        cells["price"] = Cell(f"({price_text(price)})" if price else NOTHING, "faint")
+        # A closed market's last signal has the overnight tail, which holds until the open.
+        is_overnight = fault == "closed" and self._display.horizon == "open" and price and is_closed(price)
+        if (fault and not is_overnight) or price is None:
+            cells["state"] = word_cell(fault := fault or "")
+            why = causes_of(price) if price and fault == "STALE" else []
+            return Row(symbol, name, alerts, cells, self._freshness.explanation(fault, entry), why)
+        if self._freshness.is_final or price.price_age_s <= QUIET_S:
+            cells["price"] = Cell(price_text(price))
+        cells["state"], why = self._freshness.state(price), _doubts(entry, price)
+        if not (tails := self._display.pick((*price.tails, *price.session_tails), price.bar_s)):
+            return Row(symbol, name, alerts, cells, "no such level or horizon", why)
+        horizon = horizon_name(tails[0], price.bar_s)
+        cells["measure"] = Cell(f"{level_text(tails[0].level)} {span_text(horizon)}")
+        mark = "~" * (price.state == "warming")
+        for tail in tails:
+            is_other_side = holding is not None and holding.side != tail.side
+            tone: Tone = "faint" if mark or is_other_side else "plain"
+            var, es = (self.text(ticks, price, holding, tail.side) for ticks in (tail.var, tail.es))
+            is_zero = has_zero_var([tail]) and tail.steps > 0 and not is_other_side
+            cells[f"var_{tail.side}"] = Cell(mark * (var != NOTHING) + var, "warn" if is_zero else tone)
+            cells[f"es_{tail.side}"] = Cell(mark * (es != NOTHING) + es, tone)
+            why += [ZERO_VAR] * (is_zero and ZERO_VAR not in why)
+        move = self.text(price.move and abs(price.move), price, holding)
+        sign = "" if not price.move or move == NOTHING else "+" if price.move > 0 else "-"
+        cells |= {
+            "move": Cell(sign + move),
+            "vol": Cell(self.text(price.vol, price, holding), _tone_of(entry.normal_vol.ratio)),
+            "extreme": _extreme_cell(entry.extreme),
+            "activity": _multiple(entry.normal_activity, entry.activity, entry.active.get("activity")),
+            "spread": _multiple(entry.normal_spread, entry.spread, entry.active.get("spread")),
+        }
+        normal_vol = entry.normal_vol.level
+        return Row(symbol, name, alerts, cells, "", why, tuple(_height(v, normal_vol) for v in entry.vols))
+
+    def text(
+        self, ticks: float | None, price: PriceSignal, holding: Holding | None, side: Side | None = None
+    ) -> str:
+        """In the chosen unit. Only the side that is held has an amount of money."""
+        tick_value = holding.tick_value if holding and side in (None, holding.side) else None
+        return ticks_text(ticks, self._display.unit, price, tick_value)
+
+    def holding(self, symbol: str) -> Holding | None:
+        price = (entry := self._board.entries[symbol]).price
+        if self._book is None:
+            held = price.position if price else None
+            size, tick_value = (held.size, held.tick_value) if held else (0.0, None)
+        elif position := self._book.positions.get(symbol):
+            size, tick_value = position.size, None
+            # Its value is at the price of the book's bar, and holds its multiplier and exchange rate.
+            then = next(
+                (each for each in (price, entry.before) if each and each.ts <= self._book.forecast.ts), None
+            )
+            if self._is_book_current and price and then and then.price and position.value is not None:
+                tick_value = abs(position.value / then.price) * price.tick_size
+        else:
+            return None
+        return Holding("long" if size > 0 else "short", size, tick_value) if size else None
+
+    def _adds(self, symbol: str) -> Cell:
+        if not self._book or not (position := self._book.positions.get(symbol)):
+            return Cell("")
+        if not self._is_book_current:
+            return Cell(NOTHING, "faint")
+        if position.var is None:
+            return Cell("unknown", "bad")
+        return Cell(amount_text(position.var, scale_of(self._book.forecast)))
+
+    def _total(self) -> tuple[str, Cell] | None:
+        if not self._book or not self._is_book_current or self._freshness.is_final:
+            return None
+        book, tail = self._book.forecast, self._book.forecast.tails[0]
+        words = f"{level_text(tail.level)} {horizon_of(1, book.bar_s)} VaR of {printable(book.symbol)}"
+        return words, Cell(amount_text(tail.var, scale_of(book)))
+
+    def _columns(self, rows: Sequence[Row], *, is_mixed: bool) -> list[Column]:
+        currency = printable(self._book.forecast.currency or "money") if self._book else ""
+        columns = [
+            Column("name", "", printable(self.venue) or "symbol", left=True),
+            Column("state", "", "state", left=True),
+            Column("price", "", "price"),
+            Column("held", "", "held"),
+            Column("adds", "book VaR", currency),
+            Column("measure", "", "risk at", left=True),
+            Column("var_long", "VaR", "long"),
+            Column("var_short", "VaR", "short"),
+            Column("es_long", "ES", "long"),
+            Column("es_short", "ES", "short"),
+            Column("move", "one bar", "move"),
+            Column("vol", "one bar", "vol"),
+            Column("trend", "vol", "trend", left=True),
+            Column("extreme", "3 sd", "move"),
+            Column("activity", "vs normal", "activity"),
+            Column("spread", "vs normal", "spread"),
+        ]
+        used = {field for row in rows for field, cell in row.cells.items() if cell.text} | {"name"}
+        used -= {each for each in ("activity", "spread") if all(_is_blank(row, each) for row in rows)}
+        used |= {"trend"} if any(row.trend[1:] for row in rows) else set()
+        used |= {"adds"} if self._total() else set()
+        used -= {"adds"} if self._freshness.is_final else set()
+        return [each for each in columns if each.field in used and (is_mixed or each.field != "measure")]
 
 
-def shown_tail(price: PriceSignal) -> Tail:
-    """Over one bar at the lowest level, on the position's side or else the worse: what a limit watches."""
-    level = min(tail.level for tail in price.tails)
-    if price.position and price.position.size:
-        return price.tail(level, "long" if price.position.size > 0 else "short")
-    return max(price.tail(level, "long"), price.tail(level, "short"), key=lambda tail: (tail.var, tail.es))
+def groups_of(columns: Iterable[Column]) -> list[tuple[str, list[Column]]]:
+    return [(group, list(members)) for group, members in groupby(columns, key=lambda each: each.group)]
 
 
-def state_cell(signal: Forecast) -> Cell:
-    tones: dict[str, Tone] = {"ready": "good", "warming": "warn", "stale": "bad", "closed": "faint"}
-    return Cell(state_text(signal), tones[state_text(signal)])
-
-
-def _notes(board: Board, rows: Iterable[Row]) -> list[Cell]:
-    """A line for each cause, so that a thousand instruments with one cause take one line."""
+def notes_of(rows: Iterable[Row]) -> list[Cell]:
+    """A line for each cause, however many instruments share it. The gravest are first."""
     names: dict[str, list[str]] = {}
     for row in rows:
-        entry = board.entries[row.symbol]
-        if entry.price is None or isinstance(row.numbers, str):  # such a row says why itself
-            continue
-        own = dict.fromkeys(causes_of(entry.price), row.name)
-        for other in entry.spread, entry.activity, entry.extreme:
-            if other and other.state != "ready":
-                own = dict.fromkeys(causes_of(other), f"{row.name} {other.kind}") | own
-        if has_zero_var([shown_tail(entry.price)]):
-            own[ZERO_VAR] = row.name
-        for words, name in own.items():
-            names.setdefault(words, []).append(name)
-    ordinary = CAUSES["warming"], CAUSES["closed"]
+        for words in row.why:
+            names.setdefault(words, []).append(row.name)
     return [
-        Cell(f"{listed(names[words], _NAMES_IN_A_NOTE)}: {words}", "faint" if words in ordinary else "warn")
-        for words in sorted(names, key=lambda words: (words in ordinary, words != ZERO_VAR))
+        Cell(
+            f"{listed(names[words], _NAMES_IN_A_NOTE)}: {words}",
+            "faint" if words == CAUSES["warming"] else "warn",
+        )
+        for words in sorted(names, key=lambda words: (words == CAUSES["warming"], words != ZERO_VAR))
     ]
 
 
-def _basis_points(ticks: float, price: PriceSignal) -> float | None:
-    return 1e4 * ticks * price.tick_size / abs(price.price) if price.price else None
+def _is_blank(row: Row, field: str) -> bool:
+    return row.cells.get(field, Cell("")).text in ("", NOTHING)
 
 
-class Freshness:
-    """Decides, at one moment, whose numbers are current."""
-
-    def __init__(self, board: Board, *, final: bool = False) -> None:
-        self._board, self._final = board, final
-        self.banner = board.pulse.banner()
-        self._now, self._tick_age_s = board.pulse.clock(), board.pulse.tick_age_s or 0.0
-        self._ended = board.pulse.status is not None and board.pulse.status.finished
-
-    def fault(self, entry: Entry) -> str | None:
-        """The word for why an instrument's numbers are not current, if they are not."""
-        if (price := entry.price) is None:
-            return "no bar"
-        if self._final:
-            return None
-        if self.banner.voids:
-            return "LOST"
-        if entry.orphaned:
-            return "OLD"
-        if price.state == "stale":
-            return "closed" if is_closed(price) else "STALE"
-        overdue_s = 2 * price.bar_s + _GRACE_S if price.bar_s else _QUIET_S
-        return "OLD" if not self._ended and self._age_s(entry, price) > overdue_s else None
-
-    def row(self, symbol: str, venue: str = "") -> Row:
-        entry, name = self._board.entries[symbol], printable(symbol.removeprefix(venue))
-        alerts = tuple(map(name_text, entry.active))
-        if (price := entry.price) is None:
-            return Row(symbol, name, alerts, Cell("no bar", "faint"), Cell(NOTHING), "none has closed yet")
-        old_price = Cell(f"({price_text(price)})", "faint")
-        if fault := self.fault(entry):
-            state = Cell(fault, "faint" if fault == "closed" else "bad")
-            return Row(symbol, name, alerts, state, old_price, self._explanation(fault, entry, price))
-        state, shown_price = state_cell(price), old_price
-        if self._final or price.price_age_s <= _QUIET_S:
-            shown_price = Cell(price_text(price))
-        elif price.state == "ready":
-            state = Cell("quiet", "warn")
-        if self._ended and not self._final:
-            state = Cell("ended", "faint")
-        return Row(symbol, name, alerts, state, shown_price, _numbers(entry, price))
-
-    def _age_s(self, entry: Entry, price: PriceSignal) -> float:
-        age_s = self._now - entry.heard_at
-        if price.snapshot:  # it was of some age when it came
-            return max(age_s, ((self._board.last_ts or 0) - price.ts) / SECOND + self._tick_age_s)
-        return age_s
-
-    def _explanation(self, fault: str, entry: Entry, price: PriceSignal) -> str:
-        if fault in ("STALE", "closed"):
-            since = f"no price since {time_text(price.ts - round(price.price_age_s * SECOND))} UTC"
-            return f"{why_text(price)}; {since}" if price.why else since
-        if fault == "OLD" and entry.orphaned:
-            return "nothing since the engine restarted"
-        if fault == "LOST":
-            return f"nothing since {time_text(price.ts)} UTC"
-        return f"no forecast for {duration_text(self._age_s(entry, price))}"
+def _doubts(entry: Entry, price: PriceSignal) -> list[str]:
+    if is_closed(price):
+        return []
+    why = causes_of(price) or [NO_REASON] * (price.light != "green")
+    for other in entry.spread, entry.activity, entry.extreme:
+        if other and other.state == "stale" and not is_closed(other):
+            why += [f"{words} (no {other.kind} forecast)" for words in causes_of(other) if words not in why]
+    return why
 
 
 def _urgency(entry: Entry, fault: str | None) -> tuple[int, int]:
@@ -248,28 +280,6 @@ def _urgency(entry: Entry, fault: str | None) -> tuple[int, int]:
     return (0 if entry.active else 2 if steps or entry.price.light != "green" else 3), -steps
 
 
-def _numbers(entry: Entry, price: PriceSignal) -> Numbers:
-    tail, rough = shown_tail(price), price.state == "warming"
-    var = f"{tail.var:,}" if abs(tail.var) < 1_000 else short_number(tail.var)
-    tone: Tone = "faint" if rough else "plain"
-    var_tone: Tone = "warn" if has_zero_var([tail]) else tone
-    mark, normal_vol = "~" * rough, entry.normal_vol.level
-    return Numbers(
-        move=Cell(NOTHING if price.move is None else f"{price.move:+,}" if price.move else "0"),
-        vol=Cell(short_number(price.vol), _tone_of(entry.normal_vol.ratio)),
-        trend=tuple(_height(vol, normal_vol) for vol in entry.vols),
-        var=Cell(mark + var, var_tone),
-        var_bp=Cell(short_number(_basis_points(tail.var, price)), tone),
-        es=Cell(mark + short_number(tail.es), tone),
-        es_bp=Cell(short_number(_basis_points(tail.es, price)), tone),
-        money=Cell(mark + short_number(price.position.tails[0].var) if price.position else "", var_tone),
-        extreme=_extreme_cell(entry.extreme),
-        activity=_multiple(entry.normal_activity, entry.activity, entry.active.get("activity")),
-        spread=_multiple(entry.normal_spread, entry.spread, entry.active.get("spread")),
-        light=LIGHTS[price.light],
-    )
-
-
 def _extreme_cell(signal: ExtremeSignal | None) -> Cell:
     if signal is None:
         return Cell("")
@@ -282,7 +292,9 @@ def _extreme_cell(signal: ExtremeSignal | None) -> Cell:
 def _multiple(
     normal: Normal, signal: ActivitySignal | SpreadSignal | None, alert: AlertSignal | None
 ) -> Cell:
-    if (ratio := normal.ratio) is None or signal is None or signal.state == "stale":
+    if signal is None:
+        return Cell("")
+    if (ratio := normal.ratio) is None or signal.state == "stale":
         return Cell(NOTHING, "faint")
     mark = "~" * (signal.state == "warming")
     if alert and alert.ts >= signal.ts:  # it is of the bar in progress, which the forecast has not seen

@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
+from streamtick.dashboard.display import Tone
 from streamtick.dashboard.text import duration_text
 from streamtick.signals import StatusSignal
 from streamtick.ticks import SECOND
 from streamtick.wording import printable
-
-Tone = Literal["good", "plain", "faint", "warn", "bad"]
 
 SILENCE_S = 3.5
 """Three heartbeats missed."""
@@ -30,6 +28,9 @@ class Banner:
     tone: Tone
     voids: bool = False
     """Whether no number can be taken as current."""
+
+
+CLOSED = Banner("CLOSED", "outside trading hours", "plain")
 
 
 class Pulse:
@@ -68,7 +69,19 @@ class Pulse:
         ages = [feed.last_tick_age_s for feed in (self.status.feeds if self.status else ())]
         return min((age for age in ages if age is not None), default=None)
 
-    def banner(self) -> Banner:
+    @property
+    def is_live(self) -> bool:
+        """Whether the ticks are of the present, or there has been none to tell by."""
+        if (status := self.status) is None:
+            return False
+        return (
+            status.lag_s <= _REPLAY_LAG_S
+            if status.lag_s is not None
+            else bool(status.upcoming and not status.ticks)
+        )
+
+    def banner(self, last_ts: int | None = None) -> Banner:
+        """`last_ts` is the latest signal's time, which in a quick replay is well past the heartbeat's."""
         status = self.status
         if self.heard_at is None:
             return Banner("NO ENGINE", f"waiting for {self.address}", "warn", voids=True)
@@ -79,17 +92,23 @@ class Pulse:
             return Banner("ENGINE LOST", detail, "bad", voids=True)
         if status is None:
             return Banner("CONNECTING", "waiting for a heartbeat", "warn")
-        if (age_s := self.tick_age_s) is not None and age_s > _FEED_SILENCE_S:
-            return Banner("FEED SILENT", f"no tick for {duration_text(age_s)}", "bad")
+        age_s, lag_s = self.tick_age_s, status.lag_s or 0.0
+        # Against the quickest heartbeat so far, so that the two machines' clocks need not agree.
+        if self.is_live and (queued_s := self._transit_s(status) - self._least_transit_s) > _DELAY_S:
+            return Banner("BEHIND", f"this view is {duration_text(queued_s)} behind", "bad", voids=True)
+        is_silent = age_s is not None and age_s > _FEED_SILENCE_S
+        is_delayed = self.is_live and lag_s > _DELAY_S
+        has_opened = any(each.what == "open" and each.ts <= (last_ts or 0) for each in status.upcoming)
+        if status.closed and not has_opened and (is_silent or not is_delayed):  # a delayed feed runs on
+            return CLOSED
+        if is_silent:
+            return Banner("FEED SILENT", f"no tick for {duration_text(age_s or 0)}", "bad")
         if not status.ticks:
             return Banner("WAITING", "the engine has had no tick yet", "warn")
-        if status.lag_s is None or status.lag_s > _REPLAY_LAG_S:
+        if not self.is_live:
             return Banner("REPLAY", "recorded ticks", "plain")
-        # Against the quickest heartbeat so far, so that the two machines' clocks need not agree.
-        if (queued_s := self._transit_s(status) - self._least_transit_s) > _DELAY_S:
-            return Banner("BEHIND", f"this view is {duration_text(queued_s)} behind", "bad", voids=True)
-        if status.lag_s > _DELAY_S:
-            return Banner("DELAYED", f"ticks arrive {duration_text(status.lag_s)} late", "bad")
+        if is_delayed:
+            return Banner("DELAYED", f"ticks arrive {duration_text(lag_s)} late", "bad")
         return Banner("LIVE", "", "good")
 
     def feed_health(self) -> str:

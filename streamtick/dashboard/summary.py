@@ -7,61 +7,70 @@ from rich.text import Text
 
 from streamtick.dashboard.board import Board, Entry
 from streamtick.dashboard.books import book_summary
-from streamtick.dashboard.overview import overview
-from streamtick.dashboard.risk_table import legend, note_lines, risk_lines
+from streamtick.dashboard.display import Display
+from streamtick.dashboard.screen import alert_lines, note_lines, table_lines
 from streamtick.dashboard.tables import plain_table
 from streamtick.dashboard.text import (
     NOTHING,
     ZERO_VAR,
-    alert_text,
     breaches_text,
     level_text,
     position_text,
-    time_text,
 )
+from streamtick.dashboard.view import View
 from streamtick.registry import DEFAULT_FILTERS
 from streamtick.wording import printable
 
 _ALERTS_SHOWN = 5
 
 
-def summary(board: Board) -> RenderableType:
+def summary(board: Board, display: Display) -> RenderableType:
     if board.last_ts is None:
         return Text("No signals: the ticks ended before a bar had closed.")
+    view = View(board, display, final=True)
     return Group(
-        Text(f"{time_text(board.last_ts)} UTC", "bold"),
-        _LastNumbers(board),
+        Text(view.time, "bold"),
+        _LastNumbers(view),
         Text(),
-        _record_table(board),
+        _record_table(view),
         *_longer_tails(board),
-        *_position_lines(board),
-        *(part for book in board.books.values() for part in book_summary(book)),
-        *_alert_lines(board),
+        *(() if board.books else _position_lines(board)),
+        Text(),
+        *alert_lines(view, _ALERTS_SHOWN),
     )
 
 
 class _LastNumbers:
-    def __init__(self, board: Board) -> None:
-        self._view = overview(board, final=True)
+    def __init__(self, view: View) -> None:
+        self._view = view
 
     def __rich_console__(self, _: Console, options: ConsoleOptions) -> RenderResult:
-        yield from risk_lines(self._view, options.max_width, ascii_only=options.ascii_only)
-        yield from note_lines(self._view)
-        yield from legend(self._view)
+        view, width = self._view, options.max_width
+        for book in view.books:
+            signal = view.board.books[book.symbol].forecast
+            yield Text()
+            yield from book_summary(signal, view.times, is_closed=view.freshness.is_closed(signal))
+        table = view.table.overview()
+        yield Text()
+        yield from table_lines(table, options)
+        yield from note_lines(table, width)
 
 
-def _record_table(board: Board) -> RenderableType:
+def _record_table(view: View) -> RenderableType:
     """How each instrument's forecasts have fared."""
+    board = view.board
     levels = sorted({level for entry in board.entries.values() for level in entry.breaches})
     headers = ["symbol", "moves", "largest", "gaps", *map(level_text, levels), "alerts", "refits"]
     rows = (
         [printable(symbol), *_record_cells(entry, levels)] for symbol, entry in sorted(board.entries.items())
     )
     return Group(
-        Text(f"Since {time_text(board.first_ts or 0)} UTC", "bold"),
+        Text(f"Since {view.times.full(board.first_ts or 0)}", "bold"),
         plain_table(headers, rows),
-        Text("Under each level: breaches of the VaR / the number expected, on both sides.", "dim"),
-        Text(f"Refits: those accepted, of {' + '.join(DEFAULT_FILTERS)}, and (any refused).", "dim"),
+        Text("Under each level: breaches of the one-bar VaR / those expected, on both sides.", "dim"),
+        Text(
+            f"Largest is in ticks. Refits: accepted, of {' + '.join(DEFAULT_FILTERS)}, and (refused).", "dim"
+        ),
     )
 
 
@@ -94,13 +103,6 @@ def _position_lines(board: Board) -> Iterator[Text]:
     for _, entry in sorted(board.entries.items()):
         if entry.price and entry.price.position:
             yield Text(position_text(entry.price))
-
-
-def _alert_lines(board: Board) -> Iterator[Text]:
-    if board.alerts:
-        yield Text("\nLatest alerts", "bold")
-    for alert in list(board.alerts)[-_ALERTS_SHOWN:]:
-        yield Text(f"{time_text(alert.ts)}  {printable(alert.symbol)}  {alert_text(alert)}")
 
 
 def _record_cells(entry: Entry, levels: Sequence[float]) -> list[str]:

@@ -28,6 +28,7 @@ from streamtick.wording import printable, spelled
 Forecast = PriceSignal | ActivitySignal | SpreadSignal | ExtremeSignal | PortfolioSignal
 
 NOTHING = "-"
+NO_REASON = "its light is not green, and this engine is too old to say why"
 ZERO_VAR = "a VaR of 0 is not zero risk: read the ES, or use a longer --horizon"
 """It is right wherever a loss of one tick is rarer than the level allows for, and it misleads."""
 
@@ -80,20 +81,6 @@ def number_text(number: float | None) -> str:
     return f"{number:,.{2 if abs(number) < 1 else 1 if abs(number) < 100 else 0}f}"
 
 
-def short_number(number: float | None) -> str:
-    """A number in four characters or so.
-
-    >>> [short_number(each) for each in (0.934, 12.34, 99.97, 999.7, 12_345, 2.5e6)]
-    ['0.93', '12.3', '100', '1.0k', '12k', '2.5M']
-    """
-    if number is None or abs(number) < 99.95:
-        return number_text(number)
-    for unit, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if (size := abs(number) / unit) >= 0.9995:
-            return f"{number / unit:.{int(size < 9.95)}f}{suffix}"
-    return f"{number:.0f}"
-
-
 def duration_text(seconds: float) -> str:
     """A duration in its largest fitting unit, rounded down.
 
@@ -136,9 +123,10 @@ def has_zero_var(tails: Iterable[Tail | MoneyTail]) -> bool:
     return any(tail.var == 0 for tail in tails)
 
 
-def alert_text(alert: AlertSignal) -> str:
+def alert_text(alert: AlertSignal, currency: str | None = None) -> str:
     """An alert's reason and its numbers, in words, with its peak once it has cleared."""
     name, value = name_text(alert.reason), _amount(alert.value, alert.unit)
+    value += f" {printable(currency)}" if currency and alert.unit == "currency" else ""
     if alert.reason == "stale" and alert.value < (alert.threshold or 0):
         text = "stale: its feed broke off"
     elif alert.reason in _ALERTS:

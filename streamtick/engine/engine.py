@@ -211,6 +211,10 @@ class Engine:
         """
         return self._stage.what_if(trades, shocks, book)
 
+    def announced_after(self, now: int, most: int) -> list[tuple[int, int, str | None]]:
+        """The next so many announced events: each one's time, the hash of its name, and its symbol."""
+        return self._events.announced_after(now, most)
+
     def finished_fits(self) -> list[FinishedFit]:
         """Start the fits that are wanted, and take those that have finished, for the next `process`."""
         return self._refits.finished()

@@ -8,7 +8,7 @@ import logging
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from heapq import merge
+from heapq import merge, nsmallest
 from itertools import groupby, islice
 
 import numpy as np
@@ -51,6 +51,16 @@ class Events:
     def for_all(self) -> list[Entry]:
         """Those announced for every symbol."""
         return list(self._announced[EVERY_SYMBOL])
+
+    def announced_after(self, now: int, most: int) -> list[tuple[int, int, str | None]]:
+        """The soonest so many, each with its time, the hash of its name and its symbol, if it has one."""
+        coming = (
+            (ts, name, None if slot == EVERY_SYMBOL else self._memory.symbols[slot])
+            for slot, entries in self._announced.items()
+            if entries
+            for ts, name in islice(_from(entries, now + 1), most)
+        )
+        return nsmallest(most, coming, key=lambda each: each[:2])
 
     def announce(self, slot: int, ts: int, name: int) -> None:
         """Take an event for one instrument, or for `EVERY_SYMBOL`."""

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
-from rich.console import Console, ConsoleOptions, Group, RenderResult
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
 from rich.table import Table
 from rich.text import Text
 
 from streamtick.config import Config
 from streamtick.dashboard.books import book_summary
+from streamtick.dashboard.display import Times
 from streamtick.dashboard.text import NOTHING, ZERO_VAR, alert_text, breaches_text, decimals_of, level_text
 from streamtick.engine.state.layout import CAUSE_BIT
 from streamtick.notebook.recorder import Recorder, latest
@@ -34,14 +35,19 @@ class Section(NamedTuple):
 
 
 class Summary:
-    """The latest VaR at the lowest level, the record of breaches, and the latest alerts."""
+    """The books, the latest VaR at the lowest level, the record of breaches, and the latest alerts."""
 
-    def __init__(self, recorder: Recorder, config: Config, zone: str) -> None:
+    def __init__(self, recorder: Recorder, config: Config, zone: str, unit: str = "price") -> None:
+        self._unit = unit
         self._config, self._raised = config, alert_table(recorder.alerts(), config, zone).filter("active")
-        self._books = [part for book in recorder.books.values() for part in book_summary(book)]
         last = in_price(latest(recorder.tails())).with_columns(
             as_time(zone), pl.col("symbol").cast(pl.String)
         )
+        closed = set(last.filter(pl.col("why") & CAUSE_BIT["closed"] != 0)["symbol"])
+        self._books: list[RenderableType] = []
+        for book in recorder.books.values():
+            is_closed = bool(closed) and closed >= {each.symbol for each in book.positions}
+            self._books += [*book_summary(book, Times(zone, now=book.ts), is_closed=is_closed), Text()]
         self._last = last.filter(pl.col("level") == pl.col("level").min().over("symbol"), pl.col("steps") > 0)
         is_daily = config.bars and config.schedule("price").bar >= DAY
         self._time_format = "%Y-%m-%d" if is_daily else "%Y-%m-%d %H:%M:%S"
@@ -58,7 +64,7 @@ class Summary:
         self.sections = [*self._risk_sections(), *self._positions(), *self._alerts()]
         self.notes = [
             *self._causes(),
-            "VaRs are in the price's units. Breaches are seen / expected, on both sides.",
+            f"VaRs are in {unit}, and then in bp. Breaches are seen / expected, on both sides.",
         ]
         if (self._last["var"] == 0).any():
             self.notes.append(f"Note: {ZERO_VAR}.")
@@ -66,6 +72,7 @@ class Summary:
     def __rich_console__(self, _: Console, options: ConsoleOptions) -> RenderResult:
         """Cells are plain text, so that a symbol cannot act as markup."""
         yield Text(self.title, "bold")
+        yield from self._books
         for number, section in enumerate(self.sections):
             yield Text("\n" * bool(number) + section.title, "bold")
             table = Table(box=None, show_header=bool(section.headers), header_style="dim", pad_edge=False)
@@ -80,7 +87,6 @@ class Summary:
                 table.add_row(*(Text(cell, _colour(index, cell)) for index, cell in enumerate(row)))
             yield table
         yield from (Text("\n" * (not number) + note, "dim") for number, note in enumerate(self.notes))
-        yield from self._books
 
     def __str__(self) -> str:
         return as_text(self)
@@ -95,6 +101,7 @@ class Summary:
             return f"<tr>{''.join(inner)}</tr>"
 
         parts = [f"<p><b>{html.escape(self.title)}</b></p>"]
+        parts += [f"<pre>{html.escape(as_text(Group(*self._books)))}</pre>"] * bool(self._books)
         for title, rows, headers in self.sections:
             shown, texts = rows[:_MOST_ROWS_IN_A_NOTEBOOK], _TEXT_COLUMNS if headers else len(rows[0])
             head, body = cells("th", headers, texts), "".join(cells("td", row, texts) for row in shown)
@@ -103,9 +110,7 @@ class Summary:
             )
             parts += [f"<p>and {len(rows) - len(shown):,} more</p>"] * (len(rows) > len(shown))
         parts += [f"<p><small>{html.escape(note)}</small></p>" for note in self.notes]
-        return "".join(
-            parts + [f"<pre>{html.escape(as_text(Group(*self._books)))}</pre>"] * bool(self._books)
-        )
+        return "".join(parts)
 
     def _risk_sections(self) -> Iterator[Section]:
         counts = dict(self._raised.group_by("symbol").len().iter_rows())
@@ -119,11 +124,7 @@ class Summary:
                 printable(symbol),
                 state if long["light"] == "green" else f"{state}, {long['light']}",
                 _price_text(long["price"], long, 6),
-                *(
-                    cell
-                    for side in sides
-                    for cell in (_price_text(side["var"], side, 4), _bp_text(side["var_bp"]))
-                ),
+                *(cell for side in sides for cell in (self._var_text(side), _bp_text(side["var_bp"]))),
                 breaches_text(*(long[name] + short[name] for name in ("breaches", "expected"))),
                 f"{counts.get(symbol, 0):,}",
             ]
@@ -177,6 +178,11 @@ class Summary:
             symbols = self._last.filter(pl.col("why") & CAUSE_BIT[cause] != 0)["symbol"].unique().sort()
             if len(symbols) and cause != "closed":
                 yield f"{listed(list(map(printable, symbols)), 5)}: {words}."
+
+    def _var_text(self, tail: dict[str, Any]) -> str:
+        if self._unit == "ticks":
+            return f"{round(tail['var'] / tail['tick_size']):,}"
+        return _price_text(tail["var"], tail, 4)
 
     def _by(self, *names: str) -> dict[Any, list[dict[str, Any]]]:
         return self._last.sort("side", maintain_order=True).rows_by_key(names, named=True, include_key=True)

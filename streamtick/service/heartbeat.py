@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, Protocol
 
 from streamtick.engine.engine import Engine
+from streamtick.service.agenda import Agenda
 from streamtick.signals import Signal, StatusSignal
 from streamtick.tally import Tally
+from streamtick.ticks import DAY, SECOND
 from streamtick.wire.ingress import Ingress
 from streamtick.wire.publisher import Publisher
 
@@ -52,11 +54,14 @@ class Heartbeat:
         self,
         totals: Callable[[], Totals],
         publisher: Publisher,
+        agenda: Agenda,
         ingress: Ingress | None = None,
         journal: HeartbeatLog | None = None,
         queued_s: Callable[[], float] = float,
     ) -> None:
         self.latest: StatusSignal | None = None
+        self.replayed_to: int | None = None
+        self._agenda = agenda
         self._totals, self._publisher, self._ingress, self._journal = totals, publisher, ingress, journal
         self._seq = journal.heartbeat if journal else 0
         self._due_at, self._queued_s = time.monotonic(), queued_s
@@ -89,6 +94,7 @@ class Heartbeat:
             lag_s=self.lag_s,
             drops={**totals.drops, "bad_messages": ingress.bad_messages if ingress else 0},
             finished=finished,
+            **self._agenda.fields(self._now()),
         )
         self._publisher.publish([self.latest])
         # Late ticks were acknowledged, so their sender cannot know that they were dropped.
@@ -96,20 +102,29 @@ class Heartbeat:
             self._late.add(late, "they are behind their instrument's time by more than max_late")
         self._late.report_if_due()
 
+    def _now(self) -> int | None:
+        """The wall clock, unless the ticks are recorded ones."""
+        if self._ingress is None:
+            return self.replayed_to
+        lag = round((self._ingress.lag_s or 0) * SECOND)
+        return time.time_ns() - (lag if lag > DAY else 0)
+
 
 def broadcast(
-    turns: Iterable[list[Signal]], publisher: Publisher, totals: Callable[[], Totals]
+    turns: Iterable[list[Signal]], publisher: Publisher, totals: Callable[[], Totals], agenda: Agenda
 ) -> Iterator[list[Signal]]:
     """Pass a replay's signals through, publishing them. It waits for a subscriber, and announces the end."""
     log.info("waiting for a subscriber on %s", publisher.address)
     while not publisher.has_subscriber:
         publisher.welcome(_WAIT_MS)
-    heartbeat = Heartbeat(totals, publisher)
+    heartbeat = Heartbeat(totals, publisher, agenda)
     heartbeat.beat_if_due()
     for signals in turns:
         yield signals
         publisher.publish(signals)
         publisher.welcome()
+        if signals:
+            heartbeat.replayed_to = max(heartbeat.replayed_to or 0, signals[-1].ts)
         heartbeat.beat_if_due()
     heartbeat.beat(finished=True)
     publisher.drain()

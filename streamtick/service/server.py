@@ -17,6 +17,7 @@ from streamtick.runtime.checkpointer import Checkpointer, Inputs
 from streamtick.runtime.pipeline import Pipeline
 from streamtick.runtime.pool import WorkerPool, open_pool
 from streamtick.runtime.recovery import recover
+from streamtick.service.agenda import Agenda
 from streamtick.service.heartbeat import Heartbeat, totals_of
 from streamtick.service.interface import Service
 from streamtick.store.directory import Durability, StateDirectory
@@ -38,7 +39,10 @@ class Server(Service):
     def __init__(self, ingress: Ingress, pipeline: Pipeline, publisher: Publisher) -> None:
         self.ingress, self.pipeline, self.publisher = ingress, pipeline, publisher
         self.engine, self.stats = pipeline.engine, pipeline.checkpointer
-        self.heartbeat = Heartbeat(partial(totals_of, self.engine), publisher, ingress, pipeline.checkpointer)
+        agenda = Agenda(self.engine.config, self.engine.announced_after)
+        self.heartbeat = Heartbeat(
+            partial(totals_of, self.engine), publisher, agenda, ingress, pipeline.checkpointer
+        )
         self._fits: list[FinishedFit] = []
         self._was_idle, self._read_at = False, 0.0
         self._sockets = [(socket, int(zmq.POLLIN)) for socket in (ingress.socket, publisher.socket)]

@@ -42,6 +42,9 @@ INBOX_END = b"}|"
 
 STATUS_TOPIC = b"status||"
 
+# It is answered with a repeat of the heartbeat that has one more field, so that it is harmless if overheard.
+HISTORY_REQUEST = b"history||"
+
 Seq = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 
 

@@ -80,7 +80,7 @@ class Publisher(Endpoint):
     def remember(self, signals: Iterable[Signal]) -> None:
         """Have these as the latest for new subscribers, without sending them now."""
         for signal in signals:
-            self._latest.add(*message_of(signal))
+            self._latest.remember(signal)
 
     def forget(self, symbol: str) -> None:
         """Keep nothing more of an instrument for new subscribers."""

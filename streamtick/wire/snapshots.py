@@ -13,15 +13,15 @@ import msgspec
 from streamtick.registry import KINDS
 from streamtick.signals import Message
 from streamtick.wire.latest import ALERTS, Latest
-from streamtick.wire.protocol import INBOX_BEGIN, INBOX_END, STATUS_TOPIC
+from streamtick.wire.protocol import HISTORY_REQUEST, INBOX_BEGIN, INBOX_END, STATUS_TOPIC
 
 _SHARED = b""
 _KINDS = [f"{kind}|".encode() for kind in KINDS]
 _decode_fields = msgspec.msgpack.Decoder(dict[str, msgspec.Raw]).decode
 
 
-def as_snapshot(frame: bytes) -> bytes:
-    return msgspec.msgpack.encode({**_decode_fields(frame), "snapshot": True})
+def as_snapshot(frame: bytes, **more: object) -> bytes:
+    return msgspec.msgpack.encode({**_decode_fields(frame), "snapshot": True, **more})
 
 
 class _Walk:
@@ -90,8 +90,10 @@ class Snapshots:
                 walks[inbox] = walk
             most -= len(topics)
             for topic in topics:
-                for frame in self._latest.frames(topic):
-                    yield self._addressed(inbox, topic), as_snapshot(frame)
+                more = {"history": self._latest.history.export()} if topic == HISTORY_REQUEST else {}
+                sent_as = STATUS_TOPIC if more else topic
+                for frame in self._latest.frames(sent_as):
+                    yield self._addressed(inbox, sent_as), as_snapshot(frame, **more)
 
     def _add(self, inbox: bytes, prefix: bytes) -> None:
         walks = self._alerts if prefix.startswith(ALERTS) else self._others

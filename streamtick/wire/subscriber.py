@@ -20,7 +20,15 @@ from streamtick.signals import AlertSignal, Message, Signal, StatusSignal, topic
 from streamtick.ticks import check_symbol
 from streamtick.wire.addresses import SIGNALS_ADDRESS
 from streamtick.wire.handshake import Handshake, Key, load
-from streamtick.wire.protocol import INBOX_BEGIN, INBOX_END, STATUS_TOPIC, TOPICS_BEGIN, TOPICS_END
+from streamtick.wire.history import Past
+from streamtick.wire.protocol import (
+    HISTORY_REQUEST,
+    INBOX_BEGIN,
+    INBOX_END,
+    STATUS_TOPIC,
+    TOPICS_BEGIN,
+    TOPICS_END,
+)
 from streamtick.wire.sockets import (
     close_socket,
     connect,
@@ -44,6 +52,10 @@ class LostSignals:
     kind: str
     symbol: str
     count: int
+
+
+class _WithHistory(msgspec.Struct):
+    history: Past | None = None
 
 
 def _log_lost(lost: LostSignals) -> None:
@@ -70,6 +82,7 @@ class Subscription:
         self.lost, self._closed = 0, False
         self.status: StatusSignal | None = None
         self._on_lost = on_lost
+        self._on_history: Callable[[Past], None] | None = None
         self._timeout_s = timeout_s
         self._wants_status = any(STATUS_TOPIC.startswith(topic) for topic in topics)
         self._alert_topics = [topic for topic in topics if topic.startswith(b"alert|")]
@@ -104,6 +117,11 @@ class Subscription:
         """Ask for snapshots of the active alerts again. One that was cleared unheard is not among them."""
         self._last_of_reason.clear()
         self._ask_for(self._alert_topics)
+
+    def ask_for_history(self, take: Callable[[Past], None]) -> None:
+        """Ask for the recent alerts and bars of books. `take` is called while receiving, if they come."""
+        self._on_history = take
+        self._ask_for([HISTORY_REQUEST])
 
     @property
     def has_more(self) -> bool:
@@ -196,6 +214,8 @@ class Subscription:
         if last and signal.seq == last[0] + 1 and type(signal) not in _FOLLOWED:  # as nearly all are
             self._last[topic] = signal.seq, signal.ts
             return signal
+        if isinstance(signal, StatusSignal) and signal.snapshot:
+            self._take_history(frame)
         if isinstance(signal, AlertSignal):
             # Several may be active, so their snapshots skip some seqs, and can follow a later alert.
             reason = signal.symbol, signal.reason
@@ -214,6 +234,10 @@ class Subscription:
             self._warn_of_unheard_symbols(signal)
             return signal if self._wants_status else None
         return signal
+
+    def _take_history(self, frame: bytes) -> None:
+        if self._on_history and (past := msgspec.msgpack.decode(frame, type=_WithHistory).history):
+            self._on_history(past)
 
     def _count_snapshot(self, address: bytes) -> bytes:
         """Return its topic. Before that stands how many have gone ahead of it, heartbeats apart."""

@@ -10,8 +10,9 @@ from streamtick.cli.samples import sample_files
 
 def test_the_demo_shows_refits_and_the_crash(streamtick):
     shown = streamtick("demo").stdout
-    assert "main  book var limit" in shown
-    rows = [line.split() for line in shown.splitlines() if re.match(" *SIM-", line)]
+    assert "main book var limit" in shown
+    assert shown.index("Book main, in USD") < shown.index("symbol")
+    rows = [line.split() for line in shown.splitlines() if re.match(" *SIM-", line)][3:]
     assert [row[:2] for row in rows[:3]] == [
         ["SIM-BANK", "ready"],
         ["SIM-FX", "ready"],

@@ -1,10 +1,13 @@
 import contextlib
+import fcntl
+import itertools
 import os
 import pty
 import re
 import select
 import signal
 import socket
+import termios
 
 import pytest
 
@@ -44,6 +47,37 @@ def test_at_a_terminal_it_waits_for_an_engine_and_tells_of_its_loss(start, nowhe
     assert not re.search("numba|bokeh|polars", watch.stderr)
 
 
+def test_keys_change_the_view_and_q_leaves_the_terminal_as_it_was(start):
+    ours, theirs = pty.openpty()
+    before, seen, beats = termios.tcgetattr(theirs), bytearray(), itertools.count(1)
+
+    def own_terminal():
+        os.setsid()
+        fcntl.ioctl(theirs, termios.TIOCSCTTY)
+
+    def shows(text):
+        publisher.publish([status(next(beats)), last("price", bar_s=3_600.0)])
+        while select.select([ours], [], [], 0.02)[0]:
+            seen.extend(os.read(ours, 65_536))
+        return text in seen
+
+    with (
+        Publisher(ANY_LOCAL_PORT) as publisher,
+        open(ours, "wb", 0) as keyboard,
+        open(theirs, "rb") as terminal,
+    ):
+        options = {"env": {**os.environ, "TERM": "xterm"}, "preexec_fn": own_terminal}
+        watch = start(
+            "watch", publisher.address, "--unit", "ticks", stdin=terminal, stdout=terminal, **options
+        )
+        wait_until(lambda: shows(b"in ticks"))
+        keyboard.write(b"u")
+        wait_until(lambda: shows(b"in points of price"))
+        keyboard.write(b"q")
+        wait_until(lambda: shows(b"") and watch.process.poll() is not None)
+        assert (watch.finish(), termios.tcgetattr(theirs)) == (0, before)
+
+
 def test_into_a_pipe_it_prints_the_chosen_rows_once(start):
     with Publisher(ANY_LOCAL_PORT) as publisher:
         publisher.publish([last("price", symbol=symbol) for symbol in "ABC"])
@@ -57,7 +91,7 @@ def test_into_a_pipe_it_prints_the_chosen_rows_once(start):
 
         wait_until(has_ended)
     assert watch.finish() == 0
-    assert [line.split()[:2] for line in watch.stdout.splitlines()[3:5]] == [["B", "ready"], ["Z", "no"]]
+    assert re.findall(r"(?m)^  ([A-Z]) +(\w+)", watch.stdout) == [("B", "ready"), ("Z", "no")]
 
 
 def test_an_engine_with_keys_needs_one_in_either_view(run, start, tmp_path):
@@ -76,6 +110,7 @@ def test_mistakes_get_one_message(start, nowhere):
         port = taken.getsockname()[1]
         cases = {
             "no heartbeat from": start("watch", nowhere),
+            "--zone must be": start("watch", nowhere, "--zone", "Mars"),
             "needs --web": start("watch", nowhere, "--port", 0),
             "from 0 to 65535": start("watch", nowhere, "--web", "--port", 70_000),
             f"port {port}: address already in use": start("demo", "--web", "--port", port),

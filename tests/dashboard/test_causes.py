@@ -6,21 +6,19 @@ import pytest
 from msgspec.structs import replace
 from rich.console import Console
 
-from streamtick.dashboard.overview import overview
 from streamtick.dashboard.summary import summary
 from streamtick.dashboard.text import ZERO_VAR, alert_text, signal_line
 from streamtick.dashboard.web.panels import panel
 from streamtick.registry import CAUSES
 from streamtick.signals import MoneyTail, Position
-from tests.dashboard.test_screen import View
-from tests.dashboard.tools import alert, last
+from tests.dashboard.tools import Watcher, alert, last
 
 
 def everywhere(*signals):
     """The table, the summary, the page and `subscribe`."""
-    view, file = View().add(*signals), io.StringIO()
-    Console(file=file, width=200).print(summary(view.board))
-    page = panel("overview", overview(view.board), None, 60)
+    view, file = Watcher().add(*signals), io.StringIO()
+    Console(file=file, width=200).print(summary(view.board, view.display))
+    page = panel("overview", view.view.table.overview(), None, 60)
     return "\n".join(view.lines(120, 23)), file.getvalue(), page, signal_line(signals[-1])
 
 
@@ -61,9 +59,13 @@ def test_notes_fit_the_window_and_share_a_line():
     prices = [last("price", symbol=f"S{n}", light="amber", why=("frozen", f"x{n % 9}")) for n in range(50)]
     for count in (1, 8, 12, 50):
         for height in (15, 23, 40):
-            lines = View().add(*prices[:count], *(alert("S0", f"r{n}") for n in range(9))).lines(100, height)
+            lines = (
+                Watcher().add(*prices[:count], *(alert("S0", f"r{n}") for n in range(9))).lines(100, height)
+            )
             assert len(lines) <= height
             assert sum(CAUSES["frozen"] in line for line in lines) == 1
+            for row in (line.lstrip("! ").split()[0] for line in lines if "AMBER" in line):
+                assert any(line.endswith(f"x{int(row[1:]) % 9}") for line in lines), "each row has its reason"
 
 
 def test_a_var_of_zero_points_to_the_shortfall():
@@ -71,8 +73,9 @@ def test_a_var_of_zero_points_to_the_shortfall():
     short = Position(-6000, 1, 60.0, (MoneyTail(1, 0.99, 0.0, 55.0),), ())
     for text in everywhere(last("price", tails=tails, position=short)):
         assert ZERO_VAR in text
-    view = View().add(price := last("price", tails=tails))
-    assert ZERO_VAR in panel("tails", overview(view.board).rows[0], price, None)
+    view = Watcher().add(price := last("price", tails=tails))
+    assert ZERO_VAR not in Watcher().add(replace(price, position=replace(short, size=1))).text()
+    assert ZERO_VAR in panel("tails", view.view.table, view.view.table.row("A"), price, None)
     assert not any(ZERO_VAR in text for text in everywhere(last("price")))
 
 

@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from streamtick.dashboard.board import Board
+from streamtick.dashboard.display import Times
 from streamtick.dashboard.distribution import probabilities
-from streamtick.dashboard.overview import Freshness
 from streamtick.dashboard.web.figures import ActivityChart, MoveChart, PriceChart, SpreadChart
 from streamtick.dashboard.web.history import ACTIVITY_BARS, PRICE_BARS, Histories
 from streamtick.dashboard.web.panels import panel
 from streamtick.ticks import Gap, Trade
-from tests.dashboard.tools import day, extreme, last, status
+from tests.dashboard.tools import Watcher, day, extreme, last
 from tests.engine.tools import run
 from tests.helpers import QUICK_FITS, at, market
 
@@ -24,8 +23,8 @@ def history_of(signals):
     return histories["A"]
 
 
-def drawn(chart, signal, signals=()):
-    chart.update(signal, history_of(signals))
+def drawn(chart, signal, signals=(), zone="UTC"):
+    chart.update(signal, history_of(signals), Times(zone))
     return {name: np.array(values) for name, values in chart.source.data.items()}
 
 
@@ -70,6 +69,13 @@ def test_the_dots_are_the_breaches_that_the_engine_counts():
     assert data["low"][-1] == pytest.approx(signals[-1].price - 0.01 * signals[-1].tail(0.9).var)
 
 
+def test_the_time_axis_follows_the_zone():
+    chart, price = PriceChart(), last("price")
+    utc, tokyo = (drawn(chart, price, day(), zone) for zone in ("UTC", "Asia/Tokyo"))
+    assert set(tokyo["end"] - utc["end"]) == {9 * 3_600_000}
+    assert chart.plot.xaxis.axis_label == "time, JST"
+
+
 def test_an_outlying_first_band_does_not_flatten_the_price():
     signals = run([Trade("A", at(10 * n), 104_000 + 0.01 * (n % 3)) for n in range(20)], "price")
     signals[0] = replace(signals[0], tails=tuple(replace(tail, var=10**6) for tail in signals[0].tails))
@@ -99,8 +105,6 @@ def test_history_is_bounded():
 
 
 def test_the_page_gives_the_probability_of_an_extreme_move():
-    board = Board(clock=lambda: 0.0)
-    board.add([*day(), extreme(), status()])
-    entry = board.entries["A"]
-    words = " ".join(panel("tails", Freshness(board).row("A"), entry.price, entry.extreme).split())
+    table = Watcher().add(*day(), extreme()).view.table
+    words = " ".join(panel("tails", table, table.row("A"), last("price"), extreme()).split())
     assert "2.3% chance of 12 ticks or more, either way, in the next 60 s." in words

@@ -30,7 +30,7 @@ def test_an_alert_cleared_while_away_goes_and_one_still_active_stays(wanted, res
         with Publisher(first.address) as second:
             second.publish([status(1 if restarts else 9), *raised, alert(seq=3, active=False)])
             listen_until(lambda: list(entry.active) == ["spread"], second, listener)
-    assert (entry.alerts, len(board.alerts), entry.orphaned) == (2, 2, restarts)
+    assert (entry.alerts, len(board.history.alerts(0)), entry.orphaned) == (2, 2, restarts)
 
 
 def test_another_viewers_snapshots_are_passed_over_in_bulk():

@@ -253,6 +253,7 @@ def test_a_night_keeps_the_days_correlations_and_its_jump_is_the_gap_pnl():
     assert "position_stale" in by_second[40_000].why
     assert by_second[86_410].gap_pnl is not None
     assert by_second[86_410].day_pnl == pytest.approx(by_second[86_410].gap_pnl + by_second[86_410].pnl)
+    assert (by_second[3_500].day_pnl_since, by_second[86_900].day_pnl_since) == (at(10), at(86_400))
     assert by_second[86_900].why == ()
     assert by_second[86_900].tail().var == pytest.approx(by_second[3_500].tail().var, rel=0.4)
 

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from datetime import timedelta
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from bokeh.models import (
 from bokeh.models.annotations.geometry import BoxAnnotation
 from bokeh.plotting import figure
 
+from streamtick.dashboard.display import Times
 from streamtick.dashboard.distribution import probabilities
 from streamtick.dashboard.text import decimals_of, horizon_text, level_text, number_text
 from streamtick.dashboard.web.history import ACTIVITY_BARS, PRICE_BARS, History, band, milliseconds
@@ -64,16 +66,22 @@ class Chart(ABC, Generic[Shown]):
         )
         self.caption = self._empty = f"{name.capitalize()}: no forecast yet"
         self._signal: Shown | None = None
-        if options.get("x_axis_type") == "datetime":
+        self._offset_ms = 0.0  # Bokeh's axis knows only UTC
+        self._is_by_time = options.get("x_axis_type") == "datetime"
+        if self._is_by_time:
             self.plot.xaxis.formatter = DatetimeTickFormatter(
                 seconds="%T", minsec="%T", minutes="%R", hourmin="%R", hours="%R"
             )
             self.plot.x_range.range_padding = 0.01
 
-    def update(self, signal: Shown | None, history: History) -> None:
-        if signal is self._signal:
+    def update(self, signal: Shown | None, history: History, times: Times) -> None:
+        when = times.at(signal.ts if signal else 0)
+        offset_ms = 1_000 * (when.utcoffset() or timedelta()).total_seconds()
+        if signal is self._signal and offset_ms == self._offset_ms:
             return
-        self._signal = signal
+        self._signal, self._offset_ms = signal, offset_ms
+        if self._is_by_time:
+            self.plot.xaxis.axis_label = f"time, {when:%Z}"
         if signal is None:
             self._clear(self._empty)
         else:
@@ -103,15 +111,15 @@ class Chart(ABC, Generic[Shown]):
 class PriceChart(Chart[PriceSignal]):
     def __init__(self) -> None:
         fields = "end start price breach low high far_low far_high mark"
-        label, y_range = "price, in the quote currency", Range1d(start=0, end=1)
-        super().__init__("price", "time, UTC", label, fields, x_axis_type="datetime", y_range=y_range)
+        label, y_range = "price", Range1d(start=0, end=1)
+        super().__init__("price", "time", label, fields, x_axis_type="datetime", y_range=y_range)
         for low, high, alpha in (("far_low", "far_high", 0.16), ("low", "high", 0.36)):
             style = {"fill_color": BLUE, "fill_alpha": alpha, "line_color": None}
             self.plot.quad("start", "end", high, low, source=self.source, **style)
         line = self.plot.line("end", "price", color=INK, line_width=1.3, source=self.source)
         self.plot.scatter("end", "mark", color=RED, line_color=INK, size=8, source=self.source)
         self.plot.yaxis.formatter = CustomJSTickFormatter(code="")
-        self._hover(line, ("UTC", "@end{%F %T}"), ("price", "@price{0.[00000000]}"))
+        self._hover(line, ("time", "@end{%F %T}"), ("price", "@price{0.[00000000]}"))
 
     def _show(self, signal: PriceSignal, history: History) -> None:
         bar_ms = 1_000 * (signal.bar_s or math.inf)
@@ -121,7 +129,7 @@ class PriceChart(Chart[PriceSignal]):
             now = milliseconds(signal.ts)
             ahead = now + bar_ms, now, math.nan, 0, *band(signal), math.nan
             data = {name: np.append(data[name], last) for name, last in zip(self._fields, ahead, strict=True)}
-        self.source.data = dict(data)
+        self.source.data = {**data, **{name: data[name] + self._offset_ms for name in ("start", "end")}}
         # Not fitted to every band: a new filter's first can be a thousand times too wide.
         *_, low, high = band(signal)
         margin = 0.6 * np.nanmedian([*(data["far_high"] - data["far_low"]), high - low]) + signal.tick_size
@@ -134,7 +142,7 @@ class PriceChart(Chart[PriceSignal]):
         named = " and ".join(dict.fromkeys(map(level_text, (levels[0], levels[-1]))))
         self.caption = (
             f"Price, inside the {named} VaR forecast for each {horizon_text(signal.bar_s)}. "
-            f"Dots are breaches at {level_text(levels[0])}: {int(data['breach'].sum())} in view"
+            f"Dots are breaches, either way, at {level_text(levels[0])}: {int(data['breach'].sum())} in view"
         )
 
 
@@ -176,14 +184,16 @@ class MoveChart(Chart[PriceSignal]):
         self._rises.update(left=high + 0.5, visible=True)
         self.plot.x_range.update(start=-reach - 0.5, end=reach + 0.5)
         self.plot.y_range.update(start=_LEAST_PROBABILITY / step, end=min(2 * max(pmf), 1.2))
-        self.caption = f"{title}. Red is past the {level_text(level)} VaR: {low:+,} and {high:+,}"
+        self.caption = (
+            f"{title}. Red is past the {level_text(level)} VaR: {-low:,} ticks long, {high:,} short"
+        )
 
 
 class ActivityChart(Chart[ActivitySignal]):
     def __init__(self) -> None:
         super().__init__(
             "activity",
-            "time, UTC",
+            "time",
             "price changes per bar",
             "end count intensity var width colour",
             x_axis_type="datetime",
@@ -193,11 +203,12 @@ class ActivityChart(Chart[ActivitySignal]):
         self.plot.line("end", "intensity", color=INK, line_width=1.5, source=self.source)
         self.plot.line("end", "var", color=AMBER, line_dash="dotted", source=self.source)
         self.plot.xaxis.ticker.desired_num_ticks = 4
-        self._hover(bars, ("UTC", "@end{%F %T}"), ("changes", "@count"), ("expected", "@intensity{0.0}"))
+        self._hover(bars, ("time", "@end{%F %T}"), ("changes", "@count"), ("expected", "@intensity{0.0}"))
 
     def _show(self, signal: ActivitySignal, history: History) -> None:
         bar_ms = 1_000 * (signal.bar_s or 1.0)
         data = history.counts.columns(ACTIVITY_BARS * bar_ms)
+        data["end"] += self._offset_ms
         colours = [RED if beyond else BLUE for beyond in data["count"] > data["var"]]
         self.source.data = {**data, "width": [0.8 * bar_ms] * len(colours), "colour": colours}
         self.caption = (
@@ -222,5 +233,5 @@ class SpreadChart(Chart[SpreadSignal]):
         now = "" if signal.spread is None else f" Now: {signal.spread:,}"
         self.caption = (
             f"The spread in {horizon_text(signal.bar_s)}. "
-            f"Red is past the {level_text(tail.level)} bound of {tail.var:,}.{now}"
+            f"Red is past the {level_text(tail.level)} bound of {tail.var:,} ticks.{now}"
         )

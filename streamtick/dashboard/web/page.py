@@ -1,7 +1,10 @@
 """This module keeps one browser's page up to date, for the instrument that its user has chosen."""
 
+import contextlib
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from importlib.resources import files
-from typing import Any
+from typing import Any, get_args
 
 from bokeh.core.properties import Dict, String
 from bokeh.document import Document
@@ -10,13 +13,17 @@ from bokeh.models import CustomJS
 from bokeh.themes import Theme
 
 from streamtick.dashboard.board import VOLS_KEPT, Board, Entry
-from streamtick.dashboard.overview import Freshness, overview
+from streamtick.dashboard.display import ZONES, Display, Unit, zone_named
+from streamtick.dashboard.text import level_text
+from streamtick.dashboard.view import View
+from streamtick.dashboard.web.book_chart import BookChart
 from streamtick.dashboard.web.figures import THEME, ActivityChart, Chart, MoveChart, PriceChart, SpreadChart
 from streamtick.dashboard.web.history import Histories, History
 from streamtick.dashboard.web.panels import panel
+from streamtick.errors import InputError
 
 _FRAME_MS = 400
-_MOST_ROWS, _MOST_ALERTS = 100, 20
+_MOST_ROWS, _MOST_ALERTS = 50, 200
 
 
 def _asset(name: str) -> str:
@@ -30,15 +37,17 @@ class Link(DataModel):
     """The HTML of the panels that have changed, by id, and the frame's ``number``."""
     shown = String("")
     """The number of the last frame that the browser has shown."""
-    choice = String("")
+    choices = Dict(String, String)
+    """Those in the page's address, and ``here``, which is the browser's time zone."""
     search = String("")
 
 
 class Page:
     """Bokeh draws the charts, and ``page.js`` puts the text in place."""
 
-    def __init__(self, document: Document, board: Board, histories: Histories) -> None:
-        self._document, self._board, self._histories = document, board, histories
+    def __init__(self, document: Document, board: Board, histories: Histories, display: Display) -> None:
+        self._document, self._board, self._histories, self._display = document, board, histories, display
+        self._book_chart = BookChart()
         self._charts: tuple[Chart[Any], ...] = PriceChart(), MoveChart(), ActivityChart(), SpreadChart()
         self._following: str | None = None
         self._sent: dict[str, str] = {}
@@ -52,7 +61,7 @@ class Page:
         document.theme = Theme(json=THEME)
         document.template = _asset("page.html")  # type: ignore[assignment]  # text extends Bokeh's own
         document.template_variables.update(style=_asset("page.css"), behaviour=_asset("page.js"))
-        for root in (self._link, *(chart.plot for chart in self._charts)):
+        for root in (self._link, self._book_chart.plot, *(chart.plot for chart in self._charts)):
             document.add_root(root)
         document.add_periodic_callback(self._draw, _FRAME_MS)
 
@@ -70,26 +79,41 @@ class Page:
             self._document.unhold()
 
     def _draw_all(self) -> dict[str, str]:
-        board = self._board
-        view = overview(board, _MOST_ROWS, search=self._link.search)
-        pinned = self._link.choice in board.entries
-        symbol = self._link.choice if pinned else self._followed([row.symbol for row in view.rows])
-        entry = Entry() if symbol is None else board.entries[symbol]
+        choices = self._link.choices
+        display = chosen_display(self._display, choices)
+        here = choices.get("here") if display.zone == "local" else None
+        view = View(self._board, replace(display, zone=here) if here and zone_named(here) else display)
+        table = view.table.overview(_MOST_ROWS, self._link.search)
+        pinned = choices.get("symbol") in self._board.entries
+        symbol = choices["symbol"] if pinned else self._followed([row.symbol for row in table.rows])
+        book = view.books[0] if view.books else None
+        self._book_chart.update(book, view.times)
+        return {
+            "banner": panel("banner", view, table.tally),
+            "upcoming": panel("upcoming", view),
+            "buttons": panel("controls", _controls(view, display)),
+            "book": panel("book", view) if book else "",
+            "book-caption": panel("caption", self._book_chart.caption, None),
+            "contributions": panel("contributions", book) if book else "",
+            "overview": panel("overview", table, symbol, VOLS_KEPT),
+            "alerts": panel("alerts", view, _MOST_ALERTS),
+            "feeds": panel("feeds", self._board.pulse.feed_health()),
+            **self._draw_instrument(view, symbol, pinned),
+        }
+
+    def _draw_instrument(self, view: View, symbol: str | None, pinned: bool) -> dict[str, str]:
+        entry = Entry() if symbol is None else self._board.entries[symbol]
         history = self._histories.get(symbol or "") or History()
-        row = None if symbol is None else Freshness(board).row(symbol)
+        row, is_old = None if symbol is None else view.table.row(symbol), bool(view.freshness.fault(entry))
         captions = {}
         signals = entry.price, entry.price, entry.activity, entry.spread
         for chart, signal in zip(self._charts, signals, strict=True):
-            chart.update(signal, history)
+            chart.update(signal, history, view.times)
             captions[f"{chart.plot.name}-caption"] = panel("caption", chart.caption, signal)
         return {
-            "banner": panel("banner", view, board.last_ts),
-            "overview": panel("overview", view, symbol, VOLS_KEPT),
-            "alerts": panel("alerts", board.latest_alerts(_MOST_ALERTS), view),
-            "feeds": panel("feeds", board.pulse.feed_health()),
-            "chosen": panel("chosen", row, entry.price, pinned),
-            "tails": panel("tails", row, entry.price, entry.extreme),
-            "refits": panel("refits", history.refits, entry),
+            "chosen": panel("chosen", row, is_old, pinned),
+            "tails": panel("tails", view.table, row, None if is_old else entry.price, entry.extreme),
+            "refits": panel("refits", history.refits, entry, view.times),
             **captions,
         }
 
@@ -99,3 +123,28 @@ class Page:
         if last not in symbols or (entries[symbols[0]].active and not entries[last or ""].active):
             self._following = next(iter(symbols), None)
         return self._following
+
+
+def chosen_display(display: Display, choices: Mapping[str, str]) -> Display:
+    """The flags' display with the choices in a page's address, less any that make no sense."""
+    for name in (field.name for field in fields(display) if field.name in choices):
+        with contextlib.suppress(InputError, ValueError):
+            value = choices[name] or None
+            changes: dict[str, Any] = {name: float(value) if value and name == "level" else value}
+            display = replace(display, **changes)
+    return display
+
+
+def _controls(view: View, display: Display) -> list[tuple[str, object, Mapping[Any, str]]]:
+    """Each one's name, its value and its labelled values. The first level or horizon is the default."""
+    levels, horizons = view.choices()
+    return [
+        ("unit", display.unit, {unit: unit for unit in get_args(Unit)}),
+        ("level", display.level or next(iter(levels), None), {each: level_text(each) for each in levels}),
+        (
+            "horizon",
+            display.horizon if display.horizon not in horizons[:1] and display.horizon else "",
+            {each if number else "": each for number, each in enumerate(horizons)},
+        ),
+        ("zone", display.zone, {zone: zone for zone in (*ZONES, display.zone)}),
+    ]

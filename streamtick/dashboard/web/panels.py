@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from streamtick.dashboard import text
-from streamtick.dashboard.overview import LIGHTS, state_cell
+from streamtick.dashboard.display import horizon_name
+from streamtick.dashboard.freshness import LIGHTS, state_cell
+from streamtick.dashboard.overview import groups_of
 from streamtick.registry import FILTERS
 from streamtick.signals import RefitSignal
 
@@ -28,7 +30,7 @@ def _points(heights: Sequence[float], places: int) -> str:
     """Heights from 0 to 1 as an SVG line in a 100 by 20 box, newest on the right."""
     first = places - len(heights)
     return " ".join(
-        f"{100 * (first + index) / max(places - 1, 1):.1f},{18 - 16 * height:.1f}"
+        f"{100 * (first + index) / max(places - 1, 1):.0f},{18 - 16 * height:.1f}"
         for index, height in enumerate(heights)
     )
 
@@ -52,6 +54,8 @@ templates.globals.update(
     filters=FILTERS,
     lights=LIGHTS,
     state_cell=state_cell,
+    groups_of=groups_of,
+    horizon_name=horizon_name,
     points=_points,
     estimates=_estimates,
     scaled=_scaled,

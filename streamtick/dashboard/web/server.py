@@ -17,6 +17,7 @@ from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 
 from streamtick.dashboard.board import Board
+from streamtick.dashboard.display import Display
 from streamtick.dashboard.listener import Listener
 from streamtick.dashboard.web import HOST
 from streamtick.dashboard.web.history import Histories
@@ -32,6 +33,7 @@ def serve(
     listening: socket.socket,
     subscription: Subscription,
     board: Board,
+    display: Display,
     *,
     check: Callable[[], object] = lambda: None,
     on_open: Callable[[], None] = lambda: None,
@@ -42,7 +44,7 @@ def serve(
     port, stop = listening.getsockname()[1], threading.Event()
 
     def open_page(document: Document) -> None:
-        Page(document, board, histories)
+        Page(document, board, histories, display)
         document.on_event("document_ready", lambda _: on_open())
 
     async def run() -> None:
@@ -61,7 +63,8 @@ def serve(
             await asyncio.sleep(_DRAWING_S)
 
     settings.resources.set_value("server")  # whatever BOKEH_RESOURCES says, nothing comes from a CDN
-    logging.getLogger("tornado.access").setLevel(logging.ERROR)
+    for name in ("tornado.access", "bokeh.server.views.ws"):  # the second warns of every tab that closes
+        logging.getLogger(name).setLevel(logging.ERROR)
     # Off the main thread, where Ctrl-C would land inside one of Bokeh's tasks and be logged as its failure.
     with ThreadPoolExecutor(1) as thread:
         try:

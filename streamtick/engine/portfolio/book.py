@@ -54,7 +54,8 @@ class Book:
 
     def __init__(self, name: str, config: Config, market: Market, holdings: Holdings) -> None:
         self.name, self.holdings, self._at_open = name, holdings, holdings
-        self.alerts = BookAlerts(config.var_limit_level or config.levels[0])
+        self._limit_level = config.var_limit_level or config.levels[0]
+        self.alerts = BookAlerts(self._limit_level)
         self.seq = self.ts = 0
         self.was_live = False
         self._config, self._market, self._bar = config, market, config.schedule("price").bar
@@ -69,6 +70,8 @@ class Book:
         self._pnl: float | None = None
         self._gap_pnl: float | None = None
         self._day_pnl, self._day_ends, self._vol = 0.0, 0, 0.0
+        self._day_began: int | None = None
+        self._counted_to: int | None = None
         forecast.observe(self._gauges, math.nan, False)
 
     @property
@@ -80,12 +83,12 @@ class Book:
         """Take the bar that the market has just closed, and score the forecasts that it settles."""
         market, ts = self._market, self._market.ts
         self._pnl, self._gap_pnl = self._at_open.pnl(market.move, market.gap), self._at_open.pnl(market.gap)
-        if ts > self._day_ends and (self._pnl is not None or self._gap_pnl is not None):
-            hours = self._config.hours
-            self._day_pnl, self._day_ends = (
-                0.0,
-                hours.session_at(ts - 1).day_closes if hours else -(-ts // DAY) * DAY,
-            )
+        if self._pnl is not None or self._gap_pnl is not None:
+            if ts > self._day_ends:
+                hours = self._config.hours
+                self._day_ends = hours.session_at(ts - 1).day_closes if hours else -(-ts // DAY) * DAY
+                self._day_pnl, self._day_began = 0.0, self._counted_to or ts - self._bar
+            self._counted_to = ts
         self._day_pnl += (self._pnl or 0.0) + (self._gap_pnl or 0.0)
         self._score(0, self._pnl)
         for number, test in list(self._tests.items()):
@@ -168,6 +171,8 @@ class Book:
             positions=self._positions(holdings, values, legs, exposures),
             var_limit=self._var_limit,
             loss_limit=self._loss_limit,
+            var_limit_level=None if self._var_limit is None else self._limit_level,
+            day_pnl_since=self._day_began,
         )
 
     def export(self) -> dict[str, Any]:
@@ -176,6 +181,7 @@ class Book:
 
         return {
             "progress": [self.seq, self.ts, self.was_live, self._day_pnl, self._day_ends, self._vol],
+            "day": [self._day_began, self._counted_to],
             "at_open": plain(self._at_open),
             "tests": [
                 [number, due, plain(held), values] for number, (due, held, values) in self._tests.items()
@@ -198,6 +204,7 @@ class Book:
             return holdings_of({symbol: Holding(*each) for symbol, each in plain[0].items()}, plain[1])
 
         self.seq, self.ts, self.was_live, self._day_pnl, self._day_ends, self._vol = saved["progress"]
+        self._day_began, self._counted_to = saved.get("day", (None, None))
         self._at_open = rebuilt(saved["at_open"])
         for number, due, held, values in saved["tests"]:
             if number in horizons:

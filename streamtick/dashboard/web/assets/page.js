@@ -1,6 +1,7 @@
 // Lays out the panels that the server sends, and notices when they stop coming.
 const PATIENCE_MS = 4000
 const PROBE_MS = 1000
+const CHOICES = ["symbol", "unit", "level", "horizon", "zone", "book"]
 let heardAt = performance.now()
 let probing = null
 
@@ -8,29 +9,27 @@ function show(link) {
   const {number, ...panels} = link.frame instanceof Map ? Object.fromEntries(link.frame) : link.frame
   for (const [id, html] of Object.entries(panels)) document.getElementById(id).innerHTML = html
   link.shown = number
-  widenOverview()
   heardAt = performance.now()
   document.body.classList.remove("cut-off")
   document.title = document.querySelector("[data-title]").dataset.title
 }
 
-// It only ever grows, so that the charts do not shake as digits come and go.
-function widenOverview() {
-  const {scrollWidth, clientWidth, offsetWidth} = document.getElementById("instruments")
-  const wanted = offsetWidth + scrollWidth - clientWidth + 12
-  if (scrollWidth > clientWidth) document.body.style.setProperty("--overview", `${wanted}px`)
-}
-
 function begin(link) {
-  // The choice is kept in the address, so that it outlives a reload.
-  link.choice = new URLSearchParams(location.search).get("symbol") ?? ""
-  // Not on a click: a row may be redrawn between the press and the release.
-  document.addEventListener("pointerdown", (event) => {
-    const symbol = event.target.closest("[data-symbol]")?.dataset.symbol
-    if (symbol === undefined) return
-    link.choice = symbol
-    history.replaceState(null, "", symbol ? `?${new URLSearchParams({symbol})}` : location.pathname)
-  })
+  // The choices are kept in the address, so that they outlive a reload.
+  const choices = new URLSearchParams(location.search)
+  const here = Intl.DateTimeFormat().resolvedOptions().timeZone ?? ""
+  const send = () => (link.choices = {...Object.fromEntries(choices), here})
+  const choose = (event) => {
+    const name = CHOICES.find((each) => event.target.closest(`[data-${each}]`))
+    if (name === undefined) return
+    choices.set(name, event.target.closest(`[data-${name}]`).dataset[name])
+    history.replaceState(null, "", `?${choices}`)
+    send()
+  }
+  // A row may be redrawn between a mouse's press and its release. A finger's press may be the start of a scroll.
+  document.addEventListener("pointerdown", (event) => event.pointerType === "touch" || choose(event))
+  document.addEventListener("click", choose)
+  send()
   const box = document.getElementById("search")
   box.addEventListener("input", () => (link.search = box.value))
   link.search = box.value
