@@ -52,7 +52,6 @@ def test_keys_change_the_view_and_q_leaves_the_terminal_as_it_was(start):
     before, seen, beats = termios.tcgetattr(theirs), bytearray(), itertools.count(1)
 
     def own_terminal():
-        os.setsid()
         fcntl.ioctl(theirs, termios.TIOCSCTTY)
 
     def shows(text):
