@@ -62,8 +62,8 @@ def test_keys_change_the_view_and_q_leaves_the_terminal_as_it_was(start):
 
     with (
         Publisher(ANY_LOCAL_PORT) as publisher,
-        open(ours, "wb", 0) as keyboard,
-        open(theirs, "rb") as terminal,
+        os.fdopen(ours, "wb", 0) as keyboard,
+        os.fdopen(theirs, "rb") as terminal,
     ):
         options = {"env": {**os.environ, "TERM": "xterm"}, "preexec_fn": own_terminal}
         watch = start(
