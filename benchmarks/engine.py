@@ -69,7 +69,7 @@ def river_rate(market: TickBatch) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ticks", type=int, default=10_000_000)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=8)
     arguments = parser.parse_args()
     market = simulate(arguments.ticks)
     contenders = {
@@ -79,8 +79,8 @@ def main() -> None:
         "csp, stats.ema_var": lambda: csp_rate(market, builtin_variance),
         "river, EWVar": lambda: river_rate(market),
     }
-    bars, ticks, *csps, _ = in_turns("Million ticks a second", contenders, arguments.repeats)
-    verdict("over the faster csp", bars / max(csps), least=5)
+    bars, ticks, *csps, _ = in_turns("Million ticks a second", contenders, arguments.repeats, best=max)
+    verdict("its best over the faster csp's best", bars / max(csps), least=5)
     verdict("the same on the tick clock", ticks / max(csps), least=1)
 
 

@@ -5,13 +5,23 @@ import time
 from collections.abc import Callable, Mapping
 
 
-def in_turns(title: str, contenders: Mapping[str, Callable[[], float]], repeats: int = 5) -> list[float]:
-    """Each contender returns its own figure, and has one more run first to warm it. Gives the medians."""
+def in_turns(
+    title: str,
+    contenders: Mapping[str, Callable[[], float]],
+    repeats: int = 5,
+    best: Callable[[list[float]], float] | None = None,
+) -> list[float]:
+    """Each contender returns its own figure, and has one more run first to warm it.
+
+    Gives the medians, or each one's `best`, such as `max`, which a busy machine disturbs least.
+    """
     figures: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(repeats + 1):
         for name, contender in contenders.items():
             figures[name].append(contender())
-    return report(title, {name: each[1:] for name, each in figures.items()})
+    figures = {name: each[1:] for name, each in figures.items()}
+    medians = report(title, figures)
+    return list(map(best, figures.values())) if best else medians
 
 
 def report(title: str, figures: Mapping[str, list[float]]) -> list[float]:

@@ -19,6 +19,7 @@ from streamtick.engine.adjustments import Adjustments
 from streamtick.engine.coarse_data import warn_of_coarse_data
 from streamtick.engine.events import Events
 from streamtick.engine.kernel.walk import walk
+from streamtick.engine.loading import load_kernels
 from streamtick.engine.memory import Memory
 from streamtick.engine.output.batch import SignalBatch
 from streamtick.engine.output.outbox import Chunk, Outbox, alert_signal
@@ -32,7 +33,6 @@ from streamtick.engine.state.layout import assign
 from streamtick.engine.tick_sizes import TickSizes
 from streamtick.engine.views import DROPS, InstrumentView
 from streamtick.errors import InputError
-from streamtick.jit.compiled import needs_compiling
 from streamtick.registry import FILTERS
 from streamtick.signals import AlertSignal, Signal, WhatIf
 from streamtick.ticks import (
@@ -116,10 +116,8 @@ class Engine:
             for each in self.config.variants()
         ):
             log.warning("a price bar that is longer than the trading day never closes: leave out the hours")
-        if needs_compiling(walk):
-            log.warning("compiling the engine for this machine, once: this can take a minute")
+        load_kernels(self._memory)
         self._outbox = Outbox(self._memory)
-        self._walk(np.empty(0, RECORD), self._slots)
 
     def process(self, batch: TickBatch, fits: Iterable[FinishedFit] | None = None) -> SignalBatch:
         """Take ticks in order, and return the signals that they cause.

@@ -1,35 +1,49 @@
 """Keep a kernel's machine code on disk, so that whatever happens to it there costs only compiling again.
 
-numba's own cache raises on a damaged file or a full disk, runs code that it has not checked, and has an index
-that can come to name the wrong file. It also imports all that it could ever compile, a quarter of a warm
-start. Here each signature has one file with a checksum, and loading needs only numba's runtime.
+numba's own cache misses an edit to a helper in another file, raises on a damaged file or a full disk, and
+runs code that it has not checked. It also imports all that it could ever compile, a quarter of a warm start.
+Here each signature has one file, named after all that went into it and with a checksum, and loading needs
+only numba's runtime.
 
 It uses numba's private API. If that goes, every start compiles.
 """
 
 import contextlib
 import functools
+import glob
 import hashlib
 import logging
+import os
 import pickle
+import sys
+import time
 import uuid
 from pathlib import Path
 from typing import Any
 
+import llvmlite
+import numba
+import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
+from streamtick.jit.fingerprint import fingerprint
+
 log = logging.getLogger(__name__)
 
 _rebuild, _reduce = CompileResult._rebuild, CompileResult._reduce
 _CHECKSUM_BYTES = 32
+_SETTINGS = "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML"
+_DAY_S = 86_400
+_UNUSED_DAYS, _MOST_VERSIONS = 30, 16
 
 
 class _Cache(NullCache):  # type: ignore[misc]
     def __init__(self, function: Any, folder: Path) -> None:
         self._function, self._folder = function, folder
+        self._name = f"{function.__module__}.{function.__name__}"
 
     @property
     def cache_path(self) -> str:
@@ -42,6 +56,8 @@ class _Cache(NullCache):  # type: ignore[misc]
             content = path.read_bytes()
             code = content[_CHECKSUM_BYTES:]
             if content[:_CHECKSUM_BYTES] == _checksum(path, code):
+                with contextlib.suppress(OSError):
+                    os.utime(path)
                 return _rebuild(target_context, *pickle.loads(code))
         except FileNotFoundError:
             return None
@@ -63,13 +79,31 @@ class _Cache(NullCache):  # type: ignore[misc]
             _warn_once(f"cannot write to {self._folder}, so the next start compiles too: {error.strerror}")
             with contextlib.suppress(OSError):
                 partial.unlink()
+        with contextlib.suppress(OSError):  # another process is doing the same
+            self._remove_unused()
+
+    def holds_any(self) -> bool:
+        return bool(glob.glob(f"{self._stem}-*.nbc", root_dir=self._folder))  # noqa: PTH207 (never raises)
+
+    @functools.cached_property
+    def _stem(self) -> str:
+        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+        settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+        return f"{self._name}-{fingerprint((self._function, versions, settings))}"
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        function = self._function
-        closure = dumps([cell.cell_contents for cell in function.__closure__ or ()])
-        key = function.__qualname__, function.__code__.co_firstlineno, signature, codegen.magic_tuple()
-        digest = hashlib.sha256(repr(key).encode() + closure).hexdigest()[:32]
-        return self._folder / f"{function.__module__}.{function.__name__}-{digest}.nbc"
+        return self._folder / f"{self._stem}-{fingerprint(repr((signature, codegen.magic_tuple())))}.nbc"
+
+    def _remove_unused(self) -> None:
+        """Only disuse tells an outdated file from another installation's."""
+        versions = 0
+        for used, file in sorted(
+            ((each.stat().st_mtime, each) for each in self._folder.iterdir()), reverse=True
+        ):
+            is_own = file.name.startswith(f"{self._name}-")
+            versions += is_own
+            if time.time() - used > _DAY_S * (1 if is_own and versions > _MOST_VERSIONS else _UNUSED_DAYS):
+                file.unlink()
 
 
 def _checksum(path: Path, code: bytes) -> bytes:
@@ -83,3 +117,8 @@ def _warn_once(message: str) -> None:
 
 def keep_on_disk(dispatcher: Any, folder: Path) -> None:
     dispatcher._cache = _Cache(dispatcher.py_func, folder)
+
+
+def is_on_disk(dispatcher: Any) -> bool:
+    """For any types of arguments."""
+    return isinstance(dispatcher._cache, _Cache) and dispatcher._cache.holds_any()

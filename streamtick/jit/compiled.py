@@ -1,48 +1,31 @@
-"""The decorators that mark code for compiling, and a disk cache of the result that cannot go stale.
-
-numba checks only a kernel's own file before reusing its machine code, so an edit to a helper elsewhere
-would be missed. Here the cache folder is named after every file that the kernel may draw on.
-"""
+"""The decorators that mark code for compiling, and the place where the result is kept."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import glob
-import hashlib
-import inspect
 import os
-import shutil
-import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite
 import numba
-import numpy as np
 from numba.extending import register_jitable
 
-from streamtick.jit.internals import HELPER_OPTIONS, OPTIONS, keep_on_disk
+from streamtick.jit.internals import HELPER_OPTIONS, KERNEL_OPTIONS, OPTIONS, Part, is_on_disk, keep_on_disk
 from streamtick.jit.uncompiled import IS_UNCOMPILED, as_python
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
-_BOOKS = _PACKAGE / "engine" / "portfolio"
-
-_HELPER_OPTIONS = OPTIONS | HELPER_OPTIONS
-
-_DAY_S = 86_400
-_UNUSED_DAYS, _MOST_FOLDERS = 30, 16
+KERNELS: dict[str, Any] = {}
+"""By names that another process would give them too."""
 
 
 def helper(function: Function) -> Function:
     """Compile into whichever kernel calls it. From Python it runs as written."""
-    return cast(Function, register_jitable(**_HELPER_OPTIONS)(function))
+    return cast(Function, _as_helper(function))
 
 
 def inlined_helper(function: Function) -> Function:
@@ -50,24 +33,36 @@ def inlined_helper(function: Function) -> Function:
 
     A product and a sum in it may be rounded as one. numba passes both options on to all that it calls.
     """
-    return cast(
-        Function, register_jitable(forceinline=True, fastmath={"contract"}, **_HELPER_OPTIONS)(function)
-    )
+    return cast(Function, _as_helper(function, forceinline=True, fastmath={"contract"}))
+
+
+def inlining(function: Function) -> Function:
+    """Call a helper as an `inlined_helper` would, with the options that this passes on."""
+    return cast(Function, inlined_helper(lambda *arguments: function(*arguments)))
 
 
 def reordering_helper(function: Function) -> Function:
     """A `helper` whose sums may be reordered, which lets them vectorise."""
-    return cast(Function, register_jitable(fastmath={"reassoc", "contract"}, **_HELPER_OPTIONS)(function))
+    return cast(Function, _as_helper(function, fastmath={"reassoc", "contract"}))
 
 
 def kernel(function: Function) -> Function:
     """Compile on the first call from Python, and keep the result on disk."""
     if IS_UNCOMPILED:
         return cast(Function, as_python(function))
-    compiled = numba.njit(nogil=True, **OPTIONS)(function)
-    if folder := _cache_folder(Path(inspect.getfile(function)).resolve().parent):
+    # Left unset, the last two would be those of whichever caller happened to compile it first.
+    compiled = numba.njit(nogil=True, **OPTIONS, **KERNEL_OPTIONS, fastmath=False, forceinline=False)(
+        function
+    )
+    if folder := _cache_folder():
         keep_on_disk(compiled, folder)
+    KERNELS[f"{function.__module__}.{function.__qualname__}"] = compiled
     return cast(Function, compiled)
+
+
+def part(name: str) -> Any:
+    """A group of helpers that is compiled only if it is loaded. `parts.Part` says how to use it."""
+    return Part(name, kernel)
 
 
 def entry_point(function: Any, types: str) -> Callable[..., Any]:
@@ -77,53 +72,37 @@ def entry_point(function: Any, types: str) -> Callable[..., Any]:
 
 def needs_compiling(function: Any) -> bool:
     """Whether the next call of a kernel will have to run the compiler."""
-    if IS_UNCOMPILED or function.signatures:
-        return False
-    folder = function.stats.cache_path
-    return not (folder and glob.glob(f"*.{function.__name__}-*.nbc", root_dir=folder))  # noqa: PTH207 (never raises)
+    return not (IS_UNCOMPILED or function.signatures or is_on_disk(function))
+
+
+def _as_helper(function: Any, **options: Any) -> Any:
+    function.compiled_with = (
+        options.get("forceinline"),
+        sorted(options.get("fastmath", ())),
+    )  # for its fingerprint
+    return register_jitable(**options, **OPTIONS, **HELPER_OPTIONS)(function)
 
 
 @functools.cache
-def _cache_folder(source: Path) -> Path | None:
-    name = source.relative_to(_PACKAGE).parts[0]
-    files = sorted(file for folder in {name, "models", "jit"} for file in (_PACKAGE / folder).rglob("*.py"))
-    if source != _BOOKS:  # neither the books nor the modules around the kernel hold any of its code
-        files = [file for file in files if file.parent not in (_BOOKS, _BOOKS.parent)]
-    if name != "models":  # the only folder that uses nothing else of ours
-        files += [_PACKAGE / each for each in ("registry.py", "signals.py", "ticks.py", "market/grid.py")]
-    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-    installation = f"{_PACKAGE!r} {versions} {numba.config.BOUNDSCHECK}".encode()
-    fingerprint = _digest(installation, *(file.read_bytes() for file in files))
+def _cache_folder() -> Path | None:
     for root in _cache_roots():
-        folder = root / f"{name}-{fingerprint}"
+        folder = root / "kernels"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
-            os.utime(folder)
         except OSError:
             continue
-        with contextlib.suppress(OSError):  # another process is doing the same
-            _remove_unused(root, name)
         return folder
     return None
-
-
-def _remove_unused(root: Path, name: str) -> None:
-    """Only disuse tells an outdated folder from another installation's, whose path may be the same."""
-    folders = root.glob(f"{name}-{'[0-9a-f]' * 16}")
-    idle = sorted(((time.time() - each.stat().st_mtime) / _DAY_S, each) for each in folders)
-    for place, (days, folder) in enumerate(idle):
-        if days > (_UNUSED_DAYS if place < _MOST_FOLDERS else 1):
-            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _cache_roots() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen, "streamtick")
-    yield _PACKAGE / "__pycache__" / "kernels"
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
     if user_cache.is_absolute() and os.path.isdir(user_cache.parent):  # noqa: PTH112 (pathlib's can raise)
         yield user_cache / "streamtick"
+    yield _PACKAGE / "__pycache__"
     try:
         private = Path(tempfile.gettempdir(), f"streamtick-{os.getuid()}")
         private.mkdir(mode=0o700, exist_ok=True)
@@ -132,7 +111,3 @@ def _cache_roots() -> Iterator[Path]:
         return
     if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # nobody else can have planted code
         yield private
-
-
-def _digest(*parts: bytes) -> str:
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]

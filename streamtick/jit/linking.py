@@ -1,13 +1,14 @@
 """Compile a helper only as far as a kernel needs it.
 
 numba optimises every function together with all that it calls, and makes machine code of it. A helper eight
-calls deep is so compiled nine times, though only the kernel's copy ever runs. This keeps a helper's code for
-its callers to link, and leaves the optimiser nothing to do until the kernel.
+calls deep is so compiled nine times, though only the kernel's copy ever runs. Here a helper keeps just its
+own code. The kernel links each once, and has them to itself, so that the optimiser may change or drop them.
 
-It overrides two private methods of numba's. If they go, helpers are compiled in the usual, slower way.
+It overrides private methods of numba's. If they go, functions are compiled in the usual, slower way.
 """
 
-from typing import Any
+import gc
+from typing import Any, ClassVar
 
 from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
@@ -19,11 +20,17 @@ _SUPPORTED = all(
 _HAS_DROPPING_PASS = hasattr(binding.ModulePassManager, "add_global_dead_code_eliminate_pass")
 
 
-class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self._callees: list[Any] = []
+
+    def add_linking_library(self, library: Any) -> None:
+        self._callees.append(library)
+
     def _optimize_final_module(self) -> None:
-        self._for_callers = self._final_module.clone()
-        _relink(self._for_callers, "linkonce_odr")
-        _relink(self._final_module, "internal")  # so that they are dropped, as unused
+        self._own = self._final_module.clone()
+        _relink(self._final_module, "internal", "external", "linkonce_odr")  # so that they are dropped
         if not (_HAS_DROPPING_PASS and hasattr(self._codegen, "_pass_builder")):  # an older numba
             super()._optimize_final_module()
             return
@@ -33,19 +40,55 @@ class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
 
     def _get_module_for_linking(self) -> Any:
         self._ensure_finalized()
-        return self._for_callers
+        libraries = [self]
+        for library in libraries:
+            libraries += [
+                each for each in dict.fromkeys(getattr(library, "_callees", ())) if each not in libraries
+            ]
+        whole = self._own.clone()
+        # numba's own libraries come last, since only what is already called is taken from them.
+        for library in sorted(libraries[1:], key=lambda each: not isinstance(each, _HelperLibrary)):
+            module = (
+                library._own if isinstance(library, _HelperLibrary) else library._get_module_for_linking()
+            )
+            whole.link_in(module, preserve=True)
+        _relink(whole, "linkonce_odr", "external")
+        return whole
 
 
-def _relink(module: Any, linkage: str) -> None:
+class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        _relink(self._final_module, "internal", "linkonce_odr")
+        super()._optimize_final_module()
+
+
+def _relink(module: Any, linkage: str, *former: str) -> None:
     for function in module.functions:
-        if not function.is_declaration and function.linkage.name in ("external", "linkonce_odr"):
+        if not function.is_declaration and function.linkage.name in former:
             function.linkage = linkage
 
 
 class HelperCompiler(Compiler):  # type: ignore[misc]
+    library: ClassVar[type[Any]] = _HelperLibrary
+
     def __init__(
         self, typing_context: Any, target_context: Any, library: Any, *rest: Any, **named: Any
     ) -> None:
         if library is None and _SUPPORTED:
-            library = _LinkOnlyLibrary(target_context.codegen(), "helper")
+            library = self.library(target_context.codegen(), "streamtick")
+            library.enable_object_caching()
         super().__init__(typing_context, target_context, library, *rest, **named)
+
+
+class KernelCompiler(HelperCompiler):
+    library = _KernelLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        """Little of what the compiler makes is garbage until it ends, so looking for that is put off."""
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collects:
+                gc.enable()

@@ -27,11 +27,14 @@ print(not counts.tail.stats.cache_hits, result, counts.tail.stats.cache_path)
 @pytest.fixture
 def package(tmp_path):
     source = Path(streamtick.__file__).parent
-    return shutil.copytree(source, tmp_path / "streamtick", ignore=shutil.ignore_patterns("__pycache__"))
+    return shutil.copytree(
+        source, tmp_path / "venv" / "streamtick", ignore=shutil.ignore_patterns("__pycache__")
+    )
 
 
 def call_a_kernel(package, script=SCRIPT, **environment):
     inherited = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    inherited["HOME"] = str(package.parents[1])
     command = [sys.executable, "-B", "-c", script]
     # Through pipes, since a limit on the size of files would also cut a captured stderr short.
     done = subprocess.run(
@@ -107,16 +110,27 @@ def test_a_cache_that_cannot_be_written_after_the_start_stops_nothing(package, t
     assert not any(map(Path.is_file, cache.rglob("*")))
 
 
-def test_installations_with_one_path_keep_each_others_cache(package):
+def test_installations_keep_each_others_cache(package):
     helper = package / "models" / "distributions" / "integer.py"
     source = helper.read_text()
     first = call_a_kernel(package)
-    helper.write_text(f"{source}\n# another release\n")
-    second = call_a_kernel(package)
+    helper.write_text(source.replace("return var + excess", "return 1 + var + excess"))
+    assert call_a_kernel(package, HITS)[0]
     helper.write_text(source)
-    third = call_a_kernel(package, f"import numba\nnumba.__version__ += '.1'{SCRIPT}")
-    assert len({first[2], second[2], third[2]}) == 3
+    assert call_a_kernel(package, f"import numba\nnumba.__version__ += '.1'{HITS}")[0]
     assert call_a_kernel(package, HITS) == (False, *first[1:])
+
+
+def test_the_cache_outlives_a_reinstall_elsewhere_with_other_comments_and_python_code(package, tmp_path):
+    first = call_a_kernel(package)
+    other = shutil.copytree(
+        package, tmp_path / "other" / "streamtick", ignore=shutil.ignore_patterns("*.nbc")
+    )
+    shutil.rmtree(package)
+    helper = other / "models" / "distributions" / "integer.py"
+    reworded = helper.read_text().replace('    """', '    """Reworded. ')
+    helper.write_text(f"# a comment\n{reworded}\ndef unrelated(): pass\n")
+    assert call_a_kernel(other, HITS) == (False, *first[1:])
 
 
 @pytest.mark.parametrize(
@@ -124,11 +138,12 @@ def test_installations_with_one_path_keep_each_others_cache(package):
     [([2, 29, 31], 2), ([0.5] * 20, 20), (range(2, 22), 15)],
     ids=["old", "busy", "many"],
 )
-def test_unused_caches_do_not_pile_up(package, tmp_path, idle_days, kept):
-    folders = [tmp_path / "cache" / "streamtick" / f"models-{n:016x}" for n in range(len(idle_days))]
-    for folder, days in zip(folders, idle_days, strict=True):
-        folder.mkdir(parents=True)
-        os.utime(folder, (time.time() - days * 86_400,) * 2)
-    script = SCRIPT.replace("counts.tail(5.0, 2.0, 0.99)[1]", "0")
-    call_a_kernel(package, script, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
-    assert [folder for folder in folders if folder.exists()] == folders[:kept]
+def test_unused_code_does_not_pile_up(package, tmp_path, idle_days, kept):
+    folder = tmp_path / "cache" / "streamtick" / "kernels"
+    folder.mkdir(parents=True)
+    files = [folder / f"streamtick.models.distributions.counts.tail-{n}.nbc" for n in range(len(idle_days))]
+    for file, days in zip(files, idle_days, strict=True):
+        file.touch()
+        os.utime(file, (time.time() - days * 86_400,) * 2)
+    call_a_kernel(package, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert [file for file in files if file.exists()] == files[:kept]

@@ -141,6 +141,10 @@ class Filter(ABC):
     rehearsal: ClassVar[Fields | None] = None
     """A `Job.running` for a trial refit, by which a worker compiles what it will need."""
 
+    def parts(self, config: Config) -> Sequence[Any]:
+        """Those of its steps' helpers that are compiled apart, and that these settings need."""
+        return ()
+
     def configure(self, own: FilterState, tick_size: float) -> None:  # noqa: B027
         """Set the fields that follow from the settings. This is done again when state is restored."""
 

@@ -1,17 +1,25 @@
-"""Call the compiled steps of whichever filter an index stands for."""
+"""Call the compiled steps of whichever filter an index stands for. It must be one that is on."""
 
 from collections.abc import Callable
 
 from streamtick.engine.filters.loaded import FILTER_CODE
+from streamtick.engine.filters.price import limits
+from streamtick.jit.compiled import part
 from streamtick.jit.switch import switch
 
-
-def _switch(step: str, *arguments: str) -> Callable[..., None]:
-    return switch(step, arguments, [getattr(each.steps, step) for each in FILTER_CODE.values()])
+PARTS = {name: part(name) for name in FILTER_CODE}
 
 
-close = _switch("close", "state", "slot", "ts")
-publish = _switch("publish", "state", "slot", "ts")
-refresh = _switch("refresh", "state", "slot")
-check_bounds = _switch("check_bounds", "state", "slot")
-copy_learned = _switch("copy_learned", "state", "slot", "source", "target")
+def _switch(step: str, *numbers: str) -> Callable[..., None]:
+    steps = {name: getattr(code.steps, step) for name, code in FILTER_CODE.items()}
+    types = "state", int, *(int for _ in numbers)
+    apart = [each and PARTS[name].add(each, types) for name, each in steps.items()]
+    return switch(step, ("state", "slot", *numbers), apart)
+
+
+close = _switch("close", "ts")
+publish = _switch("publish", "ts")
+refresh = _switch("refresh")
+check_bounds = _switch("check_bounds")
+copy_learned = _switch("copy_learned", "source", "target")
+check_gap = PARTS["price"].add(limits.check_gap, ("state", int))

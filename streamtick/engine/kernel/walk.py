@@ -3,8 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtick.engine.filters.price import bar as price_bar
-from streamtick.engine.filters.price import limits
 from streamtick.engine.kernel import clock, dispatch, jumps, outages, ticks
 from streamtick.engine.risk import lateness
 from streamtick.engine.state import rows
@@ -158,12 +156,13 @@ def _follow_up(state: State, slot: int, events: int) -> bool:
         events |= FIRST_PRICE if events & NEW_PRICE and not price_schedule.live else 0
         outages.resume(state, slot, events)
         if events & FIRST_PRICE:
-            limits.check_gap(state, slot)
+            dispatch.check_gap(state, slot)
     if events & PASSED_BOUND:
         for which in range(FILTER_COUNT):
-            dispatch.check_bounds(which, state, slot)
+            if state.schedules[slot, which]["starts_on"]:
+                dispatch.check_bounds(which, state, slot)
     if events & PRICE_STEP:
-        price_bar.close(state, slot, instrument.now)
+        dispatch.close(PRICE, state, slot, instrument.now)
     if events != PRICE_STEP or price_schedule.wants_fit:
         instrument.next_event = 0
     return rows.has_capacity(state)

@@ -32,10 +32,14 @@ from streamtick.engine.state.layout import (
     Row,
     State,
 )
-from streamtick.jit.compiled import helper
+from streamtick.jit.compiled import helper, part
 from streamtick.ticks import QUOTE, SECOND, TRADE
 
 _FIRST_BARS, _BEYOND_GUESS = 2, 30.0
+
+SESSIONS = part("sessions")
+_close_session = SESSIONS.add(sessions.close, ("state", int, float, bool))
+_add_session_tails = SESSIONS.add(sessions.add_tails, ("state", int, "state.signals", float))
 
 
 @helper
@@ -64,7 +68,7 @@ def close(state: State, slot: int, ts: int) -> None:
             forecaster.restart(state.price_forecasters[slot, NOW, number])
     if price.session_horizons:
         is_spike = covariates.is_spike(state.price_histories[slot, NOW, OF_PRICE], float(change))
-        sessions.close(state, slot, float(change) if schedule.scoring else math.nan, is_spike)
+        _close_session(state, slot, float(change) if schedule.scoring else math.nan, is_spike)
     liquidity.close(state, slot)
     price.close, price.close_ts, price.after_gap = path.last, path.last_ts, False
     lag = path.last_ts - instrument.own_clocks[TRADE if instrument.source == TRADES else QUOTE]
@@ -111,7 +115,7 @@ def publish(state: State, slot: int, ts: int) -> Row:
         tails.add_from_forecaster(state, slot, signal, number)
     liquidity.add_tails(state, slot, signal)
     if price.session_horizons:
-        sessions.add_tails(state, slot, signal, out.vol / price.widening)
+        _add_session_tails(state, slot, signal, out.vol / price.widening)
     return signal
 
 

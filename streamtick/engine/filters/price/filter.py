@@ -12,7 +12,7 @@ from streamtick.engine.filters.base import Array, Fields, Filter, FilterState, J
 from streamtick.engine.filters.price import bar, limits, news, recent, sessions
 from streamtick.engine.filters.price.covariates import HISTORY, IN_TICKS
 from streamtick.engine.filters.price.forecaster import FORECASTER, new_forecasters
-from streamtick.engine.filters.price.scale import MODEL_CODE, MODEL_FIELDS, refresh
+from streamtick.engine.filters.price.scale import MODEL_CODE, MODEL_FIELDS, MODEL_PARTS, refresh
 from streamtick.engine.filters.price.seasons import EFFECT, EFFECT_COUNT
 from streamtick.engine.risk import calibration, positions, thresholds
 from streamtick.engine.state.layout import (
@@ -122,6 +122,10 @@ class Price(Filter):
         "news.ordinary_square",
     )
     rehearsal: ClassVar = {"family": DEFAULT_PRICE_MODEL, **(MODEL_CODE[DEFAULT_PRICE_MODEL].rehearsal or {})}
+
+    def parts(self, config: Config) -> Sequence[Any]:
+        model = [] if config.family == DEFAULT_PRICE_MODEL else [MODEL_PARTS[config.family]]
+        return [*model, bar.SESSIONS] if _session_bits(config) else model
 
     def configure(self, own: FilterState, tick_size: float) -> None:
         config = own.config

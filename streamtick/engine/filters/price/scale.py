@@ -8,9 +8,9 @@ from typing import Any
 from streamtick.engine.filters.price.models.base import PriceModel
 from streamtick.engine.state import schedules
 from streamtick.engine.state.layout import PRICE, Row, State
-from streamtick.jit.compiled import helper
+from streamtick.jit.compiled import helper, inlining, part
 from streamtick.jit.switch import switch
-from streamtick.registry import PRICE_MODELS
+from streamtick.registry import DEFAULT_PRICE_MODEL, PRICE_MODELS
 from streamtick.ticks import SECOND
 
 MODEL_CODE: dict[str, PriceModel] = {
@@ -21,18 +21,27 @@ MODEL_CODE: dict[str, PriceModel] = {
 MODEL_FIELDS = {name: name.replace("-", "_") for name in MODEL_CODE}
 """Where each model's record is, within the price filter's."""
 
+MODEL_PARTS = {name: part(f"price.{name}") for name in MODEL_CODE if name != DEFAULT_PRICE_MODEL}
+"""The default model is compiled with the filter, and any other only if it is chosen."""
+
 _TYPICAL_MOVE = 1e-4 / math.sqrt(10)  # of the price, per root second
 
 
-def _switch(name: str, *arguments: str, inline: bool = False) -> Callable[..., Any]:
-    functions = [getattr(model.steps, name) for model in MODEL_CODE.values()]
-    return switch(name, ("price", *arguments), functions, list(MODEL_FIELDS.values()), inline=inline)
+def _switch(step: str, returns: Any = None, *, inline: bool = False, **types: Any) -> Callable[..., Any]:
+    functions = {name: getattr(model.steps, step) for name, model in MODEL_CODE.items()}
+    for name, own in MODEL_PARTS.items():
+        function = inlining(functions[name]) if inline else functions[name]
+        functions[name] = own.add(function, (f"state.price.{MODEL_FIELDS[name]}", *types.values()), returns)
+    return switch(
+        step, ("price", *types), list(functions.values()), list(MODEL_FIELDS.values()), inline=inline
+    )
 
 
 # Each takes the model's number and the price filter's record, and then as in `ModelSteps`.
-step, vol, describe = _switch("step", "move"), _switch("vol"), _switch("describe", "out")
-quantile = _switch("quantile", "side", "target", "last", inline=True)
-_start, _mark, _rewind = _switch("start", "mean_log_size"), _switch("mark"), _switch("rewind")
+step, vol = _switch("step", float, move=float), _switch("vol", float)
+describe = _switch("describe", out="state.signals.price")
+quantile = _switch("quantile", tuple[float, float, float], side=int, target=float, last=float, inline=True)
+_start, _mark, _rewind = _switch("start", mean_log_size=float), _switch("mark"), _switch("rewind")
 
 
 @helper

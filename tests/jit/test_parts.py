@@ -1,0 +1,50 @@
+"""Helpers that are compiled apart from their callers, and kernels that are compiled in other processes."""
+
+from tests.jit.test_uncompiled import in_another_process
+
+TOY = """
+from collections import namedtuple
+import numpy as np
+from streamtick.jit.compiled import helper, kernel, part
+from streamtick.jit.internals import by_reference
+
+Arrays = namedtuple("Arrays", "rows")
+STATE = Arrays(np.array([(3.0,)], [("size", "f8")]))
+
+@helper
+def scale(row, factor):
+    return row.size * factor + 0, 1
+
+PART = part("toy")
+scaled = PART.add(scale, ("state.rows", float), tuple[float, float])
+
+@kernel
+def caller(arrays):
+    return scaled(by_reference(arrays).rows[0], 2)
+"""
+SCRIPT = """
+import os
+os.sched_getaffinity = lambda _: {0, 1}
+from toy import *
+from streamtick.jit import together
+
+together._work = lambda queue, jobs: None  # which leaves it all to the other process
+together.compile_together([(PART.load, (STATE,)), (caller, (STATE,))])
+try:
+    caller(STATE)
+except RuntimeError as error:
+    print(error)
+PART.load(STATE)
+print(caller(STATE), bool(caller.stats.cache_hits), bool(PART.load.stats.cache_hits))
+"""
+
+
+def test_a_part_is_compiled_elsewhere_and_its_caller_follows_an_edit_without_compiling(tmp_path):
+    def run(source, script):
+        (tmp_path / "toy.py").write_text(source)
+        script = f"import sys; sys.path.append({str(tmp_path)!r}); sys.dont_write_bytecode = True{script}"
+        output = in_another_process(script, NUMBA_CACHE_DIR=str(tmp_path), PYTHONDONTWRITEBYTECODE="1")
+        return output.decode().splitlines()
+
+    assert run(TOY, SCRIPT) == ["the compiled code of toy has not been loaded", "(6.0, 1.0) True True"]
+    assert run(TOY.replace("+ 0", "+ 1"), SCRIPT)[1] == "(7.0, 1.0) True False"
