@@ -36,11 +36,6 @@ def inlined_helper(function: Function) -> Function:
     return cast(Function, _as_helper(function, forceinline=True, fastmath={"contract"}))
 
 
-def inlining(function: Function) -> Function:
-    """Call a helper as an `inlined_helper` would, with the options that this passes on."""
-    return cast(Function, inlined_helper(lambda *arguments: function(*arguments)))
-
-
 def reordering_helper(function: Function) -> Function:
     """A `helper` whose sums may be reordered, which lets them vectorise."""
     return cast(Function, _as_helper(function, fastmath={"reassoc", "contract"}))

@@ -2,25 +2,36 @@
 
 numba optimises every function together with all that it calls, and makes machine code of it. A helper eight
 calls deep is so compiled nine times, though only the kernel's copy ever runs. Here a helper keeps just its
-own code. The kernel links each once, and has them to itself, so that the optimiser may change or drop them.
+own code. The kernel links each once, and optimises them all together.
 
 It overrides private methods of numba's. If they go, functions are compiled in the usual, slower way.
 """
 
 import gc
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
 from llvmlite import binding
-from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import CPUCodegen, JITCodeLibrary
 from numba.core.compiler import Compiler
 
 _SUPPORTED = all(
     hasattr(JITCodeLibrary, name) for name in ("_optimize_final_module", "_get_module_for_linking")
 )
-_HAS_DROPPING_PASS = hasattr(binding.ModulePassManager, "add_global_dead_code_eliminate_pass")
+_HAS_NEW_PASSES = hasattr(CPUCodegen, "_pass_builder") and hasattr(
+    binding.ModulePassManager, "add_global_dead_code_eliminate_pass"
+)
 
 
-class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """numba would set up its passes for each function that is only declared, too."""
+        defined = [each for each in module.functions if not each.is_declaration]
+        module.data_layout = self._codegen._data_layout
+        super()._optimize_functions(SimpleNamespace(functions=defined) if _HAS_NEW_PASSES else module)
+
+
+class _HelperLibrary(_Library):
     def __init__(self, codegen: Any, name: str) -> None:
         super().__init__(codegen, name)
         self._callees: list[Any] = []
@@ -31,7 +42,7 @@ class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
         self._own = self._final_module.clone()
         _relink(self._final_module, "internal", "external", "linkonce_odr")  # so that they are dropped
-        if not (_HAS_DROPPING_PASS and hasattr(self._codegen, "_pass_builder")):  # an older numba
+        if not _HAS_NEW_PASSES:  # an older numba
             super()._optimize_final_module()
             return
         passes = binding.create_new_module_pass_manager()
@@ -56,10 +67,11 @@ class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
         return whole
 
 
-class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _KernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
-        _relink(self._final_module, "internal", "linkonce_odr")
         super()._optimize_final_module()
+        # Another process may have given the same name to a helper for other types, and both may be loaded.
+        _relink(self._final_module, "internal", "linkonce_odr")
 
 
 def _relink(module: Any, linkage: str, *former: str) -> None:

@@ -1,6 +1,7 @@
 """The kernel cache, on a copy of the package."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -128,7 +129,7 @@ def test_the_cache_outlives_a_reinstall_elsewhere_with_other_comments_and_python
     )
     shutil.rmtree(package)
     helper = other / "models" / "distributions" / "integer.py"
-    reworded = helper.read_text().replace('    """', '    """Reworded. ')
+    reworded = re.sub(r'(?m)^ *"""(?=\w)', r"\g<0>Reworded. ", helper.read_text())
     helper.write_text(f"# a comment\n{reworded}\ndef unrelated(): pass\n")
     assert call_a_kernel(other, HITS) == (False, *first[1:])
 

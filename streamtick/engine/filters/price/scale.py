@@ -8,7 +8,7 @@ from typing import Any
 from streamtick.engine.filters.price.models.base import PriceModel
 from streamtick.engine.state import schedules
 from streamtick.engine.state.layout import PRICE, Row, State
-from streamtick.jit.compiled import helper, inlining, part
+from streamtick.jit.compiled import helper, inlined_helper, part
 from streamtick.jit.switch import switch
 from streamtick.registry import DEFAULT_PRICE_MODEL, PRICE_MODELS
 from streamtick.ticks import SECOND
@@ -27,10 +27,15 @@ MODEL_PARTS = {name: part(f"price.{name}") for name in MODEL_CODE if name != DEF
 _TYPICAL_MOVE = 1e-4 / math.sqrt(10)  # of the price, per root second
 
 
+def _inlining(own: Callable[..., Any]) -> Callable[..., Any]:
+    """A `quantile` that is compiled apart gets the options that its inlined caller would pass on."""
+    return inlined_helper(lambda record, side, target, last: own(record, side, target, last))
+
+
 def _switch(step: str, returns: Any = None, *, inline: bool = False, **types: Any) -> Callable[..., Any]:
     functions = {name: getattr(model.steps, step) for name, model in MODEL_CODE.items()}
     for name, own in MODEL_PARTS.items():
-        function = inlining(functions[name]) if inline else functions[name]
+        function = _inlining(functions[name]) if inline else functions[name]
         functions[name] = own.add(function, (f"state.price.{MODEL_FIELDS[name]}", *types.values()), returns)
     return switch(
         step, ("price", *types), list(functions.values()), list(MODEL_FIELDS.values()), inline=inline
