@@ -72,8 +72,9 @@ class _Evidence:
     def holds_most(self, size: float, from_trades: bool) -> bool:
         """Whether the prices are on the grid but for noise, rounding and stray prints."""
         is_on = self._is_on(size)
+        if (share := self._share(is_on)) < _TRADES_ON_CENTS:  # the least that will ever do
+            return False
         levels = len(np.unique(np.rint(self._prices[is_on] / size)))
-        share = self._share(is_on)
         if levels < (2 if is_on.all() else ENOUGH_PRICES) or not self._is_beyond_luck(size, levels):
             return False
         if share >= _QUOTES_ON_GRID or not from_trades or _digits(size) == 2:  # round prices are even

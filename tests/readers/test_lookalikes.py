@@ -55,6 +55,30 @@ def test_a_sign_of_direction_that_turns_late_is_dropped(write):
     assert set(prices(write("\n".join(["time,price", *rows])))) == {7010, 6990}
 
 
+@pytest.mark.parametrize("symbols", ["A", "AB"])
+@pytest.mark.parametrize("signs", [("-", ""), ("-", "+"), ("", "-")], ids="to".join)
+def test_a_sign_that_holds_for_all_the_first_rows_is_dropped_once_it_turns(signs, symbols, write):
+    meant = [(7000 + 10 * MOVES[at % 48]) * (1 + at % len(symbols)) for at in range(2600)]
+    rows = [
+        f"{EPOCH + at},{symbols[at % len(symbols)]},{signs[at >= 2400]}{price}"
+        for at, price in enumerate(meant)
+    ]
+    assert prices(write("\n".join(["time,symbol,price", *rows]))) == meant
+
+
+@pytest.mark.parametrize(
+    "meant",
+    [
+        [at / 4 - 400.125 for at in range(1800)],
+        [(7000 + MOVES[at % 48]) * (1 if at == 1500 else -1) for at in range(1800)],
+    ],
+    ids=["through zero", "one stray print"],
+)
+def test_negative_prices_that_turn_late_stay_so(meant, write):
+    rows = [f"{EPOCH + at},{price}" for at, price in enumerate(meant)]
+    assert prices(write("\n".join(["time,price", *rows]))) == meant
+
+
 @pytest.mark.parametrize(("bid", "ask", "read"), [(-700, -701, (700, 701)), (-701, -700, (-701, -700))])
 def test_quotes_show_whether_they_are_negative(bid, ask, read, write):
     path = write(table("time,bid,ask", lambda ms, move: f"{ms},{bid + move},{ask + move}"))

@@ -1,12 +1,13 @@
 """This module checks the reading of a table that matches no vendor against itself, and mends or refuses it.
 
-The first rows are checked at once. Later rows are checked where a column that was constant changes, and
-where time starts again.
+The first rows are checked at once. Later rows are checked where a column that was constant changes,
+where time starts again, and where a price changes its sign.
 """
 
 import logging
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -18,7 +19,7 @@ from streamtick.readers.columns.extract import Extract
 from streamtick.readers.columns.guess import Groups, Mask, is_side
 from streamtick.readers.columns.numbers import Floats, Mark, to_floats, without_fillers
 from streamtick.readers.columns.roles import SYMBOL_PARTS, Columns
-from streamtick.readers.columns.signs import are_signed_by_direction
+from streamtick.readers.columns.signs import LateSigns, are_signed_by_direction
 from streamtick.readers.tables.base import Block
 from streamtick.readers.tables.cells import codes_in, example_of, is_compound
 from streamtick.readers.tables.headers import PRICES, ideas_in
@@ -70,7 +71,7 @@ class SelfCheck:
         """Forget the rows of an earlier pass."""
         self._values: dict[str, pl.Series] = {}
         self._looks: Counter[str] = Counter()
-        self._restarts = Restarts()
+        self._restarts, self._signs = Restarts(), LateSigns()
 
     @property
     def _parts(self) -> list[str]:
@@ -171,14 +172,24 @@ class SelfCheck:
         log.warning("%s: its quotes come a side at a time, so an empty side is unchanged", self._label)
         return True
 
+    def finds_signs(self, prices: Floats, symbols: NDArray[np.int32]) -> bool:
+        """Whether the next rows show that signs are only directions, so that the reading must start again."""
+        if self.drops_signs or not self._signs.are_directions(prices, symbols):
+            return False
+        self.drops_signs, self._first = True, replace(self._first, prices=abs(self._first.prices))
+        return True
+
     def look_at(
         self, block: Block, times: NDArray[np.int64], symbols: NDArray[np.int32], is_trade: Mask
     ) -> bool:
         """Check the next rows of the table. Whether the reading has changed, so that it must start again."""
         for name in self.watched:
+            if self._looks[name] >= _MOST_LOOKS:
+                continue
             values = block.frame[name]
-            differs = values.ne_missing(self._values.setdefault(name, values[:1]))
-            if self._looks[name] < _MOST_LOOKS and differs.any():
+            if name not in self._values:
+                self._values[name] = values[:1]
+            if (differs := values.ne_missing(self._values[name])).any():
                 rows = differs.arg_true()[:_ROWS_LOOKED_AT].to_numpy().astype(np.intp)
                 self._values[name] = values[-1:]
                 if self._look_around(block, np.union1d(rows, np.maximum(rows, 1) - 1), name):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from streamtick.readers.columns.guess import groups_of, numbers_in, share
 from streamtick.readers.columns.numbers import Floats
@@ -13,6 +14,8 @@ from streamtick.readers.tables.headers import PRICES
 
 _WIDEST_DAY = 1.35
 """The highest price over the lowest. One that really changes sign passes through small values."""
+_ROWS_AROUND = 500
+_MOST_LOOKS = 20
 
 
 def are_signed_by_direction(sample: pl.DataFrame, roles: Mapping[str, str]) -> bool:
@@ -33,6 +36,34 @@ def are_signed_by_direction(sample: pl.DataFrame, roles: Mapping[str, str]) -> b
             return share(bids > asks) > 10 * share(bids < asks)
     groups = groups_of(sample[roles["symbol"]]) if "symbol" in roles else np.zeros(len(prices), np.int64)
     return any(_flips(prices[(groups == group) & ~np.isnan(prices)]) for group in np.unique(groups))
+
+
+class LateSigns:
+    """Watches the later rows, since a stock may stay below yesterday's close for all of the first ones."""
+
+    def __init__(self) -> None:
+        self._prices, self._symbols = np.empty(0), np.empty(0, np.int32)
+        self._looks = 0
+
+    def are_directions(self, prices: Floats, symbols: NDArray[np.int32]) -> bool:
+        """Whether an instrument's price changes its sign in these rows, and keeps its size."""
+        before, before_symbols = self._prices, self._symbols
+        self._prices = np.append(before, prices[-_ROWS_AROUND:])[-_ROWS_AROUND:]
+        self._symbols = np.append(before_symbols, symbols[-_ROWS_AROUND:])[-_ROWS_AROUND:]
+        if self._looks >= _MOST_LOOKS or not ((prices < -1).any() or (before < -1).any()):
+            return False
+        prices, symbols = np.append(before, prices), np.append(before_symbols, symbols)
+        rows = np.flatnonzero((prices > 0) | ((prices < 0) & (prices != -1)))
+        rows = rows[np.argsort(symbols[rows], kind="stable")]
+        prices, symbols = prices[rows], symbols[rows]
+        is_turn = (prices[1:] * prices[:-1] < 0) & (symbols[1:] == symbols[:-1])
+        for row in np.flatnonzero(is_turn)[: _MOST_LOOKS - self._looks]:
+            self._looks += rows[row + 1] >= len(before)
+            around = slice(max(0, row - _ROWS_AROUND), row + _ROWS_AROUND)
+            own = prices[around][symbols[around] == symbols[row]]
+            if np.count_nonzero(own > 0) >= 3 and _flips(own):
+                return True
+        return False
 
 
 def _flips(prices: Floats) -> bool:

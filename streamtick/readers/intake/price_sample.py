@@ -5,7 +5,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from streamtick.readers.intake.arrays import join, take
-from streamtick.ticks import QUOTE, RECORD, TRADE, Records
+from streamtick.ticks import QUOTE, TRADE, Records
 
 _FIRST_PRICES = 200_000
 """Shared among the symbols."""
@@ -19,7 +19,7 @@ class PriceSample:
     def __init__(self) -> None:
         self._seen = np.zeros((0, 2), np.int64)  # by symbol, trades and quotes
         self._first: list[Records] = []
-        self._later = np.empty(0, RECORD)
+        self._later: list[Records] = []
         self._stride = 64
 
     def add(self, records: Records, symbol_count: int) -> None:
@@ -31,9 +31,9 @@ class PriceSample:
         kinds[np.append(later["kind"], records["kind"][:1])] = True
         if (wanted[:, kinds] > 0).any():
             self._add_first(records, wanted.ravel())
-        self._later = join([self._later, later])
-        if len(self._later) > _MOST_LATER_PRICES:
-            self._later, self._stride = self._later[::2].copy(), 2 * self._stride
+        self._later.append(later)
+        if sum(map(len, self._later)) > _MOST_LATER_PRICES:
+            self._later, self._stride = [join(self._later)[::2].copy()], 2 * self._stride
 
     def _add_first(self, records: Records, wanted: NDArray[np.int64]) -> None:
         series = 2 * records["symbol"] + records["kind"]
@@ -45,7 +45,7 @@ class PriceSample:
 
     def by_symbol(self) -> dict[int, tuple[NDArray[np.float64], NDArray[np.float64]]]:
         """Each symbol's trade prices, and its bids and asks."""
-        records = join([*self._first, self._later])
+        records = join([*self._first, *self._later])
         records = take(records, np.argsort(records["symbol"], kind="stable"))
         symbols, starts = np.unique(records["symbol"], return_index=True)
         prices = {}

@@ -4,11 +4,13 @@ Two trades can be alike in time, price and size. So a tick is a repeat only if i
 another file has all the same ticks over a span of time.
 """
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from streamtick.readers.intake.arrays import Mask, take
+from streamtick.readers.intake.arrays import Mask, join, take
 from streamtick.readers.intake.spool import ID, Spool
 from streamtick.ticks import TRADE, Records
 
@@ -16,6 +18,8 @@ _SERIES = ["symbol", "kind"]
 _HAS_ID = (pl.col("kind") == TRADE) & pl.col(ID).is_not_null()
 _EXACT = 2**53 - 111
 """A prime below which floats hold every whole number."""
+_ROWS_TRIED = 100
+_MOST_JOINED = 1 << 20
 
 
 def ids_in(values: pl.Series) -> NDArray[np.float64]:
@@ -32,27 +36,45 @@ def ids_in(values: pl.Series) -> NDArray[np.float64]:
     return ids if np.fmin.reduce(ids) > 0 else np.where(ids > 0, ids, np.nan)
 
 
+def joined_if_shuffled(batches: Iterable[Records]) -> Iterator[Records]:
+    """A shuffled batch must be compared with all the earlier ones, so such batches had better be few."""
+    held: list[Records] = []
+    for records in batches:
+        held.append(records)
+        times = records["ts"][:_ROWS_TRIED]
+        is_shuffled = np.count_nonzero(times[1:] < times[:-1]) > _ROWS_TRIED / 4
+        if not is_shuffled or sum(map(len, held)) >= _MOST_JOINED:
+            yield join(held)
+            held = []
+    if held:
+        yield join(held)
+
+
 def find_repeats(records: Records, spool: Spool, *, has_ids: bool) -> Mask:
     """Which records the spool has already, or come twice among themselves."""
     repeats = np.zeros(len(records), bool)
     if has_ids:
         repeats[_among_themselves(records)] = True
-    if (has_ids or spool.has_other_files) and len(rows := np.flatnonzero(records["ts"] <= spool.latest)):
+    if (has_ids or spool.has_other_files) and len(rows := spool.not_after(records)):
         early = records if len(rows) == len(records) else take(records, rows)
         earlier, is_other = spool.overlapping(early, in_this_file=has_ids)
-        is_trade = earlier["kind"] == TRADE
-        if is_other.any() or np.isin(earlier[ID][is_trade], early[ID]).any():
+        ids = pl.Series(early[ID].copy()).drop_nans().implode()
+        if is_other.any() or pl.Series(earlier[ID][earlier["kind"] == TRADE]).is_in(ids).any():
             repeats[rows] |= _among(_frame(early), _frame(earlier).with_columns(is_other=is_other))
     return repeats
 
 
 def _among_themselves(records: Records) -> NDArray[np.intp]:
-    is_trade = records["kind"] == TRADE
-    ids = records[ID].copy() if is_trade.all() else np.where(is_trade, records[ID], np.nan)
+    steps = np.diff(records["ts"])
+    # A repeat has the time of its original, so in time order it is in a tie.
+    is_tied = steps == 0 if steps.min(initial=0) == 0 else np.ones(len(steps), bool)
+    rows = np.flatnonzero(np.append(is_tied, False) | np.append(False, is_tied))
+    rows = rows[records["kind"][rows] == TRADE]
+    ids = records[ID][rows]
     in_order = ids if (ids[1:] > ids[:-1]).all() else np.sort(ids)
     if not len(twice := in_order[1:][in_order[1:] == in_order[:-1]]):
         return np.empty(0, np.intp)
-    rows = np.flatnonzero(np.isin(ids, twice))
+    rows = rows[np.isin(ids, twice)]
     return np.compress(~_frame(take(records, rows)).to_struct().is_first_distinct().to_numpy(), rows)
 
 

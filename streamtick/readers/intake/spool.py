@@ -33,8 +33,8 @@ class _Run:
     """The records, or their offset in the file."""
     is_recorded: bool
     has_ids: bool
-    series: set[int] = field(default_factory=set)
-    """Its symbols and kinds, once they have been asked for."""
+    ends: dict[int, int] = field(default_factory=dict)
+    """The latest time of each of its series, which is a symbol and a kind, once that has been asked for."""
 
 
 class Spool:
@@ -62,22 +62,38 @@ class Spool:
             records = take(records, np.argsort(records["ts"], kind="stable"))
         self._store(records, records["ts"], is_recorded=False, has_ids=has_ids)
 
+    def not_after(self, records: Records) -> NDArray[np.intp]:
+        """The positions of at least those records that are no later than a stored one of their series."""
+        rows = np.flatnonzero(records["ts"] <= self.latest)
+        if len(rows) < RUN_ROWS / 16:
+            return rows
+        series = _series_of(records)  # as in a file that is sorted by symbol
+        ends: dict[int, int] = {}
+        for run in self._runs:
+            for each, end in () if run.is_recorded else self._ends_of(run).items():
+                ends[each] = max(end, ends.get(each, end))
+        latest = np.array([ends.get(each, 0) for each in range(series.max() + 1)])
+        return np.flatnonzero(records["ts"] <= latest[series])
+
     def overlapping(self, records: Records, *, in_this_file: bool) -> tuple[Records, Mask]:
         """The ticks of the same symbols, kinds and span as these, and which of them are of earlier files."""
         parts: list[Records] = []
         are_other: list[bool] = []
-        first, last, series = int(records["ts"].min()), int(records["ts"].max()), _series_in(records)
+        first, last, series = int(records["ts"].min()), int(records["ts"].max()), _ends_in(records).keys()
         for number, run in enumerate(self._runs):
             is_other = number < self._file_start
             if run.start > last or run.end < first or run.is_recorded or not (is_other or in_this_file):
                 continue
-            if is_other and not run.series:
-                run.series.update(_series_in(self._load(run)[1]))
-            if not is_other or not series.isdisjoint(run.series):
+            if not is_other or not series.isdisjoint(self._ends_of(run)):
                 times, old = self._load(run)
                 parts.append(old[bisect_left(times, first) : bisect_left(times, last + 1)])
                 are_other.append(is_other)
         return join(parts), np.repeat(np.array(are_other, bool), list(map(len, parts)))
+
+    def _ends_of(self, run: _Run) -> dict[int, int]:
+        if not run.ends:
+            run.ends.update(_ends_in(self._load(run)[1]))
+        return run.ends
 
     def add_as_recorded(self, records: Records, latest: int) -> None:
         """Add records that keep their order, each placed at the latest time seen by then."""
@@ -147,8 +163,15 @@ class Spool:
                     yield take(merged, order[first : first + RUN_ROWS])
 
 
-def _series_in(records: Records) -> set[int]:
-    return set(np.flatnonzero(np.bincount(2 * records["symbol"] + records["kind"])).tolist())
+def _series_of(records: Records) -> NDArray[np.intp]:
+    return np.asarray(2 * records["symbol"] + (records["kind"] != TRADE), np.intp)
+
+
+def _ends_in(records: Records) -> dict[int, int]:
+    series = _series_of(records)
+    ends = np.zeros(series.max() + 1, np.int64)
+    np.maximum.at(ends, series, records["ts"].copy())
+    return {each: int(ends[each]) for each in np.flatnonzero(ends).tolist()}
 
 
 def _latest_times(records: Records, latest: int) -> NDArray[np.int64]:

@@ -26,7 +26,7 @@ from streamtick.readers.columns.signs import unsigned
 from streamtick.readers.columns.symbols import SymbolCodes
 from streamtick.readers.intake.arrays import Mask, take
 from streamtick.readers.intake.ledger import Ledger
-from streamtick.readers.intake.repeats import find_repeats, ids_in
+from streamtick.readers.intake.repeats import find_repeats, ids_in, joined_if_shuffled
 from streamtick.readers.intake.spool import ID, Spool
 from streamtick.readers.options import ReadOptions
 from streamtick.readers.rows.layout import PLAIN, Layout
@@ -44,7 +44,7 @@ log = logging.getLogger(__name__)
 
 _OTHER = -1
 """The kind of a row that is neither a trade nor a quote."""
-_PACKED_AT_ONCE = 8192
+_PACKED_AT_ONCE = 16_384
 """Records that stay in the cache while each of their fields is filled."""
 _FIELDS = {
     TRADE: {"price": "price", ID: "id", "size": "size", "ask_size": ""},
@@ -165,7 +165,10 @@ class TableReader:
                 self._check.start()
         self._has_changed, self._has_been_read = False, True
         spool.begin_file(is_backwards=self._is_newest_first and not self._needs_order)
-        for records in self._whole_ticks(ledger):
+        batches = self._whole_ticks(ledger)
+        for records in (
+            joined_if_shuffled(batches) if self._has_ids and not self._is_newest_first else batches
+        ):
             fresh = records
             if (repeats := find_repeats(records, spool, has_ids=self._has_ids)).any():
                 ledger.leave_out(take(records, repeats), "repeated")
@@ -205,20 +208,29 @@ class TableReader:
         venues: dict[str, int] = {}
         step = MAX_VENUES if "venue" in self._roles else 1
         before = np.empty(0, RECORD)
-        for block in read_ahead(self._table.blocks(self._wanted)):
-            if not block.frame.height:
-                continue
-            records = self._convert(
-                block.reversed() if self._is_newest_first else block, symbols, venues, ledger
-            )
+        for block, times in read_ahead(self._timed_blocks()):
+            records = self._convert(block, times, symbols, venues, ledger)
             if self._has_changed:
                 return
             ledger.count_reordered(records, before, symbol_step=step)
             before = before if self._is_newest_first else records
             yield records
 
-    def _convert(self, block: Block, codes: SymbolCodes, venues: dict[str, int], ledger: Ledger) -> Records:
-        times = self._times.read(block).fill_null(0).to_numpy()
+    def _timed_blocks(self) -> Iterator[tuple[Block, NDArray[np.int64]]]:
+        """Splitting rows, reading their times and making their records each get a thread."""
+        for block in read_ahead(self._table.blocks(self._wanted)):
+            if block.frame.height:
+                in_order = block.reversed() if self._is_newest_first else block
+                yield in_order, self._times.read(in_order).fill_null(0).to_numpy()
+
+    def _convert(
+        self,
+        block: Block,
+        times: NDArray[np.int64],
+        codes: SymbolCodes,
+        venues: dict[str, int],
+        ledger: Ledger,
+    ) -> Records:
         numbers = {role: read_numbers(block, self._roles[role], self._mark) for role in self._numeric}
         for role, values in numbers.items():
             numbers[role] = without_fillers(values) if role in PRICES else as_sizes(values)
@@ -228,7 +240,10 @@ class TableReader:
         marks = self._marks(block)
         is_trade, is_quote = self._classify(block, numbers, marks)
         symbols = self._symbols(block, codes, ledger)
-        if self._check and self._check.look_at(block, times, symbols, is_trade):
+        if self._check and (
+            self._check.finds_signs(numbers["price" if "price" in numbers else "bid"], symbols)
+            or self._check.look_at(block, times, symbols, is_trade)
+        ):
             self._has_changed = True
             return np.empty(0, RECORD)
         if self._has_ids:

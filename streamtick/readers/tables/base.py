@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,9 @@ from streamtick.readers.wording import shown
 
 MAX_COLUMNS = 10_000
 SAMPLE_ROWS = 1000
-BLOCK_ROWS = 1 << 20
+BLOCK_ROWS = 1 << 17  # larger blocks cost more in page faults than they save
+
+Item = TypeVar("Item")
 
 Wanted = Mapping[str, type[pl.DataType]]
 """The columns to read, each with the type that it probably has. A table may give text instead."""
@@ -76,13 +78,13 @@ class Table(Protocol):
     def blocks(self, wanted: Wanted) -> Iterator[Block]: ...
 
 
-def read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
-    """Fetch each block in another thread, while the caller works on the one before."""
+def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """Fetch each item in another thread, while the caller works on the one before."""
     with ThreadPoolExecutor(1, "streamtick-reader") as thread:
-        coming = thread.submit(next, blocks, None)
-        while (block := coming.result()) is not None:
-            coming = thread.submit(next, blocks, None)
-            yield block
+        coming = thread.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = thread.submit(next, items, None)
+            yield item
 
 
 def unnamed(position: int) -> str:

@@ -75,7 +75,8 @@ class TimeReader:
             self._previous = local[-1]
         if self._has_evenings:
             local = date_evenings(local, self._zone or "")
-        zones = stamps["zone"].fill_null("") if "zone" in stamps else pl.Series([""])
+        zones = stamps["zone"] if "zone" in stamps else pl.Series([""])
+        zones = zones.fill_null("") if zones.has_nulls() else zones
         if len(zones) and (zones == zones[0]).all():
             return self._to_utc(block, local, zones[0])
         utc = local.clear(len(local))

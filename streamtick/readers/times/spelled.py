@@ -8,6 +8,7 @@ import polars as pl
 
 from streamtick.readers.options import DateOrder
 from streamtick.readers.tables.cells import texts
+from streamtick.readers.times.minutes import parse_by_minute
 from streamtick.ticks import SECOND
 
 FIRST_YEAR, LAST_YEAR = 1980, 2099
@@ -72,8 +73,9 @@ class Spelling:
         quick = self._parse_like_first(values)
         if quick is None:
             return self._parse_any(values)
-        if not len(rest := quick["local"].is_null().arg_true()):
+        if not quick["local"].has_nulls():
             return quick
+        rest = quick["local"].is_null().arg_true()
         slow = self._parse_any(values.gather(rest))
         return pl.DataFrame([column.scatter(rest, slow[column.name]) for column in quick])
 
@@ -97,7 +99,10 @@ class Spelling:
         has_the_year = text.str.slice(at, 4) == year if at else text.str.starts_with(year)
         alike = (text.str.len_bytes() == len(found.string)) & has_the_year
         local = text.str.to_datetime(layout, time_unit="ns", strict=False, cache=False).to_physical()
-        return values.to_frame().select(local=pl.when(alike).then(local), zone=pl.lit(found["zone"]))
+        times = parse_by_minute(
+            values, found, lambda some: some.to_frame().select(pl.when(alike).then(local))[:, 0]
+        )
+        return times.to_frame("local").with_columns(zone=pl.lit(found["zone"]))
 
     def _parse_any(self, values: pl.Series) -> pl.DataFrame:
         def number(group: str) -> pl.Expr:
