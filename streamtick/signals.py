@@ -1,4 +1,8 @@
-"""What the engine publishes. A signal's fields are exactly those of its map on the wire."""
+"""The signals that an engine publishes, as `streamtick.subscribe` and `streamtick.Engine` give them.
+
+Start with `PriceSignal`, `PortfolioSignal` and `AlertSignal`, and tell them apart by ``kind``. A signal's
+fields are exactly those of its map on the wire, where None is null.
+"""
 
 from __future__ import annotations
 
@@ -39,22 +43,25 @@ Light = Literal["green", "amber", "red"]
 
 
 class Tail(msgspec.Struct, frozen=True, gc=False):
-    """Risk numbers for a loss ``L``: ticks for a price or spread, a count for activity."""
+    """A VaR and an expected shortfall, for one side, level and horizon, with their record so far.
+
+    The loss ``L`` is in ticks. With the side ``upper`` it is the spread, or the count of price changes.
+    """
 
     steps: int
     """The horizon, in bars."""
     level: float
     side: Side
     var: int
-    """The smallest integer with ``P(L > var) <= 1 - level``."""
+    """The value at risk: the smallest integer with ``P(L > var) <= 1 - level``."""
     es: float
-    """``var + E[max(L - var, 0)] / (1 - level)``."""
+    """The expected shortfall: ``var + E[max(L - var, 0)] / (1 - level)``."""
     breach_prob: float
-    """``P(L > var)``, which breaches must be counted against."""
+    """``P(L > var)``. Ticks are whole, so it is below ``1 - level``: count breaches against this."""
     breaches: int
     """How many of this tail's past forecasts were breached."""
     expected: float
-    """The sum of their `breach_prob`."""
+    """How many should have been, which is the sum of their `breach_prob`."""
     light: Light
 
 
@@ -89,7 +96,7 @@ class BookSessionTail(BookTail, frozen=True):
 
 
 class PositionRisk(msgspec.Struct, frozen=True, gc=False):
-    """One position of a book. Its amounts are in the book's currency, and null if it cannot be priced."""
+    """One position of a book. Its amounts are in the book's currency, and None if it cannot be priced."""
 
     symbol: str
     size: float
@@ -99,7 +106,7 @@ class PositionRisk(msgspec.Struct, frozen=True, gc=False):
     """Its contribution to the book's one-bar VaR at the lowest level, as is `es`. A hedge's is negative."""
     es: float | None
     standalone_var: float | None
-    """That VaR if it were held alone, without the risk of its currency."""
+    """The position's VaR if it were held alone, without the risk of its currency."""
 
 
 class MoneyTail(msgspec.Struct, frozen=True, gc=False):
@@ -118,7 +125,7 @@ class SessionMoneyTail(MoneyTail, frozen=True):
 
 
 class Position(msgspec.Struct, frozen=True, gc=False):
-    """The risk of the position given in the settings."""
+    """The risk in money of the holding that the ``position`` setting gives an instrument."""
 
     size: float
     """Negative if short."""
@@ -131,7 +138,11 @@ class Position(msgspec.Struct, frozen=True, gc=False):
 
 
 class Law(msgspec.Struct, frozen=True, gc=False):
-    """The whole distribution of the next move, before its tails are calibrated."""
+    """The whole distribution of the next move, in ticks, before its tails are corrected by their breaches.
+
+    The move is zero with the probability `inflation`. Otherwise it is a draw of that `scale`, whose tails are
+    heavier the lower `shape` is, shifted by `location`.
+    """
 
     family: str
     """The price model's name. Like `AlertSignal.reason`, it is plain text since there may be more."""
@@ -165,9 +176,9 @@ class BaseSignal(msgspec.Struct, tag_field="kind", kw_only=True, omit_defaults=T
     ts: int
     """Nanoseconds since the epoch, UTC: the bar's close, or the moment of the event."""
     seq: int
-    """Rises by one per topic, from 1."""
+    """Rises by one for each kind and symbol, from 1, so a jump shows that signals were lost."""
     snapshot: bool = False
-    """True on a resend for a new subscriber."""
+    """True if it is not new, but the latest one, sent again for a new subscriber."""
 
     @property
     def topic(self) -> bytes:
@@ -176,23 +187,24 @@ class BaseSignal(msgspec.Struct, tag_field="kind", kw_only=True, omit_defaults=T
 
 class _Forecast(BaseSignal, kw_only=True, frozen=True):
     state: State
+    """``warming`` until its model has been fitted, then ``ready``, and ``stale`` while it has no ticks."""
     bar_s: float | None
-    """The bar's length in seconds; null on the tick clock."""
+    """The bar's length in seconds. None if the setting ``clock`` makes each tick a step."""
     log_score: float | None
     """The log of the probability that the last forecast gave to what then happened."""
     tails: tuple[Tail, ...]
     light: Light
-    """The worst among its tails."""
+    """Whether recent breaches give cause for doubt: the worst light among its `tails`."""
     why: tuple[str, ...] = _NotSent()
-    """Why it is not ready and green, such as ``("frozen",)``. It is plain text, since causes may be added."""
+    """Why not to trust it, such as ``("frozen",)``. Empty if ready and green. Causes may be added."""
 
     def tail(self, level: float = 0.99, side: Side | None = None, steps: int = 1) -> Tail:
-        """Pick one of `tails`. Without a side, a price gives ``long``."""
+        """The VaR and shortfall at a level, over `steps` bars. Without a side, a price gives ``long``."""
         return _pick(self.tails, level, side, steps)
 
 
 class PriceSignal(_Forecast, tag="price", kw_only=True, frozen=True):
-    """The bar just closed, and the risk of the next move."""
+    """An instrument's price at the end of a bar, and the risk of its next move. `tail` gives the VaR."""
 
     kind: ClassVar[str] = "price"
 
@@ -201,30 +213,30 @@ class PriceSignal(_Forecast, tag="price", kw_only=True, frozen=True):
     price_age_s: float
     """Seconds since the trade or quote that gave `price`."""
     move: int | None
-    """Ticks; null where nothing was scored."""
+    """The change over the bar, in ticks. None if it had no forecast, as after a night or an outage."""
     gap_move: int | None
-    """Ticks across a night or an outage, on the first bar afterwards."""
+    """The jump across a night or an outage, in ticks, on the first bar afterwards."""
     vol: float | None
-    """The standard deviation of the next move, in ticks; null if infinite."""
+    """The standard deviation of the next move, in ticks. None if it is infinite."""
     mean: float
     """The expected next move, in ticks."""
     law: Law
     bid: float | None
-    """Of the last valid quote; null if there is none or it cannot be trusted, as is `ask`."""
+    """The last valid bid. None if there is no quote or it cannot be trusted, as is `ask`."""
     ask: float | None
     liquidity_tails: tuple[LiquidityTail, ...]
-    """Empty without quotes, and on the tick clock."""
+    """The risk with the cost of getting out. Empty without quotes, and if each tick is a step."""
     position: Position | None
     session_tails: tuple[SessionTail, ...] = _NotSent()
-    """Empty unless the horizons include ``close`` or ``open``."""
+    """The risk to the close and through the night, if the horizons include ``close`` or ``open``."""
 
     def session_tail(self, until: Until, level: float = 0.99, side: Side = "long") -> SessionTail:
-        """Pick one of `session_tails`."""
+        """The VaR and shortfall from now until the day's ``close``, or until the next ``open``."""
         tails = [tail for tail in self.session_tails if tail.until == until]
         return _pick(tails, level, side, tails[0].steps if tails else 0)
 
     def liquidity_tail(self, level: float = 0.99, side: Side = "long") -> LiquidityTail:
-        """Pick one of `liquidity_tails`."""
+        """The VaR and shortfall of getting out a bar from now, at the bid if long and the ask if short."""
         return _pick(self.liquidity_tails, level, side, 1)
 
 
@@ -259,16 +271,16 @@ class ExtremeSignal(BaseSignal, tag="extreme", kw_only=True, frozen=True):
     state: State
     bar_s: float
     move: int | None
-    """Ticks in the bar just closed; null where nothing was scored."""
+    """The change over the bar just closed, in ticks. None if it had no forecast."""
     sigma: float
-    """The root mean square of the window's moves, in ticks."""
+    """The root mean square of the recent moves that the model is fitted to, in ticks."""
     threshold: float
     """The least whole move that is extreme."""
     probability: float
     flag: bool
     """Such a move is unusually likely: 10% or more, or without calibration, by the paper's classifier."""
     why: tuple[str, ...] = _NotSent()
-    """As in the other forecasts."""
+    """Why not to trust it. Empty if it is ready and green."""
     breaches: int | None = None
     """How many past moves reached their `threshold`. The first release sent none of these last three."""
     expected: float | None = None
@@ -277,7 +289,7 @@ class ExtremeSignal(BaseSignal, tag="extreme", kw_only=True, frozen=True):
 
 
 class PortfolioSignal(BaseSignal, tag="portfolio", kw_only=True, frozen=True):
-    """A book, whose name is the `symbol`: its P&L in the bar just closed, and the risk of the next."""
+    """A book's P&L in the bar just closed, and its risk in money over the next. `symbol` is its name."""
 
     kind: ClassVar[str] = "portfolio"
 
@@ -288,16 +300,16 @@ class PortfolioSignal(BaseSignal, tag="portfolio", kw_only=True, frozen=True):
     trigger: str
     """``bar`` at a bar's close, or ``position`` for a fresh figure after a change within a bar."""
     currency: str | None
-    """Of every amount. Null if nobody has stated one."""
+    """The currency of every amount. None if nobody has stated one."""
     value: float
     """The net market value."""
     gross_value: float
     pnl: float | None
-    """On the positions held at the bar's open; null where no move was scored."""
+    """The bar's profit on the positions held at its open. None if no move had a forecast."""
     gap_pnl: float | None
-    """The same for moves across a night or an outage; null where there was none."""
+    """The profit on jumps across a night or an outage. None if there was none."""
     day_pnl: float
-    """The sum of both since the day began."""
+    """The sum of `pnl` and `gap_pnl` since the day began."""
     vol: float
     """The standard deviation of the next `pnl`."""
     tails: tuple[BookTail, ...]
@@ -311,30 +323,30 @@ class PortfolioSignal(BaseSignal, tag="portfolio", kw_only=True, frozen=True):
     """The time of the prices that `day_pnl` counts from: the last close, or the book's first bar."""
 
     def tail(self, level: float = 0.99, side: Side | None = None, steps: int = 1) -> BookTail:
-        """Pick one of `tails`."""
+        """The book's VaR and shortfall at a level, over `steps` bars."""
         return _pick(self.tails, level, side, steps)
 
     def session_tail(self, until: Until, level: float = 0.99) -> BookSessionTail:
-        """Pick one of `session_tails`."""
+        """The book's VaR and shortfall from now until the day's ``close``, or until the next ``open``."""
         tails = [tail for tail in self.session_tails if tail.until == until]
         return _pick(tails, level, None, tails[0].steps if tails else 0)
 
 
 class WhatIf(msgspec.Struct, tag_field="type", tag="what_if", kw_only=True, frozen=True):
-    """The answer to a question about a book. Nothing was changed, and nothing published."""
+    """What some trades or shocks would do to a book. Nothing was changed, and nothing published."""
 
     before: PortfolioSignal
     after: PortfolioSignal
-    """With the proposed trades. Trust it only if its `why` is empty."""
+    """The book as it would be after the trades. Trust it only if its `why` is empty."""
     shock_pnl: float | None = None
-    """Of the book after the trades, under the shocks. Null if none was given."""
+    """The profit of that book under the shocks. None if no shock was given."""
     moves: dict[str, float | None] = {}
     """Each instrument's move under the shocks, as a share of its price. Null, and left out of `shock_pnl`,
     where it has no history in common with those shocked."""
 
 
 class AlertSignal(BaseSignal, tag="alert", kw_only=True, frozen=True):
-    """Something that needs attention. Each reason is raised once, and then cleared with the same numbers."""
+    """Something that needs attention. It comes once with `active` true, and again when it clears."""
 
     kind: ClassVar[str] = "alert"
 
@@ -342,13 +354,13 @@ class AlertSignal(BaseSignal, tag="alert", kw_only=True, frozen=True):
     """Such as ``move`` or ``stale``. It is plain text so that an old subscriber can read a new reason."""
     active: bool
     value: float
-    """What was seen."""
+    """What was seen when it was raised, such as the move or the VaR."""
     threshold: float | None
-    """What it passed."""
+    """The bound or the limit that `value` passed."""
     usual: float | None
-    """What was expected."""
+    """What `value` would usually be."""
     unit: str
-    """Of its numbers: ``ticks``, ``changes``, ``currency``, ``seconds`` or ``breaches``."""
+    """The unit of its numbers: ``ticks``, ``changes``, ``currency``, ``seconds`` or ``breaches``."""
     peak: float | None = None
     """When it clears, the furthest that `value` went while it was active."""
     level: float | None = None
@@ -356,19 +368,19 @@ class AlertSignal(BaseSignal, tag="alert", kw_only=True, frozen=True):
 
 
 class RefitSignal(BaseSignal, tag="refit", kw_only=True, frozen=True):
-    """The outcome of re-estimating one filter."""
+    """The outcome of fitting one of an instrument's models again, to its recent bars."""
 
     kind: ClassVar[str] = "refit"
 
     filter: str
-    """The kind of the signals that the filter publishes."""
+    """Which model, by the kind of its signals, such as ``price``."""
     accepted: bool
     params: dict[str, float] | None
     """The estimate, if the fit got as far as one."""
     reason: str | None
-    """Why it was refused."""
+    """Why the estimate was refused, if it was. The earlier one then stays in use."""
     observations: int
-    """The length of the window."""
+    """How many observations it was fitted to."""
 
 
 class FeedStatus(msgspec.Struct, frozen=True, gc=False):
@@ -392,7 +404,7 @@ class Scheduled(msgspec.Struct, frozen=True, gc=False):
 
 
 class StatusSignal(BaseSignal, tag="status", kw_only=True, frozen=True):
-    """The heartbeat. Its symbol is empty, and its ``ts`` is the wall clock."""
+    """The engine's heartbeat, once a second. Its symbol is empty, and its ``ts`` is the wall clock."""
 
     kind: ClassVar[str] = "status"
 

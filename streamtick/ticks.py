@@ -1,4 +1,7 @@
-"""A tick has two forms: a message at the edges of the system, and a fixed-width record in a batch inside."""
+"""The messages that an engine takes: trades, quotes, positions and the like.
+
+`TickBatch.from_messages` packs them into fixed-width records, for `streamtick.Engine` or `streamtick.Sender`.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +38,7 @@ __all__ = [
 ]
 
 SECOND = 10**9
-"""Every time is an integer of nanoseconds since the epoch, UTC."""
+"""One second. Every time is an integer of nanoseconds since the epoch, UTC."""
 
 MINUTE, HOUR, DAY = 60 * SECOND, 3_600 * SECOND, 86_400 * SECOND
 
@@ -73,7 +76,8 @@ RECORD = np.dtype(
     ],
     align=True,
 )
-"""One tick, 48 bytes. NaN marks what is absent, such as the empty side of a quote."""
+"""The numpy type of one tick in a batch, 48 bytes. NaN marks what is absent, such as an empty side of a
+quote."""
 
 WHOLE = np.dtype((np.void, RECORD.itemsize))  # numpy copies records field by field, and these at once
 
@@ -163,7 +167,7 @@ class _Message(msgspec.Struct, tag_field="type", tag=str.lower, omit_defaults=Tr
 
 
 class Instrument(_Message, frozen=True):
-    """Declares a symbol's tick size."""
+    """Declares a symbol's tick size, which is otherwise inferred from its prices."""
 
     symbol: str
     tick_size: float
@@ -202,7 +206,7 @@ class Quote(_Message, frozen=True):
 
 
 class Clock(_Message, frozen=True):
-    """Says that time has reached ``ts`` for these symbols, or for all of them."""
+    """Says that time has reached ``ts`` for these symbols or for all, so that bars close without a tick."""
 
     ts: Timestamp
     symbols: tuple[str, ...] | None = None
@@ -213,7 +217,7 @@ class Clock(_Message, frozen=True):
 
 
 class Gap(_Message, frozen=True):
-    """Says that a symbol's ticks are missing from ``ts`` on."""
+    """Says that a symbol's ticks are missing from ``ts`` on. It is then stale until its next tick."""
 
     symbol: str
     ts: Timestamp

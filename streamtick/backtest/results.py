@@ -145,8 +145,10 @@ class Pooled(Struct, frozen=True):
 
 
 class Backtest(Struct, frozen=True):
+    """What a backtest found: the `verdict` on all, and each instrument's tests, as in the command's JSON."""
+
     verdict: Verdict
     instruments: list[InstrumentResult]
     pooled: Pooled
     books: list[InstrumentResult] = []
-    """Each under its name. They count towards the verdict, but are not pooled."""
+    """The tests of each book. They count towards the verdict, but are not pooled."""

@@ -62,10 +62,10 @@ _FilterSettings: Any = make_dataclass("_FilterSettings", _filter_settings(), fro
 
 @dataclass(frozen=True, kw_only=True)
 class Config(_FilterSettings):  # type: ignore[misc]
-    """Settings for an `Engine`.
+    """Settings for an `Engine`, each given by keyword. The manual's page of settings has their defaults.
 
-    Besides those below, each filter has a ``_bar``, a ``_window``, a ``_first_fit`` and a ``_refit_every``,
-    as in ``price_bar``, and one that is optional has a switch. The manual's page of settings lists them all.
+    Besides those below, each model (``price``, ``activity``, ``spread`` and ``extreme``) has a ``_bar``, a
+    ``_window``, a ``_first_fit`` and a ``_refit_every``, as in ``price_bar``. An optional one has a switch.
 
     >>> config = Config(tick_size=0.01, symbols={"ES": {"tick_size": 0.25, "price_bar": "5s"}})
     >>> config.for_symbol("ES").tick_size, config.for_symbol("IBM").tick_size

@@ -79,9 +79,10 @@ class Engine:
 
     Args:
         config: The settings.
-        executor: Where fits run. By default, in this process.
-        wait_for_fits: Swap a fit in a fixed event time after asking, waiting if need be, so that results are
-            reproducible. If False, ticks never wait, and a fit is swapped in when it is ready.
+        executor: Where the models are fitted again from time to time. By default, in the calling thread.
+        wait_for_fits: If True, a new fit takes effect a fixed time after it was asked for, by the ticks' own
+            clock, and the engine waits for it if need be. Results are then reproducible. If False, as suits a
+            live feed, ticks never wait, and a fit takes effect when it is ready.
 
     >>> engine = Engine(Config(tick_size=0.01))
     >>> for second, price in [(0, 181.52), (12, 181.55), (25, 181.54)]:
@@ -120,10 +121,9 @@ class Engine:
         self._outbox = Outbox(self._memory)
 
     def process(self, batch: TickBatch, fits: Iterable[FinishedFit] | None = None) -> SignalBatch:
-        """Take ticks in order, and return the signals that they cause.
+        """Take a batch of ticks, as `streamtick.read_ticks` yields, and return the signals that they cause.
 
-        An engine that does not wait for fits first swaps in those that have finished. Given `fits`, it swaps
-        in exactly those, so that a run can be recorded and repeated, and new fits wait for `finished_fits`.
+        Most ticks cause none, since a forecast is made only when a bar closes.
         """
         if not isinstance(batch, TickBatch) or batch.records.dtype != RECORD:
             raise TypeError(f"expected a TickBatch, as read_ticks yields, got {type(batch).__name__}")
@@ -134,6 +134,8 @@ class Engine:
                 for name in batch.symbols
             ]
             self._slots, self._table = np.array(slots, np.int64), batch.symbols
+        # Given `fits`, exactly those are swapped in, so that a run can be recorded and repeated. New fits
+        # then wait for `finished_fits`.
         for fit in self._refits.finished() if fits is None else fits:
             if self._refits.make_due(fit):
                 self._nudge(self._memory.slots[fit.symbol])
@@ -151,7 +153,7 @@ class Engine:
         return SignalBatch(parts, self._outbox.messages, stage.sequencer.is_running, answers)
 
     def on_trade(self, symbol: str, ts: int, price: float, size: float | None = None) -> SignalBatch:
-        """Take one trade. `ts` is in nanoseconds since the epoch."""
+        """Take one trade, and return the signals that it causes. `ts` is in nanoseconds since the epoch."""
         return self._take(Trade(symbol, ts, price, size))
 
     def on_quote(
@@ -163,20 +165,23 @@ class Engine:
         bid_size: float | None = None,
         ask_size: float | None = None,
     ) -> SignalBatch:
-        """Take one quote. None is an empty side."""
+        """Take the best bid and ask, and return the signals that they cause. None is an empty side."""
         return self._take(Quote(symbol, ts, bid, ask, bid_size, ask_size))
 
     def on_clock(self, ts: int, symbols: Iterable[str] | None = None) -> SignalBatch:
-        """Close the bars that end by `ts`, for these symbols or for all."""
+        """Say that time has reached `ts`, for these symbols or for all, and close the bars that end by then.
+
+        The engine has no clock of its own, so without this a quiet instrument's bar waits for its next tick.
+        """
         named = (symbols,) if isinstance(symbols, str) else None if symbols is None else tuple(symbols)
         return self._take(Clock(ts, named))
 
     def on_gap(self, symbol: str, ts: int) -> SignalBatch:
-        """Say that a symbol's ticks are missing from `ts` on."""
+        """Say that a symbol's ticks are missing from `ts` on. It is then stale until its next tick."""
         return self._take(Gap(symbol, ts))
 
     def on_event(self, ts: int, name: str, symbol: str | None = None) -> SignalBatch:
-        """Say that news is scheduled at `ts`, for one symbol or for all."""
+        """Say that news is scheduled at `ts`, for one symbol or for all. The VaR widens ahead of it."""
         return self._take(Event(ts, name, symbol))
 
     def on_position(self, symbol: str, ts: int, size: float, book: str = MAIN_BOOK) -> SignalBatch:
@@ -258,7 +263,7 @@ class Engine:
 
     @property
     def books(self) -> tuple[str, ...]:
-        """Their names."""
+        """The names of its books."""
         return tuple(self._stage.books.names)
 
     @property
@@ -268,7 +273,7 @@ class Engine:
 
     @property
     def drops(self) -> dict[str, int]:
-        """How many have been left out, by reason."""
+        """How many ticks were left out, by reason: ``late``, ``outside_hours`` and ``invalid``."""
         return {
             reason: int(self._memory.state.instruments[reason].sum()) + self._counts_removed[reason]
             for reason in DROPS
@@ -276,7 +281,7 @@ class Engine:
 
     @property
     def alerts(self) -> list[AlertSignal]:
-        """Those that are active, as they were raised."""
+        """The alerts that are active now, as they were raised."""
         states, symbols = self._memory.state.alerts, self._memory.symbols
         found = [
             alert_signal(symbols[slot], reason, states[slot, reason])
@@ -286,9 +291,11 @@ class Engine:
 
     @property
     def symbols(self) -> tuple[str, ...]:
+        """Its instruments."""
         return tuple(self._memory.symbols)
 
     def __getitem__(self, symbol: str) -> InstrumentView:
+        """One instrument's counts and models, as in ``engine["IBM"].price``."""
         if symbol not in self._memory.slots:
             raise KeyError(f"the engine has had no ticks of {symbol!r}")
         return InstrumentView(self._memory, self._memory.slots[symbol])

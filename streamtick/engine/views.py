@@ -18,10 +18,10 @@ INVALID_QUOTES = ("crossed", "locked", "one_sided")
 
 
 class InstrumentView:
-    """One instrument of an engine.
+    """One instrument of an engine, as ``engine[symbol]`` gives it.
 
-    Each reading of a filter is a new copy of it as it stands, before calibration, so that using it
-    cannot disturb the engine. It is None until the filter has closed a bar.
+    Each model is a copy, so using it cannot disturb the engine, and is None until it has had a bar. Its
+    forecasts are the plain model's, without the corrections that the published tails have.
     """
 
     def __init__(self, memory: Memory, slot: int) -> None:
@@ -39,19 +39,22 @@ class InstrumentView:
 
     @property
     def price(self) -> ZipfScale | SkellamScale | DynamicSkellam | None:
+        """The model of its price moves, in ticks."""
         return cast("ZipfScale | SkellamScale | DynamicSkellam | None", self.model("price"))
 
     @property
     def activity(self) -> Infigarch | None:
+        """The model of its number of price changes in a bar."""
         return cast("Infigarch | None", self.model("activity"))
 
     @property
     def spread(self) -> Trawl | None:
-        """Its ``dt`` is in seconds."""
+        """The model of its spread, in ticks. Its ``dt`` is in seconds."""
         return cast("Trawl | None", self.model("spread"))
 
     @property
     def extreme(self) -> LogLaplace | None:
+        """The model of its extreme moves, with the setting ``extremes``."""
         return cast("LogLaplace | None", self.model("extreme"))
 
     def model(self, name: str) -> Any:
@@ -60,7 +63,7 @@ class InstrumentView:
         return FILTER_CODE[name].to_model(own) if own.schedule["next_prior"] else None
 
     def window(self, name: str) -> NDArray[np.int32]:
-        """A copy of the observations that a refit of that filter would see now, oldest first."""
+        """What the model of that name, such as ``price``, would be fitted to now, oldest first."""
         return self._filter(name).window()
 
     def _filter(self, name: str) -> FilterState:

@@ -1,4 +1,15 @@
-"""These are the time-series models, each with ``update``, ``run``, ``forecast``, ``simulate`` and ``fit``."""
+"""The time-series models, which also work alone, on arrays of numbers.
+
+`ZipfScale`, `SkellamScale` and `DynamicSkellam` are of price moves in ticks, `Infigarch` of counts, `Trawl`
+of spreads and `LogLaplace` of returns. A model is a filter: ``update`` or ``run`` shows it observations, and
+``forecast`` gives the distribution of the next. ``fit`` estimates it, and ``simulate`` draws from it. The
+numbers of equations and sections are those of the paper that the model's class cites.
+
+>>> moves = ZipfScale(omega=0.02, beta=0.95, alpha=0.05, nu=4).simulate(2_000, seed=0)
+>>> fit = ZipfScale.fit(moves)
+>>> fit.converged, fit.filter().forecast().tail(0.99).var
+(True, 10)
+"""
 
 from streamtick.models.distributions.integer import IntegerDistribution, TailRisk
 from streamtick.models.dynamic_skellam.model import DynamicSkellam

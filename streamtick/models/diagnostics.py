@@ -1,4 +1,8 @@
-"""These functions score and test forecasts given as arrays, whichever model made them."""
+"""Tests and scores of forecasts that are given as arrays, whichever model made them.
+
+In the tests of a VaR, ``breached`` says of each forecast whether the loss passed it, and ``chances`` gives
+the probability that each stated for that, such as a tail's ``breach_prob``.
+"""
 
 import math
 from typing import Literal, NamedTuple
@@ -28,6 +32,8 @@ _ROUNDING = 1e-9
 
 
 class HypothesisTest(NamedTuple):
+    """The outcome of a test. A small `pvalue` rejects what was tested."""
+
     statistic: float
     pvalue: float
     df: int | None = None

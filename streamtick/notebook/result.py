@@ -32,12 +32,16 @@ class Result:
 
     @cached_property
     def risk(self) -> pl.DataFrame:
-        """A row for each symbol, bar, side, level and horizon, in order of symbol and time."""
+        """Each VaR beside what then happened: a row for each symbol, bar, side, level and horizon.
+
+        ``var``, ``es`` and the ``loss`` that followed are in the price's units, and a loss is positive.
+        ``steps`` is the horizon in bars. Trust a row whose ``state`` is ready and whose ``light`` is green.
+        """
         return pl.concat(tidy.risk_tables(self._recorder.tails(), self.config, self._zone))
 
     @cached_property
     def portfolio(self) -> pl.DataFrame:
-        """The same table for each book, in money, with its name as the symbol. Empty without positions."""
+        """As `risk`, for each book, in money, with its name as the symbol. Empty without positions."""
         return tidy.book_table(self._recorder.book_tails(), self.config, self._zone)
 
     @cached_property

@@ -123,7 +123,8 @@ def read_ticks(source: Any, *more_sources: Any, **options: Any) -> TickStream:
     """Read ticks as one stream in time order.
 
     A source is a file, a folder, a glob, "-" for standard input, a polars or pandas frame, or a list.
-    The options are the fields of `ReadOptions`; `columns` may also be a mapping from role to column.
+    The options are the commands' reading options as keywords, such as ``symbol``, ``tz``, ``tick_size`` and
+    ``skip_bad_rows``. ``columns`` may also be a mapping, such as ``{"time": "Stamp"}``.
 
     >>> import polars as pl
     >>> frame = pl.DataFrame({"time": ["2024-01-02T14:30:00Z"], "price": [181.52]})

@@ -25,7 +25,17 @@ def what_if(
     key: Key = None,
     timeout_s: float = 10.0,
 ) -> WhatIf:
-    """As `Engine.what_if`, of the engine that takes ticks at `address`. It may raise TimeoutError."""
+    """Ask a running engine for a book's risk after some trades, and its P&L under some shocks.
+
+    Args:
+        trades: By symbol, how much would be bought, or if negative sold. Nothing is traded.
+        shocks: By symbol, a move as a share of the price, such as -0.05. The other instruments move as they
+            usually would.
+        book: The book's name.
+        address: Where the engine takes ticks.
+        key: The file of a sender's key, for an engine that runs with keys.
+        timeout_s: Raise `TimeoutError` if there is no answer in this long.
+    """
     checked = [
         {symbol: float(Position(symbol, 0, each, book).size) for symbol, each in (given or {}).items()}
         for given in (trades, shocks)

@@ -31,8 +31,9 @@ _MOST_HELD = 100_000  # batches
 
 
 class Sender:
-    """Delivers each batch once and in order, whether the engine is slow, absent or restarting.
+    """Sends ticks or positions to a running engine, each once and in order, even if it is slow or restarting.
 
+    Use it in a ``with`` block, and give `send` batches from `TickBatch.from_messages`.
     A thread of its own works the socket, so resending goes on while the feed is quiet.
 
     Args:

@@ -47,7 +47,10 @@ _FOLLOWED = (AlertSignal, StatusSignal)  # of which more is remembered than the 
 
 @dataclass(frozen=True)
 class LostSignals:
-    """Signals of one topic that never arrived, or with the kind ``snapshot``, snapshots of any topics."""
+    """What ``on_lost`` is told: that `count` signals of one kind and symbol never arrived.
+
+    The kind ``snapshot`` stands for any of the latest signals that a new subscriber is sent first.
+    """
 
     kind: str
     symbol: str
@@ -63,7 +66,7 @@ def _log_lost(lost: LostSignals) -> None:
 
 
 class Subscription:
-    """Signals, by ``for``, ``async for`` or `receive`. Iteration ends when a replay does.
+    """What `subscribe` returns. Read it by ``for``, ``async for`` or `receive`. It ends when a replay does.
 
     Attributes:
         lost: How many signals are known to have been missed.
@@ -281,7 +284,7 @@ def subscribe(
     timeout_s: float | None = None,
     key: Key = None,
 ) -> Subscription:
-    """Follow an engine's signals, starting with the latest of each topic.
+    """Follow an engine's signals, starting with the latest of each kind and symbol.
 
     The engine need not be running yet, and may restart.
 

@@ -11,6 +11,7 @@ release = PROJECT["version"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
 
 myst_heading_anchors = 4  # as GitHub makes them
+smartquotes = False  # or --out would get a dash
 highlight_language = "text"
 
 default_role = "py:obj"  # a name in backticks links to its entry, if it has one

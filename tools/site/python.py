@@ -3,13 +3,17 @@
 import functools
 import inspect
 import textwrap
-from typing import Any, get_args
+from typing import Any, Literal, get_args, get_origin
 
 from sphinx.pycode import ModuleAnalyzer
 
 from tools.surface.python import MODULES, exports, public_members, python_lines
 
 RETURNED = "returned"
+_FIRST = (
+    "replay Result subscribe Engine PriceSignal Tail PortfolioSignal AlertSignal Trade Quote ZipfScale Fit"
+)
+"""What most readers look for leads its page."""
 _OF_RETURNED = """Returned objects
 ================
 
@@ -23,9 +27,10 @@ def python_pages() -> dict[str, str]:
     pages = {name: f"{name}\n{'=' * len(name)}\n\n.. automodule:: {name}\n" for name in MODULES}
     first_path: dict[int, str] = {}
     for path, thing in exports().items():
-        if first_path.setdefault(id(thing), path) == path:
-            module, _, name = path.rpartition(".")
-            pages[module] += _entry(name, thing)
+        first_path.setdefault(id(thing), path)
+    for path in sorted(first_path.values(), key=lambda path: _rank(path.rpartition(".")[2])):
+        module, _, name = path.rpartition(".")
+        pages[module] += _entry(name, exports()[path])
     pages[RETURNED] = _OF_RETURNED
     for kind in sorted(returned_classes(), key=lambda each: each.__name__):
         pages[RETURNED] += f"\n.. currentmodule:: {kind.__module__}\n{_entry(kind.__name__, kind)}"
@@ -37,6 +42,10 @@ def returned_classes() -> list[type]:
     list(python_lines(reached))
     exported = set(map(id, exports().values()))
     return [kind for kind in reached if id(kind) not in exported]
+
+
+def _rank(name: str) -> int:
+    return [*_FIRST.split(), name].index(name)
 
 
 def _entry(name: str, thing: Any) -> str:
@@ -58,17 +67,21 @@ def _member(kind: type, name: str) -> str:
     if isinstance(member, property | functools.cached_property):
         return f".. autoproperty:: {name}"
     # autodoc cannot find what a base class's constructor sets.
-    hint, text = attribute(kind, name)
+    hint, text = _attribute(kind, name)
     return f".. py:attribute:: {name}\n   :type: {hint}\n\n{textwrap.indent(text, '   ')}".replace(
         ":type: \n", "\n"
     )
 
 
-def attribute(kind: type, name: str) -> tuple[str, str]:
+def _attribute(kind: type, name: str) -> tuple[str, str]:
     """Its type and its docstring, each from the nearest class that gives one."""
     hint = text = ""
     for base in (each for each in kind.__mro__ if each.__module__.startswith("streamtick")):
         source, key = ModuleAnalyzer.for_module(base.__module__), (base.__qualname__, name)
         text = text or "\n".join(source.find_attr_docs().get(key, ()))
-        hint = hint or source.annotations.get(key, "")
+        if not hint and (hint := source.annotations.get(key, "")):
+            alias = getattr(inspect.getmodule(base), hint, None)
+            hint = " | ".join(map(repr, get_args(alias))) if get_origin(alias) is Literal else hint
+    if name == "kind" and isinstance(value := getattr(kind, name, None), str):
+        hint = repr(value)
     return hint, text

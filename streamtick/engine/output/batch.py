@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class SignalBatch:
-    """The signals that some ticks caused, in order. It can be iterated any number of times."""
+    """The signals that some ticks caused, in order. Iterate for objects, as often as you like."""
 
     __slots__ = ("_has_books", "_messages", "_parts", "readings")
 
@@ -64,7 +64,7 @@ class SignalBatch:
                 yield message_of(part)
 
     def to_polars(self, kind: str | None = None) -> pl.DataFrame:
-        """One row per signal. Given a `kind`, only its rows and columns."""
+        """A frame of one row a signal. Given a `kind`, such as ``price``, only its rows and columns."""
         from streamtick.export.frames import to_frame
 
         return to_frame(self, kind, has_books=self._has_books)

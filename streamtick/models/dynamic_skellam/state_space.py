@@ -41,11 +41,11 @@ class Smoothed(NamedTuple):
     upper: Floats
     up: Floats
     down: Floats
-    """With `up`, the mean intensities."""
+    """The mean intensity of falls, as `up` is of rises."""
 
 
 class SmoothedStates(NamedTuple):
-    """A row for each time, and a column for each element of the state."""
+    """The hidden state given all observations: a row for each time, and a column for each element."""
 
     mean: Floats
     std: Floats
@@ -104,7 +104,7 @@ class SkellamStateSpace:
         self._ceiling = checks.parameter("ceiling", ceiling, 0, math.inf, "(]")
 
     def loglik(self, ys: ArrayLike, seed: Seed = 0, *, draws: int = DRAWS, points: int = POINTS) -> float:
-        """By importance sampling, with the paper's S as `draws` and its M as `points`."""
+        """The log-likelihood, by importance sampling. `draws` is the paper's S, and `points` its M."""
         return self.importance_weights(ys, seed, draws=draws, points=points).loglik
 
     def importance_weights(

@@ -46,24 +46,16 @@ def log_scores(model: Model, data: Floats) -> Floats:
 
 
 class Fit(Generic[FittedModel]):
-    """Estimates and their uncertainty.
-
-    Args:
-        model: At the estimates, having seen nothing.
-        converged: Whether the optimiser reached a maximum. If not, this warns.
-        fixed: The flattened names of the parameters that were not estimated.
-        without_errors: Those of others that get no standard error.
-        contributions: Each observation's log-likelihood under a new model.
-        objective: The terms that were maximised, if not those. Standard errors come from it.
-        feed: Shows a new model the data.
-        nobs: How many observations were scored, if not all.
-        notes: Lines to end the summary with.
+    """What a model's ``fit`` returns. `summary` shows the estimates, and `filter` gives the fitted model.
 
     Attributes:
         params: The estimates, by their names in the model's constructor.
         settings: The constructor's other arguments.
         loglik: The maximised log-likelihood.
-        nobs: The number of observations.
+        nobs: The number of observations that were scored.
+        converged: Whether the optimiser reached a maximum. If not, there was a `ConvergenceWarning`.
+        fixed: The flattened names, such as ``phi[0]``, of the parameters that were not estimated.
+        notes: The lines that end the summary.
     """
 
     is_composite = False
@@ -88,6 +80,16 @@ class Fit(Generic[FittedModel]):
         nobs: int | None = None,
         notes: Sequence[str] = (),
     ) -> None:
+        """For the models' own use.
+
+        Args:
+            model: At the estimates, having seen nothing.
+            without_errors: The flattened names of parameters, beside the `fixed`, that get no standard error.
+            contributions: Each observation's log-likelihood under a new model.
+            objective: The terms that were maximised, if not those. Standard errors come from it.
+            feed: Shows a new model the data.
+            nobs: How many observations were scored, if not all.
+        """
         self._describe(model, nobs or len(data), converged, fixed, notes)
         self._data, self._contributions, self._feed = data, objective or contributions, feed
         self.maximises_loglik = objective is None

@@ -16,7 +16,9 @@ _LOCATION_CUT, _SCALE_CUT, _NORMAL_TAU = 4.5, 3.0, 0.9616212
 
 
 def outlying_prices(prices: ArrayLike, gamma: float, k: int = 60, delta: float = 0.05) -> Flags:
-    """Rule (11) of Schoemaker, Lucas and Opschoor: three deviations and `gamma` from the neighbours' mean.
+    """Flag each price that is three deviations and `gamma` from its neighbours' mean, as a bad print is.
+
+    This is rule (11) of Schoemaker, Lucas and Opschoor.
 
     Args:
         prices: In order of time.
@@ -39,10 +41,10 @@ def outlying_prices(prices: ArrayLike, gamma: float, k: int = 60, delta: float =
 
 
 def outlying_counts(counts: ArrayLike, k: int = 200) -> Flags:
-    """Segnon and Stapper's rule: three robust deviations from the median of the `k` neighbours.
+    """Flag each count that is three robust deviations from the median of its `k` neighbours.
 
-    The deviation is the tau scale of Maronna and Zamar (2002). That is zero where most counts are equal, so
-    here it is at least a Poisson count's.
+    This is Segnon and Stapper's rule. The deviation is the tau scale of Maronna and Zamar (2002). That is
+    zero where most counts are equal, so here it is at least a Poisson count's.
     """
 
     def is_outlying(values: Floats, neighbours: Floats) -> Flags:

@@ -149,7 +149,10 @@ class Infigarch(Model):
         return kernels.step(count, self._level, mu, self._size, self.psi, self._history)
 
     def run(self, ys: ArrayLike, outliers: ArrayLike | None = None) -> Floats:
-        """Counts flagged in `outliers` keep their place in time, but score zero and move no forecast."""
+        """`update` with each count in turn, and return the log scores.
+
+        Counts flagged in `outliers` keep their place in time, but score zero and move no forecast.
+        """
         observed = checks.series(ys, least=0)
         if outliers is not None:
             observed[_flags(outliers, len(observed))] = math.nan
@@ -174,7 +177,7 @@ class Infigarch(Model):
         return Mixture(partial(CountDistribution, size=self._size), with_exact_mean)
 
     def expected_counts(self, steps: int) -> Floats:
-        """Section 5.4: the means of the next `steps` counts, exactly."""
+        """The exact means of the next `steps` counts (section 5.4)."""
         return self._continue(checks.whole("steps", steps, 1), lambda intensity: intensity)
 
     def simulate(self, n: int, seed: Seed = None) -> Integers:

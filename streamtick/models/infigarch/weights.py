@@ -45,7 +45,7 @@ def decay(beta: Polynomial) -> float:
 
 
 def weights_stay_positive(alpha: float, beta: float, d: float, eta: float = 1.0) -> bool:
-    """Section 3.1: whether no weight of a (1, d, 1) model is negative, at any lag however far.
+    """Whether no weight of an `Infigarch` of order (1, d, 1) is negative, at any lag (section 3.1).
 
     Each weight is ``beta`` times the one before plus a term that is positive from some lag on. For a negative
     ``beta`` the same holds of ``beta**2`` and two lags. So it is necessary and sufficient to look that far.

@@ -198,7 +198,10 @@ class LogLaplace(Model):
     def simulate(
         self, n: int, seed: Seed = None, *, latent: bool = False, covariates: ArrayLike | None = None
     ) -> Floats:
-        """If `latent`, the weights apply to the true log volatilities, as in the paper's section 4."""
+        """Draw the next `n` returns, starting from the present state.
+
+        If `latent`, the weights apply to the true log volatilities, as in the paper's section 4.
+        """
         effects = self._effects(checks.whole("n", n, 0), covariates)
         return np.asarray(self._simulate(1, effects[:-1], np.random.default_rng(seed), latent)[0][0])
 

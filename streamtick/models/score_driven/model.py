@@ -22,6 +22,8 @@ _STEP = 1e-5
 
 
 class Invertibility(NamedTuple):
+    """Whether a filter forgets where it started, so that its forecasts come to depend on the data alone."""
+
     contractions: Floats
     """After 1, 2, ... steps: the mean over the blocks of the greatest ``log |d theta / d start|``."""
 
@@ -86,7 +88,7 @@ class ScoreDriven(Model):
         return self._scores(np.full(len(moves), self.theta), moves)
 
     def invertibility(self, ys: ArrayLike, orders: int = 300, blocks: int = 200) -> Invertibility:
-        """Condition (10): whether, on these moves, the filter forgets wherever it starts.
+        """Check that, on these moves, the filter forgets wherever it starts: the paper's condition (10).
 
         Args:
             ys: The moves.

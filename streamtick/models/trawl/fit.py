@@ -65,6 +65,8 @@ class Estimator:
 
 
 class Bootstrap(NamedTuple):
+    """The estimates from series that were simulated from a fit, which show how uncertain it is."""
+
     estimates: dict[str, Floats]
     """By flattened names, from each simulated series whose fit converged."""
 
@@ -83,7 +85,10 @@ class Bootstrap(NamedTuple):
 
 
 class TrawlFit(Fit[Any]):
-    """`degrees_of_freedom` is ``tr(V H^-1)``: far more than the parameters, since pairs overlap."""
+    """What `Trawl.fit` returns. Its likelihood is of pairs of observations, so compare fits by `clbic`.
+
+    `degrees_of_freedom` is ``tr(V H^-1)``: far more than the parameters, since pairs overlap.
+    """
 
     is_composite = True
 

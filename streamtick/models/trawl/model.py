@@ -150,7 +150,7 @@ class Trawl(Model):
         return SignedDistribution(self._now, (mean, size), down, rho)
 
     def simulate(self, n: int, seed: Seed = None) -> Integers:
-        """Exactly, with no burn-in and no cut to the trawl, given the last observation."""
+        """Draw the next `n` observations given the last, exactly: with no burn-in and no cut to the trawl."""
         correlations = self.autocorrelation(np.arange(checks.whole("n", n, 0) + 2))
         cells = simulation.path(np.random.default_rng(seed), self._now, self.process, correlations)
         return self.floor + self.unit * cells
