@@ -1,6 +1,7 @@
 """This module turns signals into a polars data frame, with a column for each field."""
 
-from collections.abc import Iterable
+import functools
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import msgspec
@@ -23,7 +24,8 @@ _ADDED_LATER = (
 _SCALARS = {schema.IntType: pl.Int64(), schema.FloatType: pl.Float64(), schema.BoolType: pl.Boolean()}
 
 
-def columns(kind: str | None = None, *, has_books: bool = False) -> dict[str, pl.DataType]:
+@functools.cache
+def columns(kind: str | None = None, *, has_books: bool = False) -> Mapping[str, pl.DataType]:
     """The columns of one kind of signal, or of all together. A book's are left out unless there are books."""
     if kind is not None and kind not in _TYPES:
         raise InputError(f"unknown kind of signal {kind!r}: choose from {', '.join(_TYPES)}")

@@ -1,27 +1,35 @@
 """This module writes signals as JSON lines, CSV or Parquet, for ``--out``."""
 
-from __future__ import annotations
-
 import contextlib
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO, Protocol
 
 import msgspec
+import polars as pl
 
 from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.export.drafts import STANDARD_OUTPUT, draft_of
+from streamtick.export.flatten import flatten
+from streamtick.export.parquet import open_parquet
 from streamtick.signals import Signal
 
-if TYPE_CHECKING:
-    import polars as pl
 
-Write = Callable[[Sequence[Signal]], object]
+class Batch(Protocol):
+    """A `SignalBatch`, or a list of signals."""
+
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[Signal]: ...
+
+
+Tabulate = Callable[[Sequence[Batch]], Callable[[], pl.DataFrame]]
 
 _FORMATS = (".jsonl", ".csv", ".parquet")
-_ROWS_PER_FRAME = 50_000
+_ROWS_PER_FRAME = 25_000
 _TIME = "%Y-%m-%dT%H:%M:%S%.f%:z"
 _encode_lines = msgspec.json.Encoder().encode_lines
 
@@ -60,14 +68,14 @@ def open_table(path: Path, inputs: Sequence[Path]) -> Iterator[Callable[[Iterabl
             ending, draft = ending_of(path), stack.enter_context(draft_of(path, inputs, "--out"))
             file = stack.enter_context(draft.open("wb"))
         if ending == ".parquet":
-            add_part = stack.enter_context(_parquet_parts(draft.parent, file))
+            add_part = stack.enter_context(open_parquet(file))
         yield write
 
 
 @contextlib.contextmanager
 def open_output(
-    path: Path, config: Config, inputs: Sequence[Path], *, has_books: bool = False
-) -> Iterator[Write]:
+    path: Path, config: Config, inputs: Sequence[Path], tabulate: Tabulate
+) -> Iterator[Callable[[Batch], object]]:
     """Yield a function that writes signals to the file, in the format that its suffix names."""
     if path == STANDARD_OUTPUT:
         yield lambda signals: (sys.stdout.buffer.write(_encode_lines(signals)), sys.stdout.buffer.flush())
@@ -77,48 +85,46 @@ def open_output(
         if ending == ".jsonl":
             yield lambda signals: file.write(_encode_lines(signals))
         elif ending == ".csv":
-            with _in_frames(lambda frame: _append_csv(frame, file, config), has_books) as write:
+            with _in_frames(tabulate, lambda frame: _append_csv(frame, file, config)) as write:
                 yield write
         else:
-            with _parquet_parts(draft.parent, file) as add_part, _in_frames(add_part, has_books) as write:
+            with open_parquet(file) as add, _in_frames(tabulate, add) as write:
                 yield write
 
 
 @contextlib.contextmanager
-def _in_frames(take: Callable[[pl.DataFrame], object], has_books: bool) -> Iterator[Write]:
-    """Gather signals into data frames. The last is passed on even if empty, so there is always a header."""
-    from streamtick.export.frames import to_frame
+def _in_frames(
+    tabulate: Tabulate, take: Callable[[pl.DataFrame], object]
+) -> Iterator[Callable[[Batch], None]]:
+    """Gather signals into frames, which a thread makes and takes while the engine goes on.
 
-    waiting: list[Signal] = []
+    The last is passed on even if empty, so there is always a header.
+    """
+    waiting: list[Batch] = []
+    under_way: deque[Future[object]] = deque()
+    count = 0
 
-    def write(signals: Sequence[Signal]) -> None:
-        waiting.extend(signals)
-        if len(waiting) >= _ROWS_PER_FRAME:
-            take(to_frame(waiting, has_books=has_books))
-            waiting.clear()
+    def pass_on(most_under_way: int) -> None:
+        make = tabulate(waiting)
+        waiting.clear()
+        under_way.append(thread.submit(lambda: take(make())))
+        while len(under_way) > most_under_way:
+            under_way.popleft().result()
 
-    yield write
-    take(to_frame(waiting, has_books=has_books))
+    def write(signals: Batch) -> None:
+        nonlocal count
+        waiting.append(signals)
+        count += len(signals)
+        if count >= _ROWS_PER_FRAME:
+            count = 0
+            pass_on(2)
 
-
-@contextlib.contextmanager
-def _parquet_parts(folder: Path, file: BinaryIO) -> Iterator[Callable[[pl.DataFrame], None]]:
-    """Parquet cannot be appended to, so parts are written and then streamed into one."""
-    import polars as pl
-
-    parts: list[Path] = []
-
-    def add_part(frame: pl.DataFrame) -> None:
-        parts.append(folder / f"{len(parts)}.parquet")
-        frame.write_parquet(parts[-1], compression="lz4")
-
-    yield add_part
-    pl.scan_parquet(parts, glob=False).sink_parquet(file)
+    with ThreadPoolExecutor(1, "streamtick-frames") as thread:
+        yield write
+        pass_on(0)
 
 
 def _append_csv(frame: pl.DataFrame, file: BinaryIO, config: Config) -> None:
-    from streamtick.export.flatten import flatten
-
     file.write(_as_csv(flatten(frame, config), has_header=file.tell() == 0).encode())
 
 

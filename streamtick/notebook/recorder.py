@@ -9,7 +9,7 @@ import polars as pl
 from streamtick.engine.engine import Engine
 from streamtick.engine.output.batch import SignalBatch
 from streamtick.engine.output.outbox import Chunk, alert_signal
-from streamtick.engine.state.layout import ALERT, CAUSE_BIT, NULL, PRICE, Rows
+from streamtick.engine.state.layout import ALERT, CAUSE_BIT, NULL, PRICE
 from streamtick.export.frames import to_frame
 from streamtick.signals import AlertSignal, Light, PortfolioSignal, PriceSignal, Side, Signal, State, Until
 from streamtick.ticks import MAX_TS
@@ -160,15 +160,15 @@ class Recorder:
     def _take_waiting(self) -> None:
         if not self._waiting:
             return
-        arrays = [chunk.arrays() for chunk in self._waiting]
-        signals, tails = (np.frombuffer(b"".join(each), each[0].dtype) for each in zip(*arrays, strict=True))
+        chunk = Chunk.joined(self._waiting)
+        signals = chunk.arrays()[0]
         self._waiting, self._waiting_signals = [], 0
         for row in np.flatnonzero(signals["kind"] == ALERT):
             alert = signals[row]["alert"]
             self._alerts.append(
                 alert_signal(self._symbols[signals[row]["slot"]], alert["reason"], alert["state"])
             )
-        self._keep(_frame_of(signals, tails, self._symbols))
+        self._keep(_frame_of(chunk, self._symbols))
 
     def _keep(self, frame: pl.DataFrame) -> None:
         self._frames.append(frame)
@@ -182,11 +182,9 @@ def latest(tails: pl.DataFrame) -> pl.DataFrame:
     return tails.filter(pl.col("seq") == pl.col("seq").last().over("symbol"))
 
 
-def _frame_of(signals: Rows, tails: Rows, symbols: Sequence[str]) -> pl.DataFrame:
+def _frame_of(chunk: Chunk, symbols: Sequence[str]) -> pl.DataFrame:
     """A signal's own tails come first, then those of its liquidity, and then those of its session."""
-    counts = np.column_stack(
-        [signals[name] for name in ("tails", "liquidity_tails", "session_tails")]
-    ).ravel()
+    (signals, tails), counts = chunk.arrays(), chunk.tail_counts().ravel()
     rows, lists = np.divmod(np.repeat(np.arange(len(counts)), counts), 3)
     wanted = np.flatnonzero((signals["kind"][rows] == PRICE) & (lists != 1))
     rows, price = rows[wanted], signals["price"]

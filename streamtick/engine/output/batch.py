@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from streamtick.engine.output.outbox import Chunk
+from streamtick.engine.output.outbox import Chunk, Messages
 from streamtick.registry import decode
 from streamtick.signals import Message, RefitSignal, Signal, message_of
 
@@ -21,7 +23,7 @@ class SignalBatch:
     def __init__(
         self,
         parts: Sequence[Chunk | Signal],
-        messages: Callable[[Chunk], Iterator[Message]],
+        messages: Messages,
         has_books: bool = False,
         readings: Sequence[Any] = (),
     ) -> None:
@@ -65,6 +67,23 @@ class SignalBatch:
 
     def to_polars(self, kind: str | None = None) -> pl.DataFrame:
         """A frame of one row a signal. Given a `kind`, such as ``price``, only its rows and columns."""
-        from streamtick.export.frames import to_frame
+        return tabulate([self], kind, has_books=self._has_books)()
 
-        return to_frame(self, kind, has_books=self._has_books)
+
+def tabulate(
+    batches: Sequence[Iterable[Signal]], kind: str | None = None, *, has_books: bool = False
+) -> Callable[[], pl.DataFrame]:
+    """A function that makes one frame of these batches, or lists. Any thread may call it while ticks go on."""
+    import polars as pl
+
+    from streamtick.engine.output.columns import frame_of
+    from streamtick.export.frames import to_frame
+
+    makers: list[Callable[..., pl.DataFrame]] = []
+    run: Iterable[Any]
+    for messages, run in groupby(batches or [[]], lambda each: getattr(each, "_messages", None)):
+        if messages:
+            makers.append(partial(frame_of, [part for each in run for part in each.parts], messages.frozen()))
+        else:
+            makers.append(partial(to_frame, [signal for each in run for signal in each]))
+    return lambda: pl.concat(make(kind, has_books=has_books) for make in makers)

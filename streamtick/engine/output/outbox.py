@@ -9,15 +9,19 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtick.config import Config
 from streamtick.engine.filters.loaded import FILTER_CODE, SIGNAL
 from streamtick.engine.memory import Memory
 from streamtick.engine.output import encoding, plans
 from streamtick.engine.risk import positions
-from streamtick.engine.state.layout import ALERT, CONTROL, TAIL, Row, Rows
+from streamtick.engine.state.layout import ALERT, CONTROL, TAIL, Floats, Row, Rows
 from streamtick.registry import ALERTS
 from streamtick.signals import AlertSignal, Message, topic_of
+
+TAIL_LISTS = ("tails", "liquidity_tails", "session_tails")
+"""The lists of a signal whose items are rows of tails, in the order that those are written."""
 
 _KINDS, _REASONS = (*FILTER_CODE, AlertSignal.kind), tuple(ALERTS)
 _COUNTS, _COUNTS_AT = Struct("=3q"), CONTROL.fields["signal_count"][1]  # type: ignore[index]
@@ -38,6 +42,44 @@ class Chunk(NamedTuple):
         signals = np.frombuffer(self.rows, SIGNAL, self.signal_count)
         return signals, np.frombuffer(self.rows, TAIL, self.tail_count, signals.nbytes)
 
+    def cells(self) -> Floats:
+        """The pmfs, end to end."""
+        return np.frombuffer(self._sections()[2], np.float64)
+
+    def tail_counts(self) -> NDArray[np.int32]:
+        """For each signal, the length of each of its `TAIL_LISTS`."""
+        signals = np.frombuffer(self.rows, SIGNAL, self.signal_count)
+        return np.column_stack([signals[name] for name in TAIL_LISTS])
+
+    def select(self, chosen: NDArray[np.bool_]) -> Chunk:
+        """Some of the signals, with their tails and pmfs."""
+        signals, tails = self.arrays()
+        own_tails = np.repeat(chosen, sum(signals[name] for name in TAIL_LISTS))
+        kept = pick(signals, chosen), pick(tails, own_tails), self.cells()[np.repeat(chosen, signals["pmf"])]
+        return Chunk(b"".join(each.view(np.uint8) for each in kept), len(kept[0]), len(kept[1]))
+
+    @staticmethod
+    def joined(chunks: Sequence[Chunk]) -> Chunk:
+        sections = zip(*(chunk._sections() for chunk in chunks), strict=True)
+        return Chunk(
+            b"".join(piece for section in sections for piece in section),
+            sum(chunk.signal_count for chunk in chunks),
+            sum(chunk.tail_count for chunk in chunks),
+        )
+
+    def _sections(self) -> tuple[memoryview, memoryview, memoryview]:
+        rows, tails_at = memoryview(self.rows), self.signal_count * _SIGNAL_BYTES
+        cells_at = tails_at + self.tail_count * _TAIL_BYTES
+        return rows[:tails_at], rows[tails_at:cells_at], rows[cells_at:]
+
+
+def pick(records: Rows, chosen: NDArray[np.bool_]) -> Rows:
+    """``records[chosen]``, copied as plain words, which numpy does far faster than field by field."""
+    if chosen.all():
+        return records
+    words = records.view((np.int64, records.itemsize // 8)).take(np.flatnonzero(chosen), axis=0)
+    return words.ravel().view(records.dtype)
+
 
 class Outbox:
     """It keeps nothing of the engine's state alive but its output, symbols and settings."""
@@ -47,13 +89,13 @@ class Outbox:
         self._control, self._signals, self._tails, self._pmfs = (
             rows.view(np.uint8).data for rows in (state.control, state.signals, state.tails, state.pmfs)
         )
-        self.messages = _Messages(memory.symbols, memory.configs)
+        self.messages = Messages(memory.symbols, memory.configs)
         list(self.messages(Chunk(b"", 0, 0)))  # so that the first signal does not wait for the compiler
 
     def renew(self, memory: Memory) -> None:
         """Call it before a slot's symbol or settings change. Rows that were taken keep their meaning."""
         self.messages.freeze()
-        self.messages = _Messages(memory.symbols, memory.configs)
+        self.messages = Messages(memory.symbols, memory.configs)
 
     def take(self) -> Chunk | None:
         signals, tails, cells = _COUNTS.unpack_from(self._control, _COUNTS_AT)
@@ -68,13 +110,19 @@ class Outbox:
         return Chunk(b"".join(used), signals, tails)
 
 
-class _Messages:
+class Messages:
+    """Encodes chunks. It knows what their slots stand for."""
+
     def __init__(self, symbols: Sequence[str], configs: Sequence[Config]) -> None:
-        self._symbols, self._configs = symbols, configs
+        self.symbols, self._configs = symbols, configs
         self._openings: dict[int, tuple[bytes, bytes | None, Callable[[bytes], bytes] | None]] = {}
 
     def freeze(self) -> None:
-        self._symbols, self._configs = tuple(self._symbols), tuple(self._configs)
+        self.symbols, self._configs = tuple(self.symbols), tuple(self._configs)
+
+    def frozen(self) -> Messages:
+        """A copy that no later change to the engine reaches."""
+        return Messages(tuple(self.symbols), tuple(self._configs))
 
     def __call__(self, chunk: Chunk) -> Iterator[Message]:
         words, index = np.frombuffer(chunk.rows, np.int64), np.empty((chunk.signal_count, 2), np.int64)
@@ -87,10 +135,20 @@ class _Messages:
             yield topic, finish(frame) if finish else frame
             start = end
 
+    def need_python(self, chunk: Chunk, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Which of these signals are more than their rows: alerts, and those that a filter finishes."""
+        signals = chunk.arrays()[0]
+        numbers = signals["slot"].astype(np.int64) * encoding.TOPICS_PER_SLOT + signals["kind"]
+        needs = np.bincount(numbers, among) > 0
+        for number in np.flatnonzero(needs).tolist():
+            _, opening, finish = self._openings.get(number) or self._open(number)
+            needs[number] = opening is None or finish is not None
+        return needs[numbers] & among
+
     def _open(self, number: int) -> tuple[bytes, bytes | None, Callable[[bytes], bytes] | None]:
         """A topic, the start of its signals, and what Python must do to each."""
         slot, index = divmod(number, encoding.TOPICS_PER_SLOT)
-        kind, symbol = _KINDS[index], self._symbols[slot]
+        kind, symbol = _KINDS[index], self.symbols[slot]
         opening = None if index == ALERT else plans.opening(kind, symbol)
         finish = None if index == ALERT else FILTER_CODE[kind].finisher(self._configs[slot])
         return self._openings.setdefault(number, (topic_of(kind, symbol), opening, finish))
@@ -100,7 +158,7 @@ class _Messages:
         signal = np.frombuffer(chunk.rows, SIGNAL, 1, row * _SIGNAL_BYTES)[0]
         return _encode(
             alert_signal(
-                self._symbols[signal["slot"]], *(signal["alert"][each] for each in ("reason", "state"))
+                self.symbols[signal["slot"]], *(signal["alert"][each] for each in ("reason", "state"))
             )
         )
 

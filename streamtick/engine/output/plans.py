@@ -25,7 +25,7 @@ STEP = np.dtype(
     [(name, "i8") for name in ("text_start", "text_end", "writes", "offset", "size", "nullable", "detail")]
 )
 
-_Places = Mapping[str, Any]
+Places = Mapping[str, Any]
 """The type and the offset of each field of a row."""
 
 _encode = msgspec.msgpack.encode
@@ -33,15 +33,29 @@ _encode = msgspec.msgpack.encode
 
 def opening(kind: str, symbol: str) -> bytes:
     """The start of a signal's map, up to the fields that its plan writes."""
-    length = 2 + len(_fields(SIGNAL_TYPES[kind]))
+    length = 2 + len(fields_of(SIGNAL_TYPES[kind]))
     # msgspec chooses the form of the header before it leaves out `snapshot`.
     header = _map_header(length) if length != 15 else _map_header(16)[:-1] + bytes([length])
     return header + b"".join(map(_encode, ("kind", kind, "symbol", symbol)))
 
 
 @functools.cache
-def _fields(struct: Any) -> list[msgspec.structs.FieldInfo]:
-    return [field for field in msgspec.structs.fields(struct) if field.name not in ("symbol", "snapshot")]
+def fields_of(struct: Any) -> list[tuple[str, Any, bool]]:
+    """Those that come from a row: each one's name, its type when it is not null, and whether it may be."""
+    found = []
+    for field in msgspec.structs.fields(struct):
+        if field.name not in ("symbol", "snapshot"):
+            is_nullable = type(None) in get_args(field.type)
+            found.append((field.name, get_args(field.type)[0] if is_nullable else field.type, is_nullable))
+    return found
+
+
+def places_of(kind: str) -> Places:
+    """The fields that all rows share, and those of this kind."""
+    places: dict[str, Any] = dict(SIGNAL.fields or {})
+    start, own = places[kind][1], FILTER_CODE[kind].outputs.fields or {}
+    shared = {name: place for name, place in places.items() if place[0].names is None}
+    return shared | {name: (place[0], start + place[1]) for name, place in own.items()}
 
 
 def _map_header(length: int) -> bytes:
@@ -59,35 +73,28 @@ class _Planner:
 
     def plan_of(self, kind: str) -> int:
         """Returns the number of its first step."""
-        code, places = FILTER_CODE[kind], dict(SIGNAL.fields or {})
-        start = places[kind][1]
-        places = {name: place for name, place in places.items() if place[0].names is None}
-        places |= {name: (place[0], start + place[1]) for name, place in (code.outputs.fields or {}).items()}
-        self._choices = code.choices
-        return self._plan(SIGNAL_TYPES[kind], places, SIGNAL.itemsize, b"")
+        self._choices = FILTER_CODE[kind].choices
+        return self._plan(SIGNAL_TYPES[kind], places_of(kind), SIGNAL.itemsize, b"")
 
-    def _plan(self, struct: Any, places: _Places, row_bytes: int, before: bytes) -> int:
+    def _plan(self, struct: Any, places: Places, row_bytes: int, before: bytes) -> int:
         steps = [*self._steps(struct, places, before), self._step(b"", END)]
         longest = sum(end - start + self._longest_value for start, end, *_ in steps)
         longest += len(_encode(list(CAUSES))) if "why" in places else 0
         self.bytes_per_word = max(self.bytes_per_word, math.ceil(8 * longest / row_bytes))
         return self._append(steps)
 
-    def _steps(self, struct: Any, places: _Places, before: bytes) -> list[tuple[int, ...]]:
+    def _steps(self, struct: Any, places: Places, before: bytes) -> list[tuple[int, ...]]:
         steps = []
-        for field in _fields(struct):
-            text, before = before + _encode(field.name), b""
-            nullable = type(None) in get_args(field.type)
-            if field.name in places:
-                number, offset = places[field.name]
-                writes, detail = self._how(
-                    field.name, get_args(field.type)[0] if nullable else field.type, number
-                )
+        for name, wanted, nullable in fields_of(struct):
+            text, before = before + _encode(name), b""
+            if name in places:
+                number, offset = places[name]
+                writes, detail = self._how(name, wanted, number)
                 steps.append(self._step(text, writes, offset, number.itemsize, nullable, detail))
             elif nullable:
                 steps.append(self._step(text + _encode(None), NOTHING))
             else:  # a nested map, whose fields are in the same row
-                steps += self._steps(field.type, places, text + _map_header(len(_fields(field.type))))
+                steps += self._steps(wanted, places, text + _map_header(len(fields_of(wanted))))
         return steps
 
     def _how(self, name: str, wanted: Any, number: np.dtype[Any]) -> tuple[int, int]:
@@ -102,7 +109,7 @@ class _Planner:
             return (REAL if wanted is float else ROUNDED if number.kind == "f" else INTEGER), 0
         if (item := get_args(wanted)[0]) is float:
             return PMF, 0
-        return TAILS, self._plan(item, TAIL.fields or {}, TAIL.itemsize, _map_header(len(_fields(item))))
+        return TAILS, self._plan(item, TAIL.fields or {}, TAIL.itemsize, _map_header(len(fields_of(item))))
 
     def _step(self, text: bytes, writes: int, *rest: int) -> tuple[int, ...]:
         self.text += text

@@ -1,0 +1,52 @@
+"""Write a Parquet file a frame at a time, on polars' own threads, while the caller makes the next frame."""
+
+import contextlib
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import BinaryIO
+
+import polars as pl
+from polars.io.plugins import register_io_source
+
+_ROWS_PER_GROUP = 25_000
+
+
+@contextlib.contextmanager
+def open_parquet(file: BinaryIO) -> Iterator[Callable[[pl.DataFrame], None]]:
+    """Yield a function that adds a frame. There must be at least one, and all must have the same columns."""
+    waiting: queue.Queue[pl.DataFrame | None] = queue.Queue(1)
+    written: Future[None] = Future()
+
+    def frames(frame: pl.DataFrame | None) -> Iterator[pl.DataFrame]:
+        while frame is not None:
+            yield frame
+            frame = waiting.get()
+
+    def sink() -> None:
+        try:
+            if (first := waiting.get()) is not None:
+                source = register_io_source(lambda *_: frames(first), schema=first.schema)
+                source.sink_parquet(file, compression="snappy", row_group_size=_ROWS_PER_GROUP)
+            written.set_result(None)
+        except BaseException as error:
+            written.set_exception(error)
+
+    def hand_over(frame: pl.DataFrame | None) -> None:
+        while not written.done():
+            with contextlib.suppress(queue.Full):
+                return waiting.put(frame, timeout=0.1)
+
+    def add(frame: pl.DataFrame) -> None:
+        hand_over(frame)
+        if written.done():
+            written.result()
+
+    threading.Thread(target=sink, name="streamtick-parquet", daemon=True).start()
+    try:
+        yield add
+    finally:
+        hand_over(None)
+        written.exception()
+    written.result()
