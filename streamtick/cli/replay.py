@@ -2,7 +2,8 @@
 
 import contextlib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -14,7 +15,7 @@ from streamtick.cli.serving import AccessFlags, AccessOptions
 from streamtick.cli.webhook import WebhookFlags, WebhookOptions
 from streamtick.errors import InputError
 from streamtick.export.drafts import STANDARD_OUTPUT
-from streamtick.export.signal_files import ending_of, open_output, open_table
+from streamtick.export.signal_files import Batch, ending_of, open_output, open_table
 from streamtick.ingest.pacing import paced
 from streamtick.ingest.streams import Measured
 from streamtick.readers import ReadOptions
@@ -83,17 +84,15 @@ def replay(
             hours, has_books = config.hours, trail.has_books
         else:
             stream, config = read_with_settings(files, reading, engine)
-            pool = stack.enter_context(open_pool(config, WorkerPool))  # first, since its start is the longest
+            # First, since its start is the longest.
+            pool = stack.enter_context(open_pool(config, partial(WorkerPool, is_urgent=True)))
             hours, inputs = config.hours, list(stream.paths)
             ticks, config = prepare(stream, config)
             has_books = config.has_books or stream.has_positions
             source, batches = ticks, paced(ticks, speed)
         # The outputs are opened before the engine loads, so that a bad path or address is reported at once.
-        write = (
-            stack.enter_context(open_output(out, config, inputs, has_books=has_books))
-            if out and not tidy
-            else None
-        )
+        as_table = partial(_tabulate, has_books=has_books)
+        write = stack.enter_context(open_output(out, config, inputs, as_table)) if out and not tidy else None
         write_table = stack.enter_context(open_table(out, inputs)) if out and tidy else None
         if publish:
             from streamtick.wire.publisher import Publisher
@@ -115,14 +114,12 @@ def replay(
         if courier:
             turns = courier.follow(turns)
         turns = stack.enter_context(contextlib.closing(with_progress(turns, source, "replaying")))
-        if write or publish:
-            turns = map(list, turns)
         if publish:
             from streamtick.service.agenda import Agenda
             from streamtick.service.heartbeat import broadcast, totals_of
 
             turns = broadcast(
-                turns, publisher, lambda: totals_of(*(running or trail.engines)), Agenda(config)
+                map(list, turns), publisher, lambda: totals_of(*(running or trail.engines)), Agenda(config)
             )
         for signals in turns:
             count += len(signals)
@@ -138,3 +135,9 @@ def replay(
         from streamtick.notebook.summary import Summary
 
         stdout.print(Summary(recorder, config, zone, unit))
+
+
+def _tabulate(batches: Sequence[Batch], *, has_books: bool) -> Any:
+    from streamtick.engine.output.batch import tabulate
+
+    return tabulate(batches, has_books=has_books)

@@ -37,12 +37,13 @@ class _Worker:
     A session of its own would undo its low priority, since Linux shares the processor out by session first.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_urgent: bool) -> None:
         self._socket, theirs = socket.socketpair()
         self._replies = self._socket.makefile("rb")
+        priority = "normal" if is_urgent else "low"
         with theirs:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "streamtick.runtime.worker", str(theirs.fileno())],
+                [sys.executable, "-P", "-m", "streamtick.runtime.worker", str(theirs.fileno()), priority],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
@@ -80,10 +81,18 @@ class WorkerPool(Executor):
         workers: How many processes. They start at once.
         timeout_s: How long one task may run.
         prepare: Run in each new worker before its first task, and outside that task's time.
+        is_urgent: Whether the caller waits for the results. Otherwise the workers run at low priority.
     """
 
-    def __init__(self, workers: int, timeout_s: float, prepare: Callable[[], object] = tuple) -> None:
-        self._timeout_s, self._prepare = timeout_s, prepare
+    def __init__(
+        self,
+        workers: int,
+        timeout_s: float,
+        prepare: Callable[[], object] = tuple,
+        *,
+        is_urgent: bool = False,
+    ) -> None:
+        self._timeout_s, self._prepare, self._is_urgent = timeout_s, prepare, is_urgent
         self._tasks: queue.SimpleQueue[tuple[Future[Any], _Call] | None] = queue.SimpleQueue()
         self._workers: list[_Worker | None] = [None] * workers
         self._lock = threading.Lock()
@@ -137,7 +146,7 @@ class WorkerPool(Executor):
             self._discard(index)
             with self._lock:
                 self._check_open()
-                worker = self._workers[index] = _Worker()
+                worker = self._workers[index] = _Worker(self._is_urgent)
             worker.call((self._prepare, (), {}), STARTUP_S)
         return worker
 

@@ -1,4 +1,4 @@
-"""Each process of the refit pool runs this module. It does tasks at low priority until its parent is gone."""
+"""Each process of the refit pool runs this module. It does tasks until its parent is gone."""
 
 import ctypes
 import os
@@ -27,8 +27,9 @@ def lower_priority() -> None:
         ctypes.CDLL(None).syscall(number, 0, attributes, 0)
 
 
-def main(descriptor: int) -> None:
-    lower_priority()
+def main(descriptor: int, priority: str) -> None:
+    if priority == "low":
+        lower_priority()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     parent = socket.socket(fileno=descriptor)
     requests = parent.makefile("rb")
@@ -52,4 +53,4 @@ def _exit_with_parent() -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]), sys.argv[2])

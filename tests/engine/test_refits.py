@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from streamtick.engine import fitting
+from streamtick.engine.filters.price.models import score_driven
 from streamtick.models import ZipfScale
-from streamtick.models.estimation.fit import Estimate
 from streamtick.models.zipf import estimation
 from streamtick.signals import Signal
 from streamtick.ticks import SECOND, Instrument, Quote, Trade
@@ -114,8 +114,32 @@ def test_a_failed_fit_is_reported_and_changes_nothing():
 )
 def test_a_bad_estimate_is_refused(monkeypatch, found, reason):
     running = ZipfScale(0.02, 0.98, 0.1, 7, 0.05)
-    estimate = Estimate(dict(zip(running.params, found, strict=True)), True)
-    monkeypatch.setattr(estimation, "estimate", lambda *_: estimate)
+    monkeypatch.setattr(score_driven, "refine", lambda *_: dict(zip(running.params, found, strict=True)))
     record = running.params | {"family": "zipf"}
     job = fitting.Job("price", running.simulate(500, seed=1).astype(np.int32), record, 10)
     assert reason in fitting.refit(job).reason
+
+
+def test_a_refit_ends_within_a_standard_error_of_the_top_and_in_few_passes(monkeypatch):
+    moves = ZipfScale(0.03, 0.98, 0.08, 6, 0.1).simulate(9_720, seed=2)
+    running, best = (ZipfScale.fit(part).params for part in (moves[:8_640], moves[1_080:]))
+    window, evaluate, passes = moves[1_080:].astype(float), estimation.evaluate, []
+    monkeypatch.setattr(estimation, "evaluate", lambda *given: passes.append(1) or evaluate(*given))
+    outcome = fitting.refit(fitting.Job("price", window.astype(np.int32), running | {"family": "zipf"}, 10))
+    assert outcome.reason is None
+    assert len(passes) <= 3
+    assert evaluate(outcome.params.values(), window).loglik > evaluate(best.values(), window).loglik - 0.5
+    model = ZipfScale(**outcome.params)
+    model.run(window)
+    assert outcome.fields["known_theta"] == pytest.approx(model.theta, rel=1e-12)
+
+
+def test_a_feed_of_one_price_a_bar_gets_the_level_of_its_counts_without_a_search(monkeypatch):
+    monkeypatch.delattr("streamtick.models.infigarch.estimation.maximise")
+    prices = 100 + np.random.default_rng(4).integers(-1, 2, 600).cumsum() / 100
+    trades = [Trade("A", at(60 * minute + 59), price) for minute, price in enumerate(prices)]
+    signals = run(trades, refit=True, price_bar="1m")
+    refits = [s.accepted for s in signals if s.kind == "refit" and s.filter == "activity"]
+    assert refits == [True, True]
+    intensities = [s.intensity for s in signals if s.kind == "activity"]
+    assert np.mean(intensities[-200:]) == pytest.approx(2 / 3, abs=0.06)

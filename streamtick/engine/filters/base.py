@@ -39,6 +39,9 @@ Fields = dict[str, Any]
 ITERATIONS = 60
 """The most that a refit's optimiser takes."""
 
+WORTHWHILE_GAIN = 0.5
+"""A refit stops where a step would add less to the log-likelihood: within a standard error of the top."""
+
 _LOGLIK_NOISE = 1e-3
 
 

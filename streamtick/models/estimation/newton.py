@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.estimation.optimise import Bounds
+from streamtick.models.estimation.optimise import LEAST_GAIN, Bounds
 
 LONG_SERIES = 10_000
 
 _MOST_PASSES = 30
-_LEAST_GAIN = 1e-6
 _LONGEST_STEP = 1.5  # in any coordinate
 _SHORTEST_SHARE = 0.01
+_DAMPING = 1.0  # added to the information, of which a short series may have none on some coordinate
 _NEARLY_QUADRATIC = 10.0  # the gain still to come, from which the steps so far say more than the scores do
 
 
@@ -39,6 +39,7 @@ def ascend(
     bounds: Bounds,
     known: Sequence[Peak] = (),
     near: float = 1.0,
+    least_gain: float = LEAST_GAIN,
 ) -> Peak | None:
     """By the method of scoring, with BFGS updates near the top. None if it finds no smooth peak.
 
@@ -48,6 +49,7 @@ def ascend(
         bounds: The range of each coordinate, in order. Equal ends hold it fixed.
         known: Peaks to end at as soon as a step from below lands on one.
         near: Within how many standard errors of it that is. Peaks along a ridge can be close together.
+        least_gain: It stops where a step would add less than this to the log-likelihood.
     """
     if (here := slope_at(point)) is None:
         return None
@@ -58,7 +60,7 @@ def ascend(
         step = _step(curvature, here.gradient, low - point, high - point)
         if step is None or share < _SHORTEST_SHARE:
             return None
-        if (gain := float(here.gradient @ step) / 2) < _LEAST_GAIN:
+        if (gain := float(here.gradient @ step) / 2) < least_gain:
             return Peak(point, here.loglik, curvature) if gain >= 0 else None
         trial = np.clip(point + step * share / max(1.0, np.abs(step).max() / _LONGEST_STEP), low, high)
         for peak in known:
@@ -74,6 +76,24 @@ def ascend(
             curvature = there.information()
         point, here, share = trial, there, 1.0
     return None
+
+
+def improve(
+    slope_at: Callable[[Floats], Slope | None], point: Floats, bounds: Bounds, least_gain: float
+) -> Floats | None:
+    """The best point that `ascend` meets, peak or not, from a start near the top. None if that is no start."""
+    best: tuple[float, Floats | None] = -np.inf, None
+
+    def damped(trial: Floats) -> Slope | None:
+        nonlocal best
+        if (slope := slope_at(trial)) is None:
+            return None
+        if slope.loglik > best[0]:
+            best = slope.loglik, trial
+        return slope._replace(information=lambda: slope.information() + _DAMPING * np.eye(len(trial)))
+
+    ascend(damped, point, bounds, least_gain=least_gain)
+    return best[1]
 
 
 def _step(curvature: Floats, gradient: Floats, least: Floats, most: Floats) -> Floats | None:

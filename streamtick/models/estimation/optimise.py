@@ -11,7 +11,7 @@ from streamtick.models.checks import Floats
 
 Bounds = Mapping[str, tuple[float, float]]
 
-MOST_ITERATIONS = 300
+MOST_ITERATIONS, LEAST_GAIN = 300, 1e-6
 
 _NEAR_A_BOUND = 1e-7
 
@@ -30,6 +30,7 @@ def maximise(
     scales: Floats,
     *,
     iterations: int = MOST_ITERATIONS,
+    least_gain: float = LEAST_GAIN,
     margins: Callable[[Floats], Floats] | None = None,
 ) -> Maximum:
     """Maximise the likelihood from `start` by sequential quadratic programming.
@@ -40,6 +41,7 @@ def maximise(
         bounds: The range of each coordinate, in order. Equal ends hold it fixed.
         scales: Roughly each coordinate's standard error, which makes the curvature about one.
         iterations: The most to take.
+        least_gain: It stops once an iteration adds less than this to the log-likelihood.
         margins: Further constraints, met where all are non-negative.
     """
     from scipy.optimize import minimize  # a third of a second, which an engine with workers never needs
@@ -71,7 +73,7 @@ def maximise(
             method="SLSQP",
             bounds=list(zip(((low - start) / scales)[free], ((high - start) / scales)[free], strict=True)),
             constraints=constraints,
-            options={"maxiter": iterations, "ftol": 1e-6},
+            options={"maxiter": iterations, "ftol": least_gain},
         )
     best = point(result.x)
     return Maximum(best, -float(result.fun), bool(result.success), names_on_bounds(best, bounds))

@@ -12,7 +12,13 @@ from streamtick.models.checks import Floats
 from streamtick.models.distributions import counts
 from streamtick.models.estimation.fit import Estimate
 from streamtick.models.estimation.newton import LONG_SERIES, Peak, Slope, ascend
-from streamtick.models.estimation.optimise import MOST_ITERATIONS, Bounds, maximise, names_on_bounds
+from streamtick.models.estimation.optimise import (
+    LEAST_GAIN,
+    MOST_ITERATIONS,
+    Bounds,
+    maximise,
+    names_on_bounds,
+)
 from streamtick.models.infigarch.likelihood import DYNAMICS, STEP, Likelihood, point_of
 from streamtick.models.infigarch.weights import decay, intercept_per_level
 from streamtick.models.parameters import Parameters, flatten, nest
@@ -29,6 +35,7 @@ def estimate(
     limits: Bounds,
     iterations: int = MOST_ITERATIONS,
     beta0: float | None = None,
+    least_gain: float = LEAST_GAIN,
 ) -> Estimate:
     """Maximise from `start`, within `limits` by flattened names. A `beta0` is held, and sets the level."""
     bounds = _bounds(likelihood, start, limits) | ({} if beta0 is None else {"level": (0.0, 0.0)})
@@ -51,7 +58,9 @@ def estimate(
     scales /= math.sqrt(len(likelihood.observed))
     loglik = likelihood if beta0 is None else with_held_intercept
     with np.errstate(over="ignore", invalid="ignore"):  # a trial point of a higher order may be explosive
-        best = maximise(loglik, first, bounds, scales, iterations=iterations, margins=margins)
+        best = maximise(
+            loglik, first, bounds, scales, iterations=iterations, least_gain=least_gain, margins=margins
+        )
         # The optimiser can end a rounding error outside the constraints.
         shares = (0, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.5)
         inside = (first + (best.point - first) * (1 - share) for share in shares)

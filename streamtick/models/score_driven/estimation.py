@@ -7,8 +7,8 @@ import numpy as np
 
 from streamtick.models.checks import Floats
 from streamtick.models.estimation.fit import Estimate
-from streamtick.models.estimation.newton import LONG_SERIES, Slope, ascend
-from streamtick.models.estimation.optimise import MOST_ITERATIONS, Bounds, maximise, names_on_bounds
+from streamtick.models.estimation.newton import LONG_SERIES, Slope, ascend, improve
+from streamtick.models.estimation.optimise import Bounds, maximise, names_on_bounds
 from streamtick.models.score_driven.gradient import Evaluation
 
 Evaluate = Callable[[Floats], Evaluation]
@@ -69,19 +69,24 @@ def _coordinate(name: str, value: float) -> float:
 
 
 def climb(
-    evaluate: Evaluate,
-    start: Mapping[str, float],
-    limits: Bounds,
-    levels: tuple[float, float],
-    iterations: int = MOST_ITERATIONS,
+    evaluate: Evaluate, start: Mapping[str, float], limits: Bounds, levels: tuple[float, float]
 ) -> Estimate:
     """Maximise from `start`. Unless `limits` bound omega, `levels` bound ``omega / (1 - beta)``."""
     space = _Coordinates(evaluate, start, limits, levels)
     first = space.point_of(start)
     information = np.diag(space.evaluate(first).information)
     scales = 1 / np.sqrt(np.nan_to_num(information, posinf=0.0).clip(0, 1e10) + 4.0)
-    best = maximise(lambda at: space.evaluate(at)[:2], first, space.bounds, scales, iterations=iterations)
+    best = maximise(lambda at: space.evaluate(at)[:2], first, space.bounds, scales)
     return Estimate(space.params_at(best.point), best.converged, best.on_bounds)
+
+
+def refine(
+    evaluate: Evaluate, start: Mapping[str, float], limits: Bounds, levels: tuple[float, float], gain: float
+) -> dict[str, float]:
+    """As `climb`, from an estimate of much the same moves, until a step would add less than `gain`."""
+    space = _Coordinates(evaluate, start, limits, levels)
+    best = improve(space.slope_at, space.point_of(start), space.bounds, gain)
+    return dict(climb(evaluate, start, limits, levels).params) if best is None else space.params_at(best)
 
 
 def search(

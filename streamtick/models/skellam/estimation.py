@@ -9,15 +9,15 @@ import numpy as np
 from streamtick.jit.compiled import kernel
 from streamtick.models.checks import Floats
 from streamtick.models.estimation.fit import Estimate
-from streamtick.models.estimation.optimise import MOST_ITERATIONS, Bounds
+from streamtick.models.estimation.optimise import Bounds
 from streamtick.models.score_driven import gradient
-from streamtick.models.score_driven.estimation import climb, search
+from streamtick.models.score_driven.estimation import search
 from streamtick.models.skellam import kernels
 from streamtick.models.skellam.kernels import LEAST_THETA, MOST_THETA, Params, Plain
 from streamtick.models.skellam.prior import prior
 
 LIMITS: Bounds = {"beta": (-0.999, 0.99999), "alpha": (0.0, 2.0), "pi": (0.0, 0.999)}
-_LEVELS = (-16.0, 28.0)
+LEVELS = (-16.0, 28.0)
 
 
 @kernel
@@ -51,12 +51,6 @@ def evaluate(params: Iterable[float], moves: Floats) -> gradient.Evaluation:
     return gradient.evaluation(*_loglik((omega, beta, alpha, pi), moves, sums), sums)
 
 
-def estimate(
-    moves: Floats, start: Params, limits: Bounds = LIMITS, iterations: int = MOST_ITERATIONS
-) -> Estimate:
-    return climb(partial(evaluate, moves=moves), start._asdict(), limits, _LEVELS, iterations)
-
-
 def estimate_afresh(moves: Floats, held: Mapping[str, float]) -> Estimate:
     typical = prior(float(np.log1p(np.abs(moves)).mean()))._asdict()
-    return search(partial(evaluate, moves=moves), typical, LIMITS, _LEVELS, held)
+    return search(partial(evaluate, moves=moves), typical, LIMITS, LEVELS, held)

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from streamtick.models.checks import Floats
-from streamtick.models.estimation.optimise import MOST_ITERATIONS, Maximum, maximise, with_gradient
+from streamtick.models.estimation.newton import Slope, improve
+from streamtick.models.estimation.optimise import Maximum, maximise, with_gradient
 from streamtick.models.trawl.pairs import Pairs
 from streamtick.models.trawl.prior import prior
 from streamtick.models.trawl.process import BASES, Process, is_signed, joined
 from streamtick.models.trawl.shapes import Shape
-from streamtick.models.trawl.space import OVERDISPERSION, Space
+from streamtick.models.trawl.space import Space
 
 _STEP = 1e-5
 
@@ -35,25 +36,34 @@ def first_guess(cells: Floats, dt: float, basis: str, like: Shape, held: Mapping
     return joined([(mean, math.inf if is_poisson else mean) for mean in means], shape)
 
 
-def climb(pairs: Pairs, space: Space, iterations: int = MOST_ITERATIONS) -> Maximum:
+def climb(pairs: Pairs, space: Space) -> Maximum:
     """Maximise the pairwise likelihood. Only free coordinates are reported as on a bound."""
     ones = np.ones(len(space.first))
     loglik = with_gradient(lambda point: pairs.loglik(space.process_at(point)), space.bounds, _STEP * ones)
     scales = 0.5 / math.sqrt(np.count_nonzero(pairs.cells)) * ones
-    best = maximise(loglik, space.first, space.bounds, scales, iterations=iterations)
+    best = maximise(loglik, space.first, space.bounds, scales)
     return best._replace(on_bounds=tuple(filter(space.is_free, best.on_bounds)))
 
 
-def estimate(
-    pairs: Pairs,
-    start: Process,
-    iterations: int = MOST_ITERATIONS,
-    overdispersion: tuple[float, float] = OVERDISPERSION,
-) -> tuple[Process, bool, bool]:
-    """Maximise from `start`. Returns the process, whether it converged, and whether it is on a bound."""
-    space = Space(pairs, start, {}, overdispersion)
-    best = climb(pairs, space, iterations)
-    return space.process_at(best.point), best.converged, bool(best.on_bounds)
+def refine(pairs: Pairs, start: Process, overdispersion: tuple[float, float], gain: float) -> Process:
+    """Improve on `start` by Newton's steps, until one would add less than `gain` to a full likelihood.
+
+    The pairwise one counts each observation at every lag, and neighbours are alike, so it is divided by
+    the square of the lags, which gives it about a full one's noise.
+    """
+    space, weights = Space(pairs, start, {}, overdispersion), pairs.repeats / pairs.lags**2
+
+    def slope_at(point: Floats) -> Slope:
+        here, *beside = (
+            pairs.log_pairs(space.process_at(each)) for each in (point, *point + _STEP * np.eye(len(point)))
+        )
+        scores = (np.array(beside) - here) / _STEP
+        weighted = scores * weights
+        information = np.einsum("it,jt->ij", weighted, scores)
+        return Slope(float(np.sum(weights * here)), weighted.sum(axis=1), lambda: information)
+
+    best = improve(slope_at, space.first, space.bounds, gain)
+    return start if best is None else space.process_at(best)
 
 
 def _prior_for(cells: Floats) -> tuple[float, float, float]:

@@ -5,13 +5,13 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from streamtick.jit.compiled import helper
+from streamtick.jit.compiled import kernel
 
 USUAL_CELLS = 48
 """The unit is chosen to put 99% of the spreads within this many cells."""
 
 
-@helper
+@kernel
 def choose_grid(ring: NDArray[Any], first: int, end: int) -> tuple[int, int]:
     """The floor and unit for the spreads numbered `first` to `end` in a ring buffer."""
     floor = widest = int(ring[first % len(ring)])

@@ -29,7 +29,7 @@ class Pairs:
             )
             owners.append(parts[..., :-lag].ravel())
         self._owners = np.concatenate(owners)
-        distinct, self._which, self._repeats = _tally(np.concatenate(keys), math.prod(shape))
+        distinct, self._which, self.repeats = _tally(np.concatenate(keys), math.prod(shape))
         self._pairs = np.column_stack(np.unravel_index(distinct, shape)).astype(np.int64, order="C")
 
     def __len__(self) -> int:
@@ -44,13 +44,14 @@ class Pairs:
         return len(self._pairs)
 
     def loglik(self, process: Process) -> float:
-        return float(np.sum(self._repeats * self._log_pairs(process)))
+        return float(np.sum(self.repeats * self.log_pairs(process)))
 
     def contributions(self, process: Process) -> Floats:
         """The likelihood, split by the time of each pair's first observation, or else by the row."""
-        return np.bincount(self._owners, self._log_pairs(process)[self._which]).astype(np.float64)
+        return np.bincount(self._owners, self.log_pairs(process)[self._which]).astype(np.float64)
 
-    def _log_pairs(self, process: Process) -> Floats:
+    def log_pairs(self, process: Process) -> Floats:
+        """The log probability of each distinct pair, which occurs `repeats` times."""
         out, rhos = np.empty(len(self._pairs)), process.shape.correlation(self._lag_times)
         if process.down is None:
             scratch = np.empty(len(self._values))

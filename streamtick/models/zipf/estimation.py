@@ -9,9 +9,9 @@ import numpy as np
 from streamtick.jit.compiled import helper, kernel
 from streamtick.models.checks import Floats
 from streamtick.models.estimation.fit import Estimate
-from streamtick.models.estimation.optimise import MOST_ITERATIONS, Bounds
+from streamtick.models.estimation.optimise import Bounds
 from streamtick.models.score_driven import gradient
-from streamtick.models.score_driven.estimation import climb, search
+from streamtick.models.score_driven.estimation import search
 from streamtick.models.zipf import kernels
 from streamtick.models.zipf.kernels import LEAST_THETA, MOST_THETA, Distribution, Params, Plain, normaliser
 from streamtick.models.zipf.prior import prior
@@ -29,14 +29,6 @@ def evaluate(params: Iterable[float], moves: Floats) -> gradient.Evaluation:
     omega, beta, alpha, nu, pi = map(float, params)
     table, sums = np.full(_TABLE_SHAPE, np.nan), gradient.new_sums(5)
     return gradient.evaluation(*_loglik((omega, beta, alpha, nu, pi), moves, table, sums), sums)
-
-
-def estimate(
-    moves: Floats, start: Params | None = None, limits: Bounds = LIMITS, iterations: int = MOST_ITERATIONS
-) -> Estimate:
-    """Maximise the likelihood from `start`, or from a prior scaled to the moves."""
-    first = (start or _prior_for(moves))._asdict()
-    return climb(partial(evaluate, moves=moves), first, limits, LEVELS, iterations)
 
 
 def estimate_afresh(moves: Floats, held: Mapping[str, float]) -> Estimate:

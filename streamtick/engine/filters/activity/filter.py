@@ -10,6 +10,7 @@ from streamtick.engine.filters.activity import bar, forecaster
 from streamtick.engine.filters.activity.seasons import learn_profile
 from streamtick.engine.filters.base import (
     ITERATIONS,
+    WORTHWHILE_GAIN,
     Array,
     Fields,
     Filter,
@@ -30,6 +31,9 @@ from streamtick.models.infigarch.weights import intercept_per_level, weights
 from streamtick.ticks import DAY
 
 LIMITS = {"alpha": (-1.0, 1.0), "beta": (0.0, 0.95), "d": (0.1, 0.9), "phi": (0.1, 200.0)}
+
+_OF_CLOSES = {"alpha": -0.1, "beta": 0.65, "d": 0.16, "phi": LIMITS["phi"][1]}
+"""For a feed of one price a bar. Its counts say only whether the price moved, and fits of them end near here."""
 
 _PARAMETERS = (*LIMITS, "level")
 _MOST_BARS_IN_A_PROFILE = 86_400
@@ -91,13 +95,16 @@ class Activity(Filter):
         lags, phases, old_profile = (job.running[name] for name in ("lags", "phases", "profile"))
         if job.constant:
             fields, profile, reason = _prior(len(counts), counts.sum()), np.ones_like(old_profile), None
+        elif counts.max() == 1:
+            fields = _prior(len(counts), counts.sum()) | _OF_CLOSES
+            profile, reason = learn_profile(counts, phases, len(old_profile)), None
         else:
             profile = learn_profile(counts, phases, len(old_profile))
             likelihood = Likelihood(counts, profile[phases], lags, poisson=False)
             running = {"eta": 1.0, **{name: job.running[name] for name in _PARAMETERS}}
             level = float(np.mean(counts / likelihood.mus))
             limits = {**LIMITS, "eta": (1.0, 1.0), "level": (level / 2, level * 2)}
-            found = estimate(likelihood, running, limits, ITERATIONS).params
+            found = estimate(likelihood, running, limits, ITERATIONS, least_gain=WORTHWHILE_GAIN / 20).params
             before = Likelihood(counts, old_profile[phases], lags, poisson=False)
             running_loglik = before(point_of(running | {"phi": found["phi"]}))[0]
             reason = worse_fit(likelihood(point_of(found))[0], running_loglik)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamtick.config import Config
 from streamtick.engine.filters.base import (
-    ITERATIONS,
+    WORTHWHILE_GAIN,
     Array,
     Fields,
     Filter,
@@ -61,7 +61,7 @@ class Spread(Filter):
     outputs = record_of(spread="i8", mean="f8", pmf_start="i8", pmf_step="i8")
     steps = Steps(bar.close, bar.publish, bar.refresh, bar.check_bounds, bar.copy_learned)
     starts_on, hurt_by = FIRST_QUOTE, BAD_QUOTE
-    rehearsal: ClassVar = {"floor": 0, "unit": 1}
+    rehearsal: ClassVar = {"floor": 0, "unit": 1, "rho": 0.5, "H": 1.0}
 
     def begin(self, own: FilterState) -> None:
         thresholds.start(own.gauge, 2.0, 0.25)
@@ -79,9 +79,8 @@ class Spread(Filter):
         return fields_of(own.record[["mean", "size", "rho", "H", "floor", "unit"]])
 
     def refit(self, job: Job) -> Outcome:
-        from streamtick.models.trawl.estimation import by_moments, estimate
+        from streamtick.models.trawl.estimation import by_moments, refine
         from streamtick.models.trawl.pairs import Pairs
-        from streamtick.models.trawl.process import Process
 
         running, reason = job.running, None
         floor, unit = choose_grid(job.window, 0, len(job.window))
@@ -89,13 +88,12 @@ class Spread(Filter):
         process = by_moments(cells, job.bar_s, Gamma, poisson=False)
         if not job.constant:
             pairs = Pairs(cells, job.bar_s, PAIR_LAGS)
-            # On another grid the running parameters describe other counts: no use as a start or a baseline.
-            same_grid = (floor, unit) == (running["floor"], running["unit"])
-            if same_grid:
-                shape = Gamma.with_exponent(running["H"], job.bar_s, running["rho"])
-                process = Process(running["mean"], running["size"], shape)
+            # On another grid the running parameters describe other counts, and only their memory still holds.
+            process = process._replace(shape=Gamma.with_exponent(running["H"], job.bar_s, running["rho"]))
+            if same_grid := (floor, unit) == (running["floor"], running["unit"]):
+                process = process._replace(mean=running["mean"], size=running["size"])
             running_loglik = pairs.loglik(process) if same_grid else -math.inf
-            process, _, _ = estimate(pairs, process, ITERATIONS, OVERDISPERSION)
+            process = refine(pairs, process, OVERDISPERSION, WORTHWHILE_GAIN)
             reason = worse_fit(pairs.loglik(process), running_loglik)
         assert isinstance(process.shape, Gamma)
         rho = _inside(process.shape.correlation(np.array(job.bar_s)))
