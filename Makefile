@@ -29,6 +29,7 @@ format: $(VENV)/.has-lint
 	$(BIN)/ruff check --fix .
 
 bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.engine
 	$(BIN)/python -m benchmarks.books
 	$(BIN)/python -m benchmarks.models
