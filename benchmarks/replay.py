@@ -1,4 +1,4 @@
-"""Seconds for ``streamtick replay --out x.parquet`` on two real markets, beside arch's GARCH-t on their moves.
+"""Seconds for ``streamtick replay --out x.parquet`` on two real markets, beside arch's GARCH-t.
 
 The data and the GARCH-t script are in ``../shared``, which is not part of the project.
 """

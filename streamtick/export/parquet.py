@@ -31,12 +31,14 @@ def open_parquet(file: BinaryIO) -> Iterator[Callable[[pl.DataFrame], None]]:
                 source.sink_parquet(file, compression="snappy", row_group_size=_ROWS_PER_GROUP)
             written.set_result(None)
         except BaseException as error:
-            written.set_exception(error)
+            _, is_of_disk, cause = str(error).partition("underlying IO error: ")  # polars wraps some of them
+            written.set_exception(OSError(cause) if is_of_disk else error)
 
     def hand_over(frame: pl.DataFrame | None) -> None:
         while not written.done():
             with contextlib.suppress(queue.Full):
-                return waiting.put(frame, timeout=0.1)
+                waiting.put(frame, timeout=0.1)
+                break
 
     def add(frame: pl.DataFrame) -> None:
         hand_over(frame)

@@ -136,10 +136,12 @@ def test_a_refit_ends_within_a_standard_error_of_the_top_and_in_few_passes(monke
 
 def test_a_feed_of_one_price_a_bar_gets_the_level_of_its_counts_without_a_search(monkeypatch):
     monkeypatch.delattr("streamtick.models.infigarch.estimation.maximise")
-    prices = 100 + np.random.default_rng(4).integers(-1, 2, 600).cumsum() / 100
+    prices = 100 + np.random.default_rng(4).integers(-1, 2, 900).cumsum() / 100
     trades = [Trade("A", at(60 * minute + 59), price) for minute, price in enumerate(prices)]
     signals = run(trades, refit=True, price_bar="1m")
     refits = [s.accepted for s in signals if s.kind == "refit" and s.filter == "activity"]
     assert refits == [True, True]
-    intensities = [s.intensity for s in signals if s.kind == "activity"]
-    assert np.mean(intensities[-200:]) == pytest.approx(2 / 3, abs=0.06)
+    intensity, count = np.mean(
+        [(s.intensity, s.count) for s in signals if s.kind == "activity"][-600:], axis=0
+    )
+    assert intensity == pytest.approx(count, abs=0.03)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
@@ -71,16 +71,15 @@ class SignalBatch:
 
 
 def tabulate(
-    batches: Sequence[Iterable[Signal]], kind: str | None = None, *, has_books: bool = False
+    batches: Sequence[Any], kind: str | None = None, *, has_books: bool = False
 ) -> Callable[[], pl.DataFrame]:
-    """A function that makes one frame of these batches, or lists. Any thread may call it while ticks go on."""
+    """A function that makes one frame of these batches, or lists of signals. Any thread may call it."""
     import polars as pl
 
     from streamtick.engine.output.columns import frame_of
     from streamtick.export.frames import to_frame
 
     makers: list[Callable[..., pl.DataFrame]] = []
-    run: Iterable[Any]
     for messages, run in groupby(batches or [[]], lambda each: getattr(each, "_messages", None)):
         if messages:
             makers.append(partial(frame_of, [part for each in run for part in each.parts], messages.frozen()))

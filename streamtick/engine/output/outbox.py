@@ -56,7 +56,7 @@ class Chunk(NamedTuple):
         signals, tails = self.arrays()
         own_tails = np.repeat(chosen, sum(signals[name] for name in TAIL_LISTS))
         kept = pick(signals, chosen), pick(tails, own_tails), self.cells()[np.repeat(chosen, signals["pmf"])]
-        return Chunk(b"".join(each.view(np.uint8) for each in kept), len(kept[0]), len(kept[1]))
+        return Chunk(b"".join(each.view(np.uint8).data for each in kept), len(kept[0]), len(kept[1]))
 
     @staticmethod
     def joined(chunks: Sequence[Chunk]) -> Chunk:
@@ -143,7 +143,7 @@ class Messages:
         for number in np.flatnonzero(needs).tolist():
             _, opening, finish = self._openings.get(number) or self._open(number)
             needs[number] = opening is None or finish is not None
-        return needs[numbers] & among
+        return among & needs.take(numbers)
 
     def _open(self, number: int) -> tuple[bytes, bytes | None, Callable[[bytes], bytes] | None]:
         """A topic, the start of its signals, and what Python must do to each."""

@@ -53,7 +53,8 @@ def fields_of(struct: Any) -> list[tuple[str, Any, bool]]:
 def places_of(kind: str) -> Places:
     """The fields that all rows share, and those of this kind."""
     places: dict[str, Any] = dict(SIGNAL.fields or {})
-    start, own = places[kind][1], FILTER_CODE[kind].outputs.fields or {}
+    own: Places = FILTER_CODE[kind].outputs.fields or {}
+    start = places[kind][1]
     shared = {name: place for name, place in places.items() if place[0].names is None}
     return shared | {name: (place[0], start + place[1]) for name, place in own.items()}
 

@@ -81,7 +81,7 @@ def ascend(
 def improve(
     slope_at: Callable[[Floats], Slope | None], point: Floats, bounds: Bounds, least_gain: float
 ) -> Floats | None:
-    """The best point that `ascend` meets, peak or not, from a start near the top. None if that is no start."""
+    """The best point that `ascend` meets, whether or not it is a peak. None if the start is inadmissible."""
     best: tuple[float, Floats | None] = -np.inf, None
 
     def damped(trial: Floats) -> Slope | None:

@@ -33,7 +33,7 @@ from streamtick.ticks import DAY
 LIMITS = {"alpha": (-1.0, 1.0), "beta": (0.0, 0.95), "d": (0.1, 0.9), "phi": (0.1, 200.0)}
 
 _OF_CLOSES = {"alpha": -0.1, "beta": 0.65, "d": 0.16, "phi": LIMITS["phi"][1]}
-"""For a feed of one price a bar. Its counts say only whether the price moved, and fits of them end near here."""
+"""For a feed of one price a bar, whose counts say only whether it moved. Fits of them end near here."""
 
 _PARAMETERS = (*LIMITS, "level")
 _MOST_BARS_IN_A_PROFILE = 86_400
