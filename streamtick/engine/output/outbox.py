@@ -143,7 +143,7 @@ class Messages:
         for number in np.flatnonzero(needs).tolist():
             _, opening, finish = self._openings.get(number) or self._open(number)
             needs[number] = opening is None or finish is not None
-        return among & needs.take(numbers)
+        return np.asarray(among & needs[numbers])
 
     def _open(self, number: int) -> tuple[bytes, bytes | None, Callable[[bytes], bytes] | None]:
         """A topic, the start of its signals, and what Python must do to each."""
