@@ -70,6 +70,13 @@ def test_one_table_of_batches_whose_symbols_have_changed_places():
     assert_frame_equal(tabulate(batches, has_books=True)(), expected, check_exact=True)
 
 
+def test_a_table_too_long_for_one_of_polars_batches():
+    signals = Engine(Config(tick_size=0.01, refit=False)).process(market("A"))
+    table = tabulate([signals] * 200)()
+    assert len(table) > 250_000
+    assert_frame_equal(table.tail(len(signals)), signals.to_polars())
+
+
 def test_every_size_of_integer_and_what_is_absent():
     memory = Memory(Config(tick_size=0.01))
     memory.slot_of("A")

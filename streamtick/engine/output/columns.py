@@ -4,6 +4,7 @@ As in `plans.py`, a signal's class says what to read. Only the few signals that 
 alerts, go by way of objects.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, get_args, get_origin
@@ -13,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from streamtick.engine.filters.loaded import FILTER_CODE, SIGNAL
-from streamtick.engine.output.outbox import TAIL_LISTS, Chunk, Messages, pick
+from streamtick.engine.output.outbox import TAIL_LISTS, Chunk, Messages, items_of, pick
 from streamtick.engine.output.plans import Places, fields_of, places_of
 from streamtick.engine.state.layout import NULL, TAIL, Rows
 from streamtick.export.frames import columns, to_frame
@@ -75,7 +76,7 @@ def frame_of(
 def _merged(name: str, dtype: pl.DataType, pieces: Sequence[pl.Series], length: int) -> pl.Series:
     """In each row, at most one of the pieces is not null."""
     if not pieces:
-        return pl.Series(name, dtype=dtype).clear(length)
+        return _null(dtype).new_from_index(0, length).alias(name)
     merged, *rest = (each if each.dtype == dtype else each.cast(dtype) for each in pieces)
     for piece in rest:
         merged = piece.zip_with(piece.is_not_null(), merged)
@@ -102,24 +103,24 @@ def _read(field: _Field, rows: Rows, is_own: Flags, chunk: Chunk) -> pl.Series:
         return _only(members.to_struct(field.name), is_own)
     values = rows.view(f"V{rows.itemsize}").getfield(*field.place).copy()
     if field.name == "why":
-        column = _lists(*_causes(values), is_own)
+        column = _lists(*_causes(values * is_own), is_own)
     elif field.words:
         column = _words(field.words, values, is_own)
     elif get_origin(field.type) is tuple:
-        column = _lists(_items(field, chunk), values, is_own)
+        column = _lists(_items(field, chunk, is_own), values, is_own)
     else:
         is_given = np.isfinite(values) if values.dtype.kind == "f" else values != NULL
         column = _only(values, is_own & is_given).cast(field.type)
     return column.alias(field.name)
 
 
-def _items(field: _Field, chunk: Chunk) -> pl.Series:
-    """The contents of a column of lists, end to end."""
+def _items(field: _Field, chunk: Chunk, is_own: Flags) -> pl.Series:
+    """The contents of some rows' lists, end to end."""
+    rows = np.flatnonzero(is_own)
     if not field.members:
-        return pl.Series(chunk.cells())
-    counts = chunk.tail_counts()
-    is_listed = np.repeat(np.tile(np.equal(TAIL_LISTS, field.name), len(counts)), counts.ravel())
-    tails = pick(chunk.arrays()[1], is_listed)
+        return pl.Series(chunk.cells(rows))
+    lists = rows * len(TAIL_LISTS) + TAIL_LISTS.index(field.name)
+    tails = pick(chunk.arrays()[1], items_of(chunk.tail_counts().ravel(), lists))
     return _read(field._replace(place=None), tails, np.ones(len(tails), bool), chunk)
 
 
@@ -137,18 +138,24 @@ def _words(words: Sequence[str], numbers: NDArray[Any], is_valid: Flags) -> pl.S
 def _only(values: pl.Series | NDArray[Any], is_valid: Flags) -> pl.Series:
     """Null elsewhere."""
     column = pl.Series(values)
-    return column if is_valid.all() else column.zip_with(pl.Series(is_valid), column.clear(1))
+    return column if is_valid.all() else column.zip_with(pl.Series(is_valid), _null(column.dtype))
+
+
+@functools.cache
+def _null(dtype: pl.DataType) -> pl.Series:
+    return pl.Series(dtype=dtype).clear(1)
 
 
 def _lists(items: pl.Series, lengths: NDArray[Any], is_valid: Flags) -> pl.Series:
-    """Cut the items into lists of these lengths."""
+    """Cut the items into lists, without copying them: lists of nulls are made, and then given the items."""
 
-    def fill(places: pl.Series) -> pl.Series:
-        return items if len(places) == len(items) else items.gather(places)  # the first saves a copy
+    def fill(nulls: pl.Series) -> pl.Series:
+        assert len(nulls) == len(items), "polars' in-memory engine passes all the items at once"
+        return items
 
-    ends = lengths.cumsum(dtype=np.int64)
-    places = pl.int_ranges(_only(ends - lengths, is_valid), pl.Series(ends), dtype=pl.UInt32, eager=True)
-    return places.list.eval(pl.element().map_batches(fill, items.dtype, is_elementwise=True))
+    nulls = pl.lit(None).repeat_by(pl.first())
+    filled = nulls.list.eval(pl.element().map_batches(fill, items.dtype, is_elementwise=True))
+    return _only(lengths, is_valid).to_frame().lazy().select(filled).collect(engine="in-memory").to_series()
 
 
 def _plan(struct: Any, places: Places, choices: Mapping[str, Sequence[str]]) -> Iterator[_Field]:

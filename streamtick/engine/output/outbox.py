@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from struct import Struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -19,6 +19,8 @@ from streamtick.engine.risk import positions
 from streamtick.engine.state.layout import ALERT, CONTROL, TAIL, Floats, Row, Rows
 from streamtick.registry import ALERTS
 from streamtick.signals import AlertSignal, Message, topic_of
+
+Indices = NDArray[np.intp]
 
 TAIL_LISTS = ("tails", "liquidity_tails", "session_tails")
 """The lists of a signal whose items are rows of tails, in the order that those are written."""
@@ -42,9 +44,10 @@ class Chunk(NamedTuple):
         signals = np.frombuffer(self.rows, SIGNAL, self.signal_count)
         return signals, np.frombuffer(self.rows, TAIL, self.tail_count, signals.nbytes)
 
-    def cells(self) -> Floats:
-        """The pmfs, end to end."""
-        return np.frombuffer(self._sections()[2], np.float64)
+    def cells(self, rows: Indices) -> Floats:
+        """The pmfs of some signals, end to end."""
+        cells, lengths = np.frombuffer(self._sections()[2], np.float64), self.arrays()[0]["pmf"]
+        return cells if lengths[rows].sum() == len(cells) else cells[items_of(lengths, rows)]
 
     def tail_counts(self) -> NDArray[np.int32]:
         """For each signal, the length of each of its `TAIL_LISTS`."""
@@ -53,9 +56,12 @@ class Chunk(NamedTuple):
 
     def select(self, chosen: NDArray[np.bool_]) -> Chunk:
         """Some of the signals, with their tails and pmfs."""
-        signals, tails = self.arrays()
-        own_tails = np.repeat(chosen, sum(signals[name] for name in TAIL_LISTS))
-        kept = pick(signals, chosen), pick(tails, own_tails), self.cells()[np.repeat(chosen, signals["pmf"])]
+        (signals, tails), rows = self.arrays(), np.flatnonzero(chosen)
+        kept = (
+            pick(signals, rows),
+            pick(tails, items_of(sum(signals[name] for name in TAIL_LISTS), rows)),
+            self.cells(rows),
+        )
         return Chunk(b"".join(each.view(np.uint8).data for each in kept), len(kept[0]), len(kept[1]))
 
     @staticmethod
@@ -73,12 +79,17 @@ class Chunk(NamedTuple):
         return rows[:tails_at], rows[tails_at:cells_at], rows[cells_at:]
 
 
-def pick(records: Rows, chosen: NDArray[np.bool_]) -> Rows:
-    """``records[chosen]``, copied as plain words, which numpy does far faster than field by field."""
-    if chosen.all():
+def items_of(lengths: Any, lists: Indices) -> Indices:
+    """The places of the items of some lists, where lists of these lengths lie end to end."""
+    own = lengths[lists]
+    return np.asarray(np.repeat(lengths.cumsum()[lists] - own.cumsum(), own) + np.arange(own.sum()))
+
+
+def pick(records: Rows, places: Indices) -> Rows:
+    """``records[places]``, copied as plain words, which numpy does far faster than field by field."""
+    if len(places) == len(records):
         return records
-    words = records.view((np.int64, records.itemsize // 8)).take(np.flatnonzero(chosen), axis=0)
-    return words.ravel().view(records.dtype)
+    return records.view((np.int64, records.itemsize // 8)).take(places, axis=0).ravel().view(records.dtype)
 
 
 class Outbox:
