@@ -417,6 +417,8 @@ class StatusSignal(BaseSignal, tag="status", kw_only=True, frozen=True):
     """What was left out, by reason."""
     finished: bool
     """True on the last message of a replay."""
+    waiting: bool = False
+    """True until the first tick since the engine started, which `ticks` does not show after a restart."""
     zone: str | None = None
     """The time zone of the trading hours, if they have one."""
     closed: bool = False

@@ -138,9 +138,9 @@ def var_limit_use(book: PortfolioSignal, beside: BookTail | None = None) -> Use 
     """It names the VaR that is limited, unless that is the one that it stands `beside`."""
     if not book.var_limit:
         return None
-    tail = book.tail(book.var_limit_level or min(each.level for each in book.tails))
+    tail = _limited(book)
     limit = f"{amount_text(book.var_limit, scale_of(book))} limit"
-    measure = "" if tail is beside else f" on {level_text(tail.level)} {horizon_of(1, book.bar_s)}"
+    measure = "" if tail is beside else f" on {level_text(tail.level)} {horizon_of(1, book.bar_s)} VaR"
     return Use(share := tail.var / book.var_limit, f"{share:.0%} of {limit}{measure}")
 
 
@@ -153,6 +153,10 @@ def loss_limit_use(book: PortfolioSignal) -> Use | None:
 
 def since_text(book: PortfolioSignal, times: Times) -> str:
     return "of the day" if book.day_pnl_since is None else f"since {times.short(book.day_pnl_since)}"
+
+
+def _limited(book: PortfolioSignal) -> BookTail:
+    return book.tail(book.var_limit_level or min(each.level for each in book.tails))
 
 
 def _money(book: PortfolioSignal, amount: float, sign: str = "") -> str:
@@ -173,8 +177,9 @@ def _risk(book: PortfolioSignal, display: Display, fault: str | None) -> list[Fi
     record = f"VaR breached {plural(tail.breaches, 'time')}, {tail.expected:,.1f} expected"
     note = CAUTIOUS * (book.state == "stale")
     use = None if note else use
+    tone: Tone = use.tone if use and tail is _limited(book) else "plain"
     return [
-        Figure("VaR", meaning, Cell(mark + _money(book, tail.var), use.tone if use else "plain"), use, note),
+        Figure("VaR", meaning, Cell(mark + _money(book, tail.var), tone), use, note),
         Figure("ES", meaning, Cell(mark + _money(book, tail.es)), note=record),
     ]
 

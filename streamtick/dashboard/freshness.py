@@ -22,6 +22,7 @@ _TONES: dict[str, Tone] = {
     "opening": "warn",
     "closed": "faint",
     "no bar": "faint",
+    "wait": "faint",
 }
 
 
@@ -48,6 +49,8 @@ class Freshness:
         status = board.pulse.status
         self.banner = board.pulse.banner(board.last_ts)
         self._now, self._tick_age_s = board.pulse.clock(), board.pulse.tick_age_s or 0.0
+        # After a restart, all that the engine has may be as old as each other.
+        self._latest = status.ts if status and status.waiting else board.last_ts or 0
         self._has_ended = status is not None and status.finished
         self._is_closed = self.banner is CLOSED
         changes = [each for each in (status.upcoming if status else ()) if each.what != "event"]
@@ -61,6 +64,8 @@ class Freshness:
             return None
         if self.banner.voids:
             return "LOST"
+        if entry.came_late and self._board.pulse.status is None:  # only a heartbeat can tell its age
+            return "wait"
         if entry.orphaned:
             return "OLD"
         if self.is_closed(signal):
@@ -98,6 +103,8 @@ class Freshness:
     def explanation(self, fault: str, entry: Entry | BookEntry) -> str:
         if (signal := entry.forecast) is None:
             return "none has closed yet"
+        if fault == "wait":
+            return "its age is not known yet"
         if fault == "opening":
             return "no bar since the open"
         if fault in ("STALE", "closed"):
@@ -112,5 +119,5 @@ class Freshness:
     def _age_s(self, entry: Entry | BookEntry, signal: PriceSignal | PortfolioSignal) -> float:
         age_s = self._now - entry.heard_at
         if entry.came_late:
-            return max(age_s, ((self._board.last_ts or 0) - signal.ts) / SECOND + self._tick_age_s)
+            return max(age_s, (self._latest - signal.ts) / SECOND + self._tick_age_s)
         return age_s

@@ -72,12 +72,9 @@ class Pulse:
     @property
     def is_live(self) -> bool:
         """Whether the ticks are of the present, or there has been none to tell by."""
-        if (status := self.status) is None:
-            return False
-        return (
-            status.lag_s <= _REPLAY_LAG_S
-            if status.lag_s is not None
-            else bool(status.upcoming and not status.ticks)
+        status = self.status
+        return status is not None and (
+            status.waiting if status.lag_s is None else status.lag_s <= _REPLAY_LAG_S
         )
 
     def banner(self, last_ts: int | None = None) -> Banner:
@@ -103,8 +100,8 @@ class Pulse:
             return CLOSED
         if is_silent:
             return Banner("FEED SILENT", f"no tick for {duration_text(age_s or 0)}", "bad")
-        if not status.ticks:
-            return Banner("WAITING", "the engine has had no tick yet", "warn")
+        if status.waiting or not status.ticks:
+            return Banner("WAITING", "the engine has had no tick since it started", "warn")
         if not self.is_live:
             return Banner("REPLAY", "recorded ticks", "plain")
         if is_delayed:

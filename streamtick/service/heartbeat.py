@@ -78,6 +78,8 @@ class Heartbeat:
         if now >= self._due_at:
             self._due_at = max(self._due_at, now - INTERVAL_S / 2) + INTERVAL_S
             self.beat()
+        elif self.latest and self.latest.waiting and self._ingress and self._ingress.lag_s is not None:
+            self.beat()  # the first tick shows whether the time is the present
 
     def beat(self, *, finished: bool = False) -> None:
         totals, ingress, before = self._totals(), self._ingress, self.latest
@@ -94,6 +96,7 @@ class Heartbeat:
             lag_s=self.lag_s,
             drops={**totals.drops, "bad_messages": ingress.bad_messages if ingress else 0},
             finished=finished,
+            waiting=ingress is not None and ingress.lag_s is None,
             **self._agenda.fields(self._now()),
         )
         self._publisher.publish([self.latest])

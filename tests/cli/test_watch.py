@@ -11,11 +11,13 @@ import termios
 
 import pytest
 
+from streamtick import Sender, TickBatch
 from streamtick.cli.keys import keys
+from streamtick.ticks import Event, Trade
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from streamtick.wire.publisher import Publisher
 from tests.dashboard.tools import alert, last, status
-from tests.helpers import wait_until
+from tests.helpers import PATIENCE_S, at, wait_until
 
 
 @pytest.fixture
@@ -91,6 +93,19 @@ def test_into_a_pipe_it_prints_the_chosen_rows_once(start):
         wait_until(has_ended)
     assert watch.finish() == 0
     assert re.findall(r"(?m)^  ([A-Z]) +(\w+)", watch.stdout) == [("B", "ready"), ("Z", "no")]
+
+
+def test_a_late_view_of_a_real_engine_has_its_book_its_past_alerts_and_what_is_due(run, streamtick):
+    flags = "--position", "A=5000", "--session", "00:00-08:00 Europe/London", "--tick-size", 0.01
+    _, ticks, signals = run("--no-refit", *flags)
+    messages = [Trade("A", at(n), 100 + n % 3 / 100) for n in (*range(100), *range(500, 600))]
+    with Sender(ticks, patience_s=PATIENCE_S) as sender:
+        sender.send(TickBatch.from_messages([*messages, Event(at(7_200), "results", "A")]))
+    shown = " ".join(streamtick("watch", signals).stdout.split())
+    assert re.search(r"Book main.* P&L \S+ (since|from) 00:00", shown)
+    assert re.search(r"over 00:06:39 A stale: no tick for 300 s", shown)
+    assert "00:09:50 GMT" in shown
+    assert "Next: announced news (A) at 02:00, in 1 h 50 min" in shown
 
 
 def test_an_engine_with_keys_needs_one_in_either_view(run, start, tmp_path):

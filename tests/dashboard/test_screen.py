@@ -209,6 +209,19 @@ def test_a_snapshot_is_as_old_as_its_bar():
     assert Watcher().add(old, last("price", symbol="B", ts=old.ts + 60 * SECOND)).row()[:2] == ["A", "OLD"]
 
 
+def test_a_snapshot_is_not_shown_before_a_heartbeat_has_told_its_age():
+    view = Watcher()
+    view.board.add([last("price", snapshot=True)])
+    assert view.row()[1] == "wait"
+
+
+def test_what_a_restarted_engine_has_saved_is_as_old_as_the_clock_says():
+    restarted = {"waiting": True, "lag_s": None, "feeds": ()}
+    for after_s, state in (0, "ready"), (3_600, "OLD"):
+        view = Watcher().add(last("price", snapshot=True), after_s=after_s, **restarted)
+        assert (view.title.split(":")[0], view.row()[1]) == ("WAITING", state)
+
+
 def test_the_numbers_of_an_engine_do_not_outlive_its_restart():
     view = Watcher().add(*day(), seq=90).add(seq=1)
     assert view.row()[1] == "OLD"

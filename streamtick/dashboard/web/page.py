@@ -1,6 +1,7 @@
 """This module keeps one browser's page up to date, for the instrument that its user has chosen."""
 
 import contextlib
+import time
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from importlib.resources import files
@@ -22,7 +23,9 @@ from streamtick.dashboard.web.history import Histories, History
 from streamtick.dashboard.web.panels import panel
 from streamtick.errors import InputError
 
-_FRAME_MS = 400
+_LOOK_MS = 100
+_FRAME_S, _LONGEST_FRAME_S = 0.4, 1.1  # the second is just over a heartbeat
+_IDLE_PER_DRAWING = 9
 _MOST_ROWS, _MOST_ALERTS = 50, 200
 
 
@@ -52,6 +55,8 @@ class Page:
         self._following: str | None = None
         self._sent: dict[str, str] = {}
         self._frames = 0
+        self._asked: object = None
+        self._drawn_at = self._drawing_s = 0.0
         self._link: Any = Link(name="link")
         self._link.js_on_change("frame", CustomJS(code="show(cb_obj)"))
         document.js_on_event("document_ready", CustomJS(args={"link": self._link}, code="begin(link)"))
@@ -63,13 +68,14 @@ class Page:
         document.template_variables.update(style=_asset("page.css"), behaviour=_asset("page.js"))
         for root in (self._link, self._book_chart.plot, *(chart.plot for chart in self._charts)):
             document.add_root(root)
-        document.add_periodic_callback(self._draw, _FRAME_MS)
+        document.add_periodic_callback(self._draw, _LOOK_MS)
 
     def _draw(self) -> None:
         # A frame goes only once the last was shown, so a slow browser skips frames and never lags.
-        if self._link.shown != str(self._frames):
+        if self._link.shown != str(self._frames) or not self._is_due():
             return
         self._frames += 1
+        self._drawn_at, started = time.monotonic(), time.thread_time()
         self._document.hold("combine")
         try:
             panels = self._draw_all()
@@ -77,6 +83,14 @@ class Page:
             self._link.frame, self._sent = {**changed, "number": str(self._frames)}, panels
         finally:
             self._document.unhold()
+        self._drawing_s = time.thread_time() - started
+
+    def _is_due(self) -> bool:
+        """A choice is answered at once, and news as often as its cost allows."""
+        before, self._asked = self._asked, (dict(self._link.choices), self._link.search)
+        has_news = (self._board.pulse.heard_at or 0) > self._drawn_at
+        wait_s = max(_FRAME_S, _IDLE_PER_DRAWING * self._drawing_s) if has_news else _LONGEST_FRAME_S
+        return before != self._asked or time.monotonic() - self._drawn_at >= min(wait_s, _LONGEST_FRAME_S)
 
     def _draw_all(self) -> dict[str, str]:
         choices = self._link.choices
