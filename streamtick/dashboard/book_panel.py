@@ -11,7 +11,7 @@ from streamtick.dashboard.risk_table import BLOCKS, STYLES
 from streamtick.wording import plural
 
 _METER, _SHORTEST_METER = 20, 5
-_VAR_COLOUR = "bright_black"
+_VAR_COLOUR = "grey35"
 
 
 def heading(book: BookView) -> Text:

@@ -187,7 +187,7 @@ def _risk(book: PortfolioSignal, display: Display, fault: str | None) -> list[Fi
 def _pnl(book: PortfolioSignal, times: Times, fault: str | None) -> Figure:
     amount, use, meaning = _money(book, book.day_pnl, "+"), loss_limit_use(book), since_text(book, times)
     if fault:
-        meaning = f"{meaning.replace('since', 'from')} to {times.short(book.ts)}"
+        meaning = f"{meaning.replace('since', 'from')} to {times.at(book.ts):%a %H:%M}"
     if fault and fault != "closed":
         return Figure("P&L", meaning, Cell(f"({amount})", "faint"))
     return Figure("P&L", meaning, Cell(amount, use.tone if use else "plain"), use)

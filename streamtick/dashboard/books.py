@@ -31,9 +31,9 @@ def book_summary(book: PortfolioSignal, times: Times, *, is_closed: bool = False
     if is_closed:
         yield Text("Its markets are closed." + f" The VaR is {CAUTIOUS}." * (book.state == "stale"))
     yield from _doubt(book, is_closed)
-    for name, use in ("The VaR", var_limit_use(book)), ("The loss", loss_limit_use(book)):
+    for name, use in ("VaR", var_limit_use(book)), ("Loss", loss_limit_use(book)):
         if use:
-            yield Text(f"{name} is {use.text}.", STYLES[use.tone])
+            yield Text(f"{name}: {use.text}.", STYLES[use.tone])
     rows = [
         [
             _name(book, tail),

@@ -109,7 +109,8 @@ class Freshness:
             return "no bar since the open"
         if fault in ("STALE", "closed"):
             age_s = signal.price_age_s if isinstance(signal, PriceSignal) else 0
-            return f"no price since {self._times.short(signal.ts - round(age_s * SECOND))}"
+            words = "last price at" if fault == "closed" else "no price since"
+            return f"{words} {self._times.short(signal.ts - round(age_s * SECOND))}"
         if fault == "LOST":
             return f"nothing since {self._times.short(signal.ts, seconds=True)}"
         if entry.orphaned:

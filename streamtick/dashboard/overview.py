@@ -92,7 +92,8 @@ class Table:
 
     def __init__(self, board: Board, display: Display, freshness: Freshness, book: BookEntry | None) -> None:
         self._board, self._display, self._freshness, self._book = board, display, freshness, book
-        self._is_book_current = book is not None and not freshness.fault(book)
+        fault = freshness.fault(book) if book else "no bar"
+        self._is_book_current, self._are_values_current = not fault, fault in (None, "closed")
         self.venue = _shared_venue(board.entries)
 
     @property
@@ -183,7 +184,7 @@ class Table:
             then = next(
                 (each for each in (price, entry.before) if each and each.ts <= self._book.forecast.ts), None
             )
-            if self._is_book_current and price and then and then.price and position.value is not None:
+            if self._are_values_current and price and then and then.price and position.value is not None:
                 tick_value = abs(position.value / then.price) * price.tick_size
         else:
             return None
@@ -228,8 +229,7 @@ class Table:
         used = {field for row in rows for field, cell in row.cells.items() if cell.text} | {"name"}
         used -= {each for each in ("activity", "spread") if all(_is_blank(row, each) for row in rows)}
         used |= {"trend"} if any(row.trend[1:] for row in rows) else set()
-        used |= {"adds"} if self._total() else set()
-        used -= {"adds"} if self._freshness.is_final else set()
+        used = used | {"adds"} if self._total() else used - {"adds"}
         return [each for each in columns if each.field in used and (is_mixed or each.field != "measure")]
 
 

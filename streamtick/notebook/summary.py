@@ -66,6 +66,8 @@ class Summary:
             *self._causes(),
             f"VaRs are in {unit}, and then in bp. Breaches are seen / expected, on both sides.",
         ]
+        if (self._raised["unit"] == "price").any():
+            self.notes.append("The moves and spreads in alerts are in price.")
         if (self._last["var"] == 0).any():
             self.notes.append(f"Note: {ZERO_VAR}.")
 

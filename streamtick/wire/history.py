@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from streamtick.signals import AlertSignal, BookTail, PortfolioSignal
 from streamtick.ticks import DAY
 
-MOST_ALERTS, MOST_BARS = 2_000, 720
+MOST_ALERTS, MOST_BARS = 2_000, 400
 
 
 class PastAlert(msgspec.Struct, frozen=True, gc=False):

@@ -137,7 +137,10 @@ def test_after_the_close_a_book_reads_as_closed_and_has_its_overnight_var():
     assert f"VaR {closed.session_tail('open').var:,.0f} 99% to the next open" in watcher.text()
     assert "var_long" not in watcher.cells()
     watcher.display = Display(unit="ticks", horizon="open")
-    assert watcher.cells()["var_long"] == f"{watcher.board.entries['A'].price.session_tail('open').var:,}"
+    ticks = watcher.board.entries["A"].price.session_tail("open").var
+    assert watcher.cells()["var_long"] == f"{ticks:,}"
+    watcher.display = Display(unit="money", horizon="open")
+    assert watcher.cells()["var_long"] == f"{50 * ticks:,}"
 
 
 def test_other_books_have_a_line_each_and_one_that_is_unknown_is_said_to_be():
