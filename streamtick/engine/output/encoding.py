@@ -20,6 +20,7 @@ Bytes = NDArray[np.uint8]
 TOPICS_PER_SLOT = ALERT + 1
 
 _NIL, _FLOAT64, _UINT8, _INT8, _FIXARRAY, _ARRAY16 = 0xC0, 0xCB, 0xCC, 0xD0, 0x90, 0xDC
+_TEXT = np.pad(TEXT, (0, 8))
 _SIGNAL_BYTES, _TAIL_BYTES = SIGNAL.itemsize, TAIL.itemsize
 _SLOT, _KIND = ((SIGNAL[name].itemsize, SIGNAL.fields[name][1]) for name in ("slot", "kind"))  # type: ignore[index]
 
@@ -109,17 +110,21 @@ def _write_length(out: Bytes, at: int, length: int) -> int:
 def _read(rows: Words, offset: int, size: int) -> int:
     """A signed field of `size` bytes. That of a float gives its bits."""
     spare = 64 - 8 * size
-    value: int = rows[offset >> 3] << (spare - 8 * (offset & 7)) >> spare
+    value: int = rows[np.uint64(offset >> 3)] << (spare - 8 * (offset & 7)) >> spare
     return value
 
 
 @inlined_helper
 def _write_text(out: Bytes, at: int, step: Row) -> int:
-    position = step.text_start
-    while position < step.text_end:
-        out[at] = TEXT[position]
-        at, position = at + 1, position + 1
-    return at
+    """In whole words, for speed. The excess fits in the room that `plans` allows for a plan's end."""
+    length: int = step.text_end - step.text_start
+    done = 0
+    while done < length:
+        to, start = np.uint64(at + done), np.uint64(step.text_start + done)
+        for byte in range(8):
+            out[to + np.uint64(byte)] = _TEXT[start + np.uint64(byte)]
+        done += 8
+    return at + length
 
 
 @inlined_helper
@@ -134,7 +139,7 @@ def _write_integer(out: Bytes, at: int, value: int) -> int:
 
 @inlined_helper
 def _write_number(out: Bytes, at: int, marker: int, value: int, size: int) -> int:
-    out[at] = marker & 0xFF
+    out[np.uint64(at)] = marker & 0xFF  # an unsigned index needs no test for counting from the end
     for byte in range(size):
-        out[at + size - byte] = value >> 8 * byte & 0xFF
+        out[np.uint64(at + size - byte)] = value >> 8 * byte & 0xFF
     return at + 1 + size
