@@ -14,23 +14,42 @@ import streamtick
 
 SCRIPT = """
 from streamtick.jit import compiled
-from streamtick.models.distributions import counts
-print(compiled.needs_compiling(counts.tail), counts.tail(5.0, 2.0, 0.99)[1], counts.tail.stats.cache_path)
+from streamtick.models import toy
+print(compiled.needs_compiling(toy.tail), toy.tail(5.0, 2.0), toy.tail.stats.cache_path)
 """
 # This one says whether the kernel was in fact compiled.
 HITS = """
-from streamtick.models.distributions import counts
-result = counts.tail(5.0, 2.0, 0.99)[1]
-print(not counts.tail.stats.cache_hits, result, counts.tail.stats.cache_path)
+from streamtick.models import toy
+result = toy.tail(5.0, 2.0)
+print(not toy.tail.stats.cache_hits, result, toy.tail.stats.cache_path)
 """
+# A real kernel would take seconds to compile, in each of dozens of processes.
+KERNEL = """
+from streamtick.jit.compiled import kernel
+from streamtick.models.toy_helper import shortfall
+@kernel
+def tail(var, excess):
+    return shortfall(var, excess)
+"""
+HELPER = '''
+from streamtick.jit.compiled import helper
+@helper
+def shortfall(var, excess):
+    """A sum."""
+    return var + excess
+'''
 
 
 @pytest.fixture
 def package(tmp_path):
     source = Path(streamtick.__file__).parent
-    return shutil.copytree(
+    package = shutil.copytree(
         source, tmp_path / "venv" / "streamtick", ignore=shutil.ignore_patterns("__pycache__")
     )
+    (package / "models" / "__init__.py").write_text("")  # nor is any model imported
+    (package / "models" / "toy.py").write_text(KERNEL)
+    (package / "models" / "toy_helper.py").write_text(HELPER)
+    return package
 
 
 def call_a_kernel(package, script=SCRIPT, **environment):
@@ -50,7 +69,7 @@ def call_a_kernel(package, script=SCRIPT, **environment):
 def test_an_edit_to_a_helper_in_another_file_takes_effect(package):
     (first, before, _), (second, _, _) = call_a_kernel(package), call_a_kernel(package)
     assert (first, second) == (True, False)
-    helper = package / "models" / "distributions" / "integer.py"
+    helper = package / "models" / "toy_helper.py"
     helper.write_text(helper.read_text().replace("return var + excess", "return 100 + var + excess"))
     compiles, after, _ = call_a_kernel(package)
     assert (compiles, after) == (True, pytest.approx(before + 100))
@@ -61,12 +80,13 @@ def test_a_cached_kernel_is_loaded_without_the_compiler_which_can_still_follow(p
     script = f"""{SCRIPT}
 import sys
 assert "numba.np.arraymath" not in sys.modules
-assert counts.tail(5, 2, 0.99) == counts.tail(5.0, 2.0, 0.99)  # another signature
+assert toy.tail(5, 2) == toy.tail(5.0, 2.0)  # another signature
 assert "numba.np.arraymath" in sys.modules
 """
     assert not call_a_kernel(package, script)[0]
 
 
+@pytest.mark.slow
 def test_it_runs_where_neither_the_package_nor_a_home_can_be_written(package, tmp_path):
     # Permissions do not stop root, but a file in the way stops anyone.
     for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
@@ -85,6 +105,7 @@ def flip_a_bit(content):
     return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_rebuilt(package):
     _, result, folder = call_a_kernel(package)
     for damage in (lambda content: content[:100], lambda _: b"", flip_a_bit):
@@ -111,8 +132,9 @@ def test_a_cache_that_cannot_be_written_after_the_start_stops_nothing(package, t
     assert not any(map(Path.is_file, cache.rglob("*")))
 
 
+@pytest.mark.slow
 def test_installations_keep_each_others_cache(package):
-    helper = package / "models" / "distributions" / "integer.py"
+    helper = package / "models" / "toy_helper.py"
     source = helper.read_text()
     first = call_a_kernel(package)
     helper.write_text(source.replace("return var + excess", "return 1 + var + excess"))
@@ -128,12 +150,13 @@ def test_the_cache_outlives_a_reinstall_elsewhere_with_other_comments_and_python
         package, tmp_path / "other" / "streamtick", ignore=shutil.ignore_patterns("*.nbc")
     )
     shutil.rmtree(package)
-    helper = other / "models" / "distributions" / "integer.py"
+    helper = other / "models" / "toy_helper.py"
     reworded = re.sub(r'(?m)^ *"""(?=\w)', r"\g<0>Reworded. ", helper.read_text())
     helper.write_text(f"# a comment\n{reworded}\ndef unrelated(): pass\n")
     assert call_a_kernel(other, HITS) == (False, *first[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("idle_days", "kept"),
     [([2, 29, 31], 2), ([0.5] * 20, 20), (range(2, 22), 15)],
@@ -142,7 +165,7 @@ def test_the_cache_outlives_a_reinstall_elsewhere_with_other_comments_and_python
 def test_unused_code_does_not_pile_up(package, tmp_path, idle_days, kept):
     folder = tmp_path / "cache" / "streamtick" / "kernels"
     folder.mkdir(parents=True)
-    files = [folder / f"streamtick.models.distributions.counts.tail-{n}.nbc" for n in range(len(idle_days))]
+    files = [folder / f"streamtick.models.toy.tail-{n}.nbc" for n in range(len(idle_days))]
     for file, days in zip(files, idle_days, strict=True):
         file.touch()
         os.utime(file, (time.time() - days * 86_400,) * 2)
