@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: docs site surface hooks installs lowest test-cluster bench-cluster
+.PHONY: docs site surface hooks installs lowest test-slow test-cluster bench-cluster
 .PHONY: backtest-power reproduce wheel demo test lint format bench long-run soak clean
 
 demo: $(VENV)/.has-base
@@ -11,7 +11,11 @@ demo: $(VENV)/.has-base
 # The engine is compiled first, or each of the two test processes would do it.
 test: $(VENV)/.has-test
 	$(BIN)/python -c 'import streamtick; streamtick.Engine()'
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not slow'
+
+test-slow: $(VENV)/.has-test
+	$(BIN)/python -c 'import streamtick; streamtick.Engine()'
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 # On real Ray clusters, in a network namespace that has only loopback.
 test-cluster: $(VENV)/.has-test $(VENV)/.has-cluster

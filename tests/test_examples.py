@@ -80,6 +80,7 @@ def test_the_kill_switch_acts_while_the_heartbeat_goes_on(signals, patience_s, r
             thread.join()
 
 
+@pytest.mark.slow
 def test_a_fit_from_a_data_frame_is_plotted(tmp_path):
     with example("fit_and_plot.py", ROOT / "replay_data/sim-stock.csv.gz", tmp_path / "fit.html") as process:
         printed, errors = process.communicate(timeout=PATIENCE_S)

@@ -84,6 +84,7 @@ def frames_of(rng, seq, messages):
     return whole, mutated(rng, rng.choice([whole.replace(b"A", b"Q"), encode(other)]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(SETTINGS) * ROUNDS))
 def test_whatever_passes_the_ingress_gives_valid_signals(seed):
     rng = random.Random(seed)
@@ -115,6 +116,7 @@ def test_records_that_no_ingress_has_checked_are_taken_or_refused(seed):
     assert engine.ticks + sum(engine.drops.values()) > 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(ROUNDS))
 def test_a_journal_of_nonsense_under_true_checksums_is_read_or_refused(tmp_path, seed):
     rng, outcomes = random.Random(seed), set()
@@ -143,6 +145,7 @@ def test_an_array_is_saved_bit_for_bit(array):
     assert (again.dtype, again.shape, again.tobytes()) == (array.dtype, array.shape, array.tobytes())
 
 
+@pytest.mark.slow
 @given(st.sampled_from(["O", "<f8", "V8", "<i3", "U2"]), st.lists(st.integers(-2, 2**63)), st.binary())
 def test_only_arrays_of_numbers_are_ever_built(dtype, shape, data):
     with contextlib.suppress(ValueError):

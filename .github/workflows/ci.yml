@@ -24,7 +24,7 @@ jobs:
       matrix:
         include:
           - { python: "3.11", run: .ci/run }
-          - { python: "3.13", run: make test }
+          - { python: "3.13", run: make test test-slow }
     env:
       STREAMTICK_BROWSER: google-chrome # the runner has it, and Ubuntu's Chromium is a snap
       STREAMTICK_REQUIRE_BROWSER: "1"

@@ -45,6 +45,7 @@ def test_the_rate_of_events_does_not_see_the_bar_that_it_forecasts():
     assert -0.003 < found.log_scores.mean() + stats.bernoulli.entropy(rate) < 0
 
 
+@pytest.mark.slow
 def test_each_column_is_what_that_engine_published():
     found, _ = ablate([TICKS], CONFIG, 150)
     scores = {(each.signal, each.level): each for each in found.instruments["A"]}

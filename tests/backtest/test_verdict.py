@@ -48,6 +48,7 @@ def test_a_forecast_that_is_too_narrow_or_too_wide_is_rejected(truth, factor, fa
     assert result.scores.rps > truth.scores.rps
 
 
+@pytest.mark.slow
 def test_a_forecast_that_is_right_only_on_average_is_rejected_in_low_and_high_volatility_bars():
     result = result_of(forecasts(MOVES, np.full(len(MOVES), 3.7)))
     assert result.conditions[0].kupiec_p > 0.05
@@ -56,6 +57,7 @@ def test_a_forecast_that_is_right_only_on_average_is_rejected_in_low_and_high_vo
     assert "in high volatility: too narrow" in texts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "fault"), [(0.5, "shortfall_too_small"), (2, "shortfall_too_large")])
 def test_a_wrong_shortfall_is_rejected_though_the_var_is_right(factor, fault):
     result = result_of(forecasts(MOVES, SCALES, factor))
@@ -70,6 +72,7 @@ def test_the_right_number_of_breaches_is_rejected_if_they_come_in_pairs():
     assert texts == ["price 10s 99% long: breaches come in clusters"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "words"), [({"round_time": 2}, "at round times"), ({"after_shock": 4}, "after a shock")]
 )
@@ -150,6 +153,7 @@ def test_rates_count_only_the_tested_time_and_not_the_night():
     assert [each.forecasts for each in result.conditions if each.condition == "after_gap"] == [90]
 
 
+@pytest.mark.slow
 def test_pooling_adds_counts_and_takes_the_geometric_mean_of_ratios():
     good, bad = (result_of(forecasts(MOVES[:4000], f * SCALES[:4000]), symbol=str(f)) for f in (1, 0.6))
     backtest = pool([good, bad])

@@ -33,6 +33,7 @@ def test_a_symbol_beyond_the_terminals_encoding_is_escaped(streamtick, tmp_path,
     assert output.startswith("D\\xe9\nNothing to test")
 
 
+@pytest.mark.slow
 def test_standard_input_gives_the_json_of_the_file(streamtick, ticks, flags):
     expected = json.loads(streamtick("backtest", ticks, "--json", *flags).stdout)
     with ticks.open("rb") as stdin:
@@ -51,6 +52,7 @@ def test_standard_input_gives_the_json_of_the_file(streamtick, ticks, flags):
     }
 
 
+@pytest.mark.slow
 def test_the_ablation_is_one_table_with_a_row_for_each_score(streamtick, tmp_path, flags):
     ticks = write_csv(tmp_path / "ticks.csv", market(seconds=3000))
     header, _, *rows = streamtick("backtest", ticks, *flags, "--ablation").stdout.splitlines()
@@ -76,6 +78,7 @@ def test_a_mistake_is_named_before_any_work(streamtick, ticks, tmp_path, argumen
     assert streamtick("backtest", ticks, *arguments, code=1).stderr == f"error: {message}\n"
 
 
+@pytest.mark.slow
 def test_the_report_draws_in_a_browser(streamtick, ticks, tmp_path, flags):
     streamtick("backtest", ticks, *flags, "--symbol", "AAA", "--report", "out.html")
     assert "Moves inside their VaR" in (tmp_path / "out.html").read_text()

@@ -5,6 +5,8 @@ import os
 import signal
 import time
 
+import pytest
+
 from streamtick import TickBatch, subscribe
 from streamtick.ticks import Trade
 from streamtick.wire.sender import Sender
@@ -40,6 +42,7 @@ def test_a_mistake_does_not_repeat_the_url(streamtick):
     assert "s3cret" not in streamtick("run", "--webhook", "127.0.0.1:1/s3cret", code=1).stderr
 
 
+@pytest.mark.slow
 def test_run_warms_up_and_serves_gauges_while_its_webhook_hangs(run, streamtick, quick, tmp_path):
     messages = market(("AAA", "BBB"), seconds=2_500)
     past = write_csv(tmp_path / "past.csv", [each for each in messages if each.ts < at(1_500)])

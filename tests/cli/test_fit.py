@@ -52,6 +52,7 @@ def test_the_engine_observes_the_simulated_series_in_its_ticks(call, model):
     assert values.tolist() == kind(**kind.example_arguments({}, True)).simulate(300, seed=0).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "flags", "settings"),
     [
@@ -173,6 +174,7 @@ def test_a_closed_standard_input_gets_one_message(call, monkeypatch):
         call("fit zipf ./-")
 
 
+@pytest.mark.slow
 def test_the_commands_of_the_manual_run(call, tmp_path):
     root = Path(__file__).parents[2]
     (tmp_path / "replay_data").symlink_to(root / "replay_data")

@@ -80,6 +80,7 @@ def test_a_bad_row_is_one_message_and_a_failure(inspect):
     )
 
 
+@pytest.mark.slow
 def test_a_dash_is_standard_input(inspect):
     found = json.loads(inspect("--json", "-", "--skip-bad-rows", piped=MADE_UP).stdout)
     assert [each["trade_rows"] for each in found] == [1, 4]

@@ -51,6 +51,7 @@ def test_a_key_that_others_can_read_or_the_wrong_file_is_refused(keys):
         Access.of(keys)
 
 
+@pytest.mark.slow
 def test_only_listed_clients_send_or_receive(run, streamtick, keys, ticks):
     engine, ticks_address, signals_address = run("--keys", keys, "--no-refit")
     desk, risk = (ClientKey.read(key_of(keys, name)) for name in ("desk", "risk"))
@@ -87,6 +88,7 @@ def test_only_listed_clients_send_or_receive(run, streamtick, keys, ticks):
         assert sender.flush(PATIENCE_S)
 
 
+@pytest.mark.slow
 def test_a_key_for_another_engine_gets_nothing_and_a_hint(run, start, keys, tmp_path):
     make_keys(tmp_path / "other", subscriber=["risk"])
     *_, address = run("--keys", keys, "--no-refit")

@@ -38,6 +38,7 @@ def write_history(path, count, symbol=None):
     return path
 
 
+@pytest.mark.slow
 def test_an_hour_of_a_simulated_venue_arrives_once_and_replays_the_same(tmp_path):
     assert "2 disconnects" in long_run.run(KRAKEN, tmp_path, hours=1, faults=("overlap", "loss"))
 
@@ -68,6 +69,7 @@ def test_recorded_traffic_arrives_once_across_a_disconnect_and_replays_the_same(
     assert replayed(recording, "--no-refit") == on_the_wire(live.signals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [True, False], ids=["refits", "no refits"])
 def test_after_a_warm_up_the_first_signal_is_ready(refit, serve, tmp_path):
     market = Market(COINBASE, ["BTC"])
@@ -92,6 +94,7 @@ def test_after_a_warm_up_the_first_signal_is_ready(refit, serve, tmp_path):
         assert again == on_the_wire([each for each in live.signals if each.ts > START])
 
 
+@pytest.mark.slow
 def test_by_default_it_is_ready_at_once_on_the_venues_history(serve, tmp_path):
     market = Market(COINBASE, ["BTC"], mean_gap_ms=2000)
     server, recording = serve(market), tmp_path / "ticks.jsonl"
@@ -162,6 +165,7 @@ def test_a_position_is_found_however_its_symbol_is_spelled(serve, tmp_path):
     assert {each.position.size for each in live.signals if each.kind == "price"} == {2}
 
 
+@pytest.mark.slow
 def test_a_book_gets_the_feeds_symbols_currency_and_multiplier(serve, tmp_path):
     market = Market(OKX_PERP)
     server = serve(market)
@@ -230,6 +234,7 @@ def test_what_is_final_ends_it_with_one_message(symbol, refusals, message, serve
     assert message in live.stderr
 
 
+@pytest.mark.slow
 def test_it_can_be_stopped_while_the_venue_hangs(serve, tmp_path):
     server = serve(Market(BINANCE))
     with socket.create_server(("127.0.0.1", 0)) as mute:

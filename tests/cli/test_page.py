@@ -63,6 +63,7 @@ def wait_for_chart(page, name, condition):
     page.wait_for_function(f"(({condition}))(Bokeh.documents[0].get_model_by_name('{name}_data').data)")
 
 
+@pytest.mark.slow
 def test_the_page_follows_an_engine_through_a_crash_its_loss_and_its_return(page, start, quick):
     def start_engine(publish):
         flags = "--no-refit", "--tick-size", 0.01, *quick
@@ -168,6 +169,7 @@ def test_a_late_page_has_the_book_and_the_days_alerts_on_a_desk_and_on_a_phone(p
                 expect(page.locator(f'[data-symbol="A"] .{column}')).to_be_visible()
 
 
+@pytest.mark.slow
 def test_the_demo_plays_to_a_page_and_stays(page, start):
     demo = start("demo", "--web", "--port", 0, "--speed", 1e6)
     page.goto(url_of(demo) + "?symbol=SIM-STOCK")

@@ -13,6 +13,7 @@ from tests.helpers import PATIENCE_S, market, wait_until, write_csv
 from tests.notebook.tools import days, ohlc
 
 
+@pytest.mark.slow
 def test_two_replays_with_refits_are_identical_at_any_speed(streamtick, ticks, quick, tmp_path):
     streamtick("replay", ticks, *quick, "--out", "one.jsonl")
     second = streamtick("replay", ticks, *quick, "--out", "-", "--speed", 3000)
@@ -25,6 +26,7 @@ def test_two_replays_with_refits_are_identical_at_any_speed(streamtick, ticks, q
     }
 
 
+@pytest.mark.slow
 def test_the_summary_has_a_row_for_each_instrument(streamtick, tmp_path):
     path = write_csv(tmp_path / "t.csv", market(("[red]A[/]", "B"), seconds=4500))
     lines = streamtick("replay", path, "--no-refit", "--level", 0.95).stdout.splitlines()
@@ -48,6 +50,7 @@ def test_csv_and_parquet_hold_the_same_signals(streamtick, tmp_path):
     assert list(map(float, flat["pmf"].drop_nulls()[0].split())) == expected["pmf"].drop_nulls()[0].to_list()
 
 
+@pytest.mark.slow
 def test_publishing_waits_for_a_subscriber_loses_nothing_and_ends(start, ticks, tmp_path):
     replay = start("replay", ticks, "--no-refit", "--publish", ANY_LOCAL_PORT, "--out", "out.jsonl")
     address = replay.wait_for(r"waiting for a subscriber on (\S+)\n")[1]
@@ -118,6 +121,7 @@ def test_a_session_needs_the_zone_of_the_file(streamtick, tmp_path):
     assert "a session needs one: give --tz" in refused.stderr
 
 
+@pytest.mark.slow
 def test_an_input_that_is_not_named_is_not_overwritten(streamtick, ticks, tmp_path):
     (tmp_path / "A_2024-03-14_orderbook.csv").write_text("185000,4,182500,3\n")
     (tmp_path / "A_2024-03-14_message.csv").write_text("37800.005,4,7,3,182500,1\n")
@@ -129,6 +133,7 @@ def test_an_input_that_is_not_named_is_not_overwritten(streamtick, ticks, tmp_pa
     assert "is one of the inputs" in piped.stderr
 
 
+@pytest.mark.slow
 def test_a_csv_has_a_column_for_each_number_of_each_tail(streamtick, tmp_path):
     ticks = write_csv(tmp_path / "ticks.csv", market(seconds=600))
     options = ["--no-refit", "--horizon", "1m", "--position", "A=-100", "--var-limit", "1", "--extremes"]
@@ -151,6 +156,7 @@ def test_a_csv_has_a_column_for_each_number_of_each_tail(streamtick, tmp_path):
     assert row["law_scale"] == last["law"]["scale"]
 
 
+@pytest.mark.slow
 def test_a_replay_to_a_file_imports_no_sockets_and_no_other_command(streamtick, ticks):
     environment = {**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}
     done = streamtick("replay", ticks, "--no-refit", "--out", "out.jsonl", env=environment)
@@ -159,6 +165,7 @@ def test_a_replay_to_a_file_imports_no_sockets_and_no_other_command(streamtick, 
     assert not imported & {"zmq", "rich.progress", "streamtick.ingest.adapters", "streamtick.series"}
 
 
+@pytest.mark.slow
 def test_the_tidy_table_is_the_one_that_the_library_gives(streamtick, tmp_path):
     ohlc(days()).to_csv(tmp_path / "=X.csv")
     flags = "=X.csv", "--symbol", "=X", "--no-refit", "--horizon", "5d", "--calendar", "XNYS", "--tidy"
@@ -172,6 +179,7 @@ def test_the_tidy_table_is_the_one_that_the_library_gives(streamtick, tmp_path):
     assert pl.read_csv(text.encode()).drop("time", "symbol").equals(expected.drop("time", "symbol"))
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_the_summary_as_well_as_the_file(tmp_path):
     ohlc(days()).to_csv(tmp_path / "X.csv")
     ours, theirs = os.openpty()

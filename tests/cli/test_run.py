@@ -65,6 +65,7 @@ def test_plain_pyzmq_and_json_get_the_signals_of_a_replay(run, streamtick, ticks
     assert received == expected
 
 
+@pytest.mark.slow
 def test_the_player_feeds_an_engine_and_a_latecomer_gets_the_latest(run, streamtick, ticks):
     _, ticks_address, signals_address = run("--no-refit")
     assert "3,000 ticks" in streamtick("feed", "file", ticks, "--to", ticks_address).stderr
@@ -77,6 +78,7 @@ def test_the_player_feeds_an_engine_and_a_latecomer_gets_the_latest(run, streamt
     assert (status.instruments, status.finished) == (2, False)
 
 
+@pytest.mark.slow
 def test_a_file_that_is_sent_again_is_reported_as_late(run, streamtick, ticks):
     engine, ticks_address, _ = run("--no-refit")
     assert "outrun the refits" in streamtick("feed", "file", ticks, "--to", ticks_address).stderr
@@ -85,6 +87,7 @@ def test_a_file_that_is_sent_again_is_reported_as_late(run, streamtick, ticks):
     engine.wait_for("late ticks dropped")
 
 
+@pytest.mark.slow
 def test_ticks_flow_while_the_worker_hangs_and_refits_resume_when_it_is_gone(run, tmp_path):
     settings = write_toml(tmp_path / "s.toml", {**QUICK_FITS, "workers": 1, "tick_size": 0.01})
     command, ticks_address, signals_address = run("--config", settings)
@@ -100,6 +103,7 @@ def test_ticks_flow_while_the_worker_hangs_and_refits_resume_when_it_is_gone(run
     assert outcomes[1:] == [True, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 0), (signal.SIGTERM, 0), (signal.SIGKILL, -9)])
 def test_a_signal_ends_the_engine_and_its_workers(run, number, code):
     command, *_ = run()
@@ -108,6 +112,7 @@ def test_a_signal_ends_the_engine_and_its_workers(run, number, code):
     wait_until(lambda: have_ended(workers), "the workers to end")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "says", "code"),
     [
@@ -124,6 +129,7 @@ def test_ctrl_c_ends_a_command_that_is_waiting(start, ticks, arguments, says, co
     assert command.finish(signal.SIGINT) == code
 
 
+@pytest.mark.slow
 def test_a_port_in_use_is_named(run, streamtick):
     _, taken, _ = run("--no-refit")
     second = streamtick("run", "--ticks", ANY_LOCAL_PORT, "--publish", taken, code=1)

@@ -16,6 +16,7 @@ from tests.store.crashes import Trial
 from tests.store.tools import contents
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kills", "refit"), [(3, False), (2, True)])
 def test_kills_lose_nothing_double_nothing_and_contradict_nothing(tmp_path, kills, refit):
     trial = Trial(tmp_path, kills, refit, seed=1)
@@ -23,6 +24,7 @@ def test_kills_lose_nothing_double_nothing_and_contradict_nothing(tmp_path, kill
     assert trial.landed["kills"] == kills
 
 
+@pytest.mark.slow
 def test_one_engine_at_a_time_and_a_replay_beside_it(run, streamtick, ticks, tmp_path):
     engine, address, _ = run("--state", "state", "--no-refit", "--position", "AAA=5")
     streamtick("feed", "file", ticks, "--to", address)
@@ -45,6 +47,7 @@ def test_one_engine_at_a_time_and_a_replay_beside_it(run, streamtick, ticks, tmp
     assert contents(tmp_path / "state") == before
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="needs to limit another process's files")
 def test_a_full_disk_stops_acknowledgements_until_there_is_space(run, streamtick):
     engine, address, signals = run("--state", "state", "--no-refit", "--tick-size", "0.01")
@@ -67,6 +70,7 @@ def test_a_full_disk_stops_acknowledgements_until_there_is_space(run, streamtick
     assert [each["seq"] for each in trail if each["kind"] == "price"] == list(range(1, 100))
 
 
+@pytest.mark.slow
 def test_live_carries_on_from_its_state_and_a_warm_up_stays_out_of_the_audit(streamtick, tmp_path):
     def part(name, seconds):
         rows = [f"{at(second)},A,{100 + second % 7 / 100}" for second in seconds]

@@ -108,6 +108,7 @@ def test_a_late_view_of_a_real_engine_has_its_book_its_past_alerts_and_what_is_d
     assert "Next: announced news (A) at 02:00, in 1 h 50 min" in shown
 
 
+@pytest.mark.slow
 def test_an_engine_with_keys_needs_one_in_either_view(run, start, tmp_path):
     keys(tmp_path / "keys", subscriber=["risk"])
     _, _, address = run("--keys", tmp_path / "keys", "--no-refit")

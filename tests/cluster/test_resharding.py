@@ -94,6 +94,7 @@ def test_the_state_of_run_opens_with_all_that_is_under_way_and_is_then_refused_b
         pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["run", "cluster"])
 def test_a_crash_at_any_step_of_the_move_loses_nothing(tmp_path, monkeypatch, origin):
     start = tmp_path / "start"
@@ -162,6 +163,7 @@ def test_a_refused_move_leaves_the_old_shards_and_old_generations_go_when_room_i
     assert all(own == EXPECTED[topic][-len(own) :] for topic, own in by_topic(rig.published).items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CLUSTER_TRIALS", "1"))))
 def test_a_real_sender_outlives_crashes_of_shards_and_gateways_at_seeded_moments(tmp_path, seed):
     rng, address, path = random.Random(seed), f"ipc://{tmp_path}/t", tmp_path / "state"

@@ -67,6 +67,7 @@ def test_programs_run(page, folder, capsys):
         assert_shows(shown, printed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in pages_with("sh") if page != COMMANDS])
 def test_commands_run(page, folder, capsys):
     with Terminal(folder) as terminal:
@@ -77,6 +78,7 @@ def test_commands_run(page, folder, capsys):
             assert_shows(shown, capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_every_help_has_examples_that_parse_and_those_on_files_run(folder):
     """The other pages start the commands that have sockets."""
     with Terminal(folder) as terminal:

@@ -28,6 +28,7 @@ def adjusted(split=1, offset=0.0):
     return TickBatch(MARKET.symbols, records)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("terms", "stated"),
     [({"split": 4}, True), ({"split": 0.1}, True), ({"offset": 37.5}, True), ({"offset": -37.5}, False)],
@@ -148,6 +149,7 @@ def changing_market():
     return batches, replace(UNFITTED, positions=HELD, tick_size=QUICK["tick_size"])
 
 
+@pytest.mark.slow
 def test_both_outlast_kills_in_the_middle_of_checkpoints(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpointer, "_BYTES_PER_PART", 1)
     (batches, config), published = changing_market(), []

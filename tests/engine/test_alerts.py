@@ -121,6 +121,7 @@ def test_a_red_light(engine):
     assert (alert.unit, alert.threshold) == ("breaches", None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("per_day", [1, 10])
 def test_the_rate_is_the_one_asked_for(per_day):
     rng, days = np.random.default_rng(0), 60

@@ -153,6 +153,7 @@ def test_settings_apply_per_symbol():
 HOURS = np.arange(0, 5 * 3600, 4.0).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ticks",
     [

@@ -37,6 +37,7 @@ def ratio(signal, side="long", **which):
     return tail.breaches / tail.expected
 
 
+@pytest.mark.slow
 def test_a_lopsided_market_is_corrected_on_each_side():
     rng = np.random.default_rng(0)
     moves = rng.normal(3, 20, 30_000) - rng.exponential(100, 30_000) * (rng.random(30_000) < 0.03)
@@ -46,6 +47,7 @@ def test_a_lopsided_market_is_corrected_on_each_side():
     assert [ratio(calibrated, side) for side in SIGNS] == pytest.approx([1, 1], abs=0.15)
 
 
+@pytest.mark.slow
 def test_the_shortfall_is_corrected_too():
     rng = np.random.default_rng(1)
     moves = rng.normal(0, 20, 60_000) + 300 * (rng.random(60_000) < 0.003) * rng.choice([-1, 1], 60_000)

@@ -74,6 +74,7 @@ def test_a_new_kind_of_signal_is_published(signals):
     assert drifts[-1]["drift"] == round(100 * (prices[drifts[-1]["ts"]] - prices[drifts[-31]["ts"]]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", sorted(path.name for path in VERSIONS.iterdir()))
 def test_state_from_before_they_were_added_carries_on(replay, tmp_path, version):
     path = shutil.copytree(VERSIONS / version, tmp_path / "state")

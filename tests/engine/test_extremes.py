@@ -52,6 +52,7 @@ def test_the_record_counts_what_was_published(calibration):
     assert happened.sum() > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", ["bar", "tick"])
 def test_the_probability_is_calibrated_and_the_flag_is_rare_and_means_something(clock):
     batch = trades(stormy(8000))

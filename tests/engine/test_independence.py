@@ -74,6 +74,7 @@ def test_single_ticks_equal_a_batch():
     assert singly == run(messages)
 
 
+@pytest.mark.slow
 def test_one_clock_mark_can_fill_the_output_many_times():
     symbols = [f"S{number}" for number in range(300)]
     signals = run([*(Quote(symbol, at(1), 1.0, 1.05) for symbol in symbols), Clock(at(1000))])

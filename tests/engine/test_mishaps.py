@@ -272,6 +272,7 @@ def test_a_quote_that_has_stuck_gives_no_cost_of_getting_out():
     assert not any(map(is_trusted, between(signals, 300, 1800, "spread")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("every", "jitter", "advice"),
     [(60, 0, "use --bar 1m\n"), (30, 2, "use --bar 30s\n"), (300, 0, "use --bar 5m --stale-after 25m\n")],
@@ -368,6 +369,7 @@ def test_a_limit_is_reported_as_it_was_set_whatever_changes():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("side", "off"), [("bid", -0.3), ("bid", -5), ("ask", 1), ("bid", -90)])
 def test_one_bad_side_of_the_quote_lowers_no_var(side, off):
     ticks = edited(lambda tick: replace(tick, **{side: round(getattr(tick, side) + off, 2)}), 600, Quote)

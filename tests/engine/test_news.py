@@ -35,6 +35,7 @@ def listed(name="news", times=TIMES, symbol=None):
     return [Event(at(each), name, symbol) for each in times]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"price_model": "skellam"}, {"calibration": False}], ids=str)
 def test_every_horizon_that_spans_an_event_widens_and_no_other(settings):
     settings |= {"horizons": ["1m", "5m", "close"], "session": "00:00-20:00 UTC"}

@@ -7,6 +7,7 @@ from streamtick import Config, Engine, read_ticks
 NEW_YORK = "09:30-16:00 America/New_York"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("files", "session", "days", "usual_var", "usual_spread"),
     [

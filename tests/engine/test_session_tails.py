@@ -56,6 +56,7 @@ def days_of(days, night):
     return [prices[first : first + 390] for first in range(0, 390 * (days - 1), 390)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("minute", [0, 29, 200, 300, 380, 388])
 def test_the_var_to_the_close_follows_the_variance_that_is_left(minute):
     true = stats.norm.ppf(0.95) * np.sqrt(np.sum(VOL[minute + 1 :] ** 2))
@@ -74,6 +75,7 @@ def test_at_the_close_only_the_night_is_left():
         assert signal.session_tail("open").var >= max(signal.session_tail("close").var, signal.tail().var)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("night", [150, 300, 700])
 def test_the_size_of_the_nights_is_learned(night):
     true = stats.t.ppf(0.95, 5) * np.sqrt(3 / 5) * night
@@ -153,6 +155,7 @@ def test_they_need_trading_hours():
     assert [len(each.session_tails) for each in signals] == [4, 0]
 
 
+@pytest.mark.slow
 def test_the_backtest_counts_the_same_nights_and_closes():
     (history,), _ = walk([stock(150, 300)], Config(**SETTINGS, refit=False))
     results = {(each.target, each.level, each.side): each for each in assess(Study(history, 100)).tails}

@@ -49,6 +49,7 @@ def streamed(dialect, symbol, rows):
     return [dialect.trade(symbol, trade.ts, trade.price, number) for number, trade in rows]
 
 
+@pytest.mark.slow
 @either_first
 @pytest.mark.parametrize("dialect", [BINANCE, COINBASE, KRAKEN, OKEX, OKX_PERP, BYBIT_PERP, ALPACA], ids=repr)
 def test_history_joins_the_stream_with_nothing_lost_or_doubled(
@@ -113,6 +114,7 @@ def test_a_symbol_too_busy_to_page_through_is_warmed_on_candles(dialect, serve, 
     assert len(server.requested) <= 6
 
 
+@pytest.mark.slow
 def test_the_time_is_bounded_the_rate_is_kept_and_the_newest_trades_are_kept(serve, fetch, logged):
     market = Market(COINBASE, mean_gap_ms=20)
     server = serve(market)

@@ -33,6 +33,7 @@ def in_another_process(script, **environment):
     return subprocess.check_output(command, cwd=ROOT, env=os.environ | environment)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

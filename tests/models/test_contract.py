@@ -136,6 +136,7 @@ def test_a_forecast_reads_like_scipy(warm):
     assert np.isnan([forecast.pmf(math.nan), forecast.ppf(1.5)]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [1, 4])
 def test_simulated_futures_follow_the_forecast(warm, steps):
     rng = np.random.default_rng(3)
@@ -152,6 +153,7 @@ def test_a_seed_fixes_a_simulation(model):
     assert model.simulate(0).dtype == (np.float64 if isinstance(model, LogLaplace) else np.int64)
 
 
+@pytest.mark.slow
 def test_a_fit_recovers_the_parameters_within_its_errors(case):
     model, options = case
     ys = model.simulate(4_000 if isinstance(model, DynamicSkellam) else 20_000, seed=4)
@@ -168,6 +170,7 @@ def test_a_fit_recovers_the_parameters_within_its_errors(case):
         assert name in fit.summary()
 
 
+@pytest.mark.slow
 def test_a_fit_takes_any_series_and_hands_over_a_filter(case):
     model, options = case
     ys = model.simulate(500, seed=5)
@@ -178,6 +181,7 @@ def test_a_fit_takes_any_series_and_hands_over_a_filter(case):
     assert fit.filter().forecast().tail(0.99) == fresh.forecast().tail(0.99)
 
 
+@pytest.mark.slow
 def test_any_parameter_can_be_held(case):
     model, options = case
     ys = model.simulate(400, seed=7)
@@ -236,6 +240,7 @@ def test_a_bad_observation_is_refused_and_changes_nothing(warm, y):
     assert pickle.dumps(warm) == before
 
 
+@pytest.mark.slow
 def test_a_jump_of_a_million_leaves_the_forecast_finite(warm):
     assert math.isfinite(warm.update(10**6))
     assert np.isfinite(warm.forecast().tail(0.999)).all()

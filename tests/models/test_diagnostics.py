@@ -182,6 +182,7 @@ def test_the_dynamic_quantile_test_matches_a_slow_logistic_regression():
     assert found == pytest.approx((gain, stats.chi2.sf(gain, 3), 3), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bars", "level"), [(500, 0.99), (2340, 0.999), (1000, 0.95)])
 def test_the_dynamic_quantile_test_keeps_its_size_with_rare_breaches_and_varying_chances(bars, level):
     (var, chances), rng = laplace_tails(bars, level), np.random.default_rng(1)

@@ -45,6 +45,7 @@ def with_a_gap():
     return ys
 
 
+@pytest.mark.slow
 def test_the_reference_likelihoods(shared):
     for row in json.loads((shared / "reference" / "values.json").read_text())["dynamic_skellam"]:
         model = DynamicSkellam(**row["params"])

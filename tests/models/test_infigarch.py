@@ -33,6 +33,7 @@ def test_a_profile_is_learned_from_its_period():
     assert learned == pytest.approx(ys.reshape(-1, 3).mean(axis=0))
 
 
+@pytest.mark.slow
 def test_eta_can_be_estimated():
     fit = Infigarch.fit(Infigarch(1, 0.2, 0.5, 0.4, eta=0.85).simulate(20_000, seed=2), eta=None)
     assert abs(fit.params["eta"] - 0.85) < 3 * fit.std_errors["eta"] < 0.2
@@ -86,6 +87,7 @@ def test_the_positivity_conditions_are_exact(d, eta):
     assert verdicts == {True, False}
 
 
+@pytest.mark.slow
 @given(
     beta=st.floats(0, 0.99),
     d=st.floats(0, 0.99),
@@ -140,6 +142,7 @@ def test_the_dispersion_by_moments_is_the_papers():
         fit.likelihood_ratio(poisson)
 
 
+@pytest.mark.slow
 def test_the_tests_keep_the_truth_and_reject_short_memory():
     fit = Infigarch.fit(COUNTS, lags=100)
     assert fit.degrees_of_freedom == 5
@@ -188,6 +191,7 @@ def test_an_impossible_request_says_why(call, message):
         call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [1e-4, 3, 2000, 3e5])
 @pytest.mark.parametrize("size", [0.3, 5, 5000, math.inf])
 def test_counts_match_scipy(mean, size):
@@ -198,6 +202,7 @@ def test_counts_match_scipy(mean, size):
     assert ours.tail(0.999).breach_prob == pytest.approx(theirs.sf(ks[2]), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"d": 0}, {"eta": None}, {"clean": True, "seasonal": 3}, {"p": 0, "q": 0, "d": 0.4}]
 )

@@ -109,6 +109,7 @@ def test_yule_walker_solves_the_toeplitz_equations():
     assert regression.yule_walker(xs, 6, {5: 0, 6: 0})[1:5] == pytest.approx(ar)
 
 
+@pytest.mark.slow
 def test_the_lasso_finds_weights_and_shrinks_noise():
     fit = LogLaplace.fit(TRUTH.simulate(4000, seed=4), method="lasso", lags=5)
     assert fit.params["ar"] == pytest.approx([*TRUTH.ar, 0, 0], abs=0.04)
@@ -118,6 +119,7 @@ def test_the_lasso_finds_weights_and_shrinks_noise():
     assert np.linalg.norm(shrunk) < 0.6 * np.linalg.norm(plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"method": "yule-walker"}, {"tail": "exact", "sigmas": 3}, {}])
 def test_the_standard_errors_are_the_spread_of_the_estimates(options):
     truth = LogLaplace(0.3, -1.0, [0.4])

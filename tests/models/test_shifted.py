@@ -24,6 +24,7 @@ def table(theta, pi, location):
     return pi * (SUPPORT == 0) + (1 - pi) * ((1 - up) * plain(whole) + up * plain(whole + 1))
 
 
+@pytest.mark.slow
 @given(dists, st.integers(-60, 60))
 def test_the_pmf_the_tail_and_the_moments(dist, y):
     pmf, ours = table(*dist), shifted.distribution_at(dist[0], NU, *dist[1:])

@@ -68,6 +68,7 @@ def test_the_recursions_with_factors_that_are_not_concave(parts, dense):
     assert draws.reshape(14, 14).T @ draws.reshape(14, 14) == pytest.approx(posterior, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ceiling", [math.inf, 3.0])
 def test_the_likelihood_and_the_states_are_those_of_plain_monte_carlo(parts, dense, ceiling):
     states = np.random.default_rng(2).multivariate_normal(*dense[:2], 100_000, method="eigh")

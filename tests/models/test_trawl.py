@@ -147,6 +147,7 @@ def test_the_moment_estimator_matches_the_sample(basis, params, cumulants):
     )
 
 
+@pytest.mark.slow
 def test_godambes_errors_and_the_bootstraps_are_the_spread_of_the_estimates():
     truth, options = (
         Trawl("negbin", "exp", 0.1, m=7.5, p=0.7, lam=1.8),
@@ -164,6 +165,7 @@ def test_godambes_errors_and_the_bootstraps_are_the_spread_of_the_estimates():
     assert all(low < truth.params[name] < high for name, (low, high) in bootstrap.intervals(0.99).items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("basis", "trawl", "params"),
     [

@@ -44,6 +44,7 @@ def values():
     return {name: [float(each) for each in numbers] for name, numbers in found.items()}
 
 
+@pytest.mark.slow
 def test_uncompiled_kernels_give_the_compiled_values():
     code = f"import json, runpy; print(json.dumps(runpy.run_path({__file__!r})['values']()))"
     done = subprocess.run(

@@ -33,6 +33,7 @@ def test_infinite_nu_is_the_geometric_limit(scale):
     assert forecast.var() == pytest.approx(2 * (1 - p) / p**2, rel=1e-10)
 
 
+@pytest.mark.slow
 @given(
     theta=st.floats(-36, 20),
     nu=st.floats(1.1, 1e4) | st.just(math.inf),
@@ -102,6 +103,7 @@ def test_moments_where_the_papers_recursion_cancels(nu, scale):
         assert forecast.moment(order) == pytest.approx(pmf @ ks**order, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_an_asymmetric_distribution_has_each_sides_weights_and_its_score_is_a_derivative():
     def at_theta(theta):
         return ZipfScale(theta, 0, 0.1, 8, 0.1, nu_down=3, down_scale=1.5)
@@ -112,6 +114,7 @@ def test_an_asymmetric_distribution_has_each_sides_weights_and_its_score_is_a_de
     assert at_theta(0.7).news_impact(ys) == pytest.approx((above - below) / 2e-5, rel=1e-6)
 
 
+@pytest.mark.slow
 @given(
     theta=st.floats(-20, 15),
     nus=st.tuples(*[st.floats(1.1, 1e4) | st.just(math.inf)] * 2),
@@ -172,6 +175,7 @@ def test_slopes_are_recovered_whatever_the_covariates_units(tmp_path):
     assert loaded.forecast(2, [[6000, 0]]).std() > 2 * loaded.forecast(2).std()
 
 
+@pytest.mark.slow
 def test_the_news_impact_is_bounded_and_skellams_is_not():
     sizes = [1, 10, 100, 10**6]
     assert at(1, 3).news_impact(sizes) == pytest.approx(at(1, 3).news_impact(np.negative(sizes)))
@@ -228,6 +232,7 @@ def test_a_quantile_so_far_out_that_one_ticks_mass_is_below_rounding_is_found():
     assert np.abs(model.simulate(10_000, seed=0)).max() > 2**50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held", [{}, {"pi": 0.0}, {"nu": math.inf}])
 @pytest.mark.parametrize("truth", [(0.02, 0.98, 0.1, 7, 0.05), (1, 0, 0, 3, -0.1)])
 def test_a_long_series_reaches_the_peak_of_the_search_for_short_ones(monkeypatch, truth, held):

@@ -98,6 +98,7 @@ def test_ticks_that_close_no_bar_give_empty_tables():
     assert repr(result).startswith("No signals")
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_can_show_progress(tmp_path):
     DAILY.to_csv(tmp_path / "X.csv")
     (tmp_path / "script.py").write_text("import streamtick\nprint(streamtick.replay('X.csv', progress=True))")
@@ -108,6 +109,7 @@ def test_a_script_needs_no_main_guard_and_can_show_progress(tmp_path):
     assert "replaying: 0%" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_example_notebook_runs(tmp_path, monkeypatch):
     for name in ("JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR"):
         monkeypatch.setenv(name, str(tmp_path))

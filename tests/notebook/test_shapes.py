@@ -92,6 +92,7 @@ def test_minute_files_that_count_milliseconds(saved):
         assert_frame_equal(risk(saved(frame, header=header)), risk(MINUTELY, symbol="T"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tickers", ["P Q V", "SIZE QUAL VLUE", "OPEN LOW C", "0700.HK BRK.B BTC-USD", "gold tin oil"]
 )

@@ -64,6 +64,7 @@ def test_a_book_changes_no_instruments_signal_and_does_not_depend_on_batches():
     assert [each for each in whole if each.symbol in "ABC"] == list(plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sizes", [(1, 1, 1), (1, -1, 0), (2, -1, -1), (-1, 0, 0)])
 def test_the_var_is_that_of_the_true_covariance(sizes):
     signals = books(
@@ -104,6 +105,7 @@ def test_a_perfect_hedge_has_next_to_no_risk():
     assert last.tail().var < 0.01 * last.positions[0].standalone_var
 
 
+@pytest.mark.slow
 def test_longer_horizons_see_the_correlation_that_stale_prices_hide():
     """Each trades every half minute, so over ten seconds they look all but unrelated."""
     ticks = correlated("AB", bars=4000, rho=0.95, shown=0.07, seed=2)
@@ -244,6 +246,7 @@ def test_an_instrument_that_joins_late_becomes_a_hedge_only_with_a_history():
     assert by_second[3900].tail().var < 0.8 * by_second[3900].positions[0].standalone_var
 
 
+@pytest.mark.slow
 def test_a_night_keeps_the_days_correlations_and_its_jump_is_the_gap_pnl():
     day = {"session": "00:00-01:00 UTC"}
     stocks = [correlated("AB", 360, 0.95, seed, start=86_400 * seed, level=100 + 9 * seed) for seed in (0, 1)]
@@ -293,6 +296,7 @@ def test_a_fixed_rate_converts_every_amount():
         assert amount(converted) == pytest.approx(amount(plain) / 200, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pair", "power"), [("EUR/USD", 1), ("USD/EUR", -1)])
 def test_a_streamed_rate_has_a_risk_of_its_own(pair, power):
     ticks = merged(correlated("A", 1000), correlated("R", 1000, seed=3, level=50))
@@ -305,6 +309,7 @@ def test_a_streamed_rate_has_a_risk_of_its_own(pair, power):
     assert signals[-1].positions[0].var == pytest.approx(signals[-1].tail().var, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_amounts_in_two_currencies_are_never_just_added(caplog):
     rows = [Position("A", 0, 1, currency="USD"), Position("B", 0, 1, currency="EUR")]
     with pytest.raises(InputError, match="book main has positions in EUR, USD: say which is the book's"):
@@ -358,6 +363,7 @@ def test_a_book_named_as_an_instrument_has_its_own_topic_for_alerts():
     assert [each.symbol for each in of_kind(signals, "alert")] == ["book:A"]
 
 
+@pytest.mark.slow
 def test_the_position_setting_fills_the_main_book():
     expected = books(MARKET, {"A": 5, "B": -2, "C": 5})[-1]
     assert books(MARKET, (), position=5, symbols={"B": {"position": -2}})[-1].tail().var == pytest.approx(

@@ -27,6 +27,7 @@ def files(tmp_path):
     return "ticks.csv", "--config", write_toml(tmp_path / "quick.toml", QUICK)
 
 
+@pytest.mark.slow
 def test_replay_writes_books_beside_prices(streamtick, files, tmp_path):  # noqa: F811
     expected = books(MARKET, HELD)
     streamtick("replay", *files, "--positions", "book.csv", "--out", "a.parquet")
@@ -41,6 +42,7 @@ def test_replay_writes_books_beside_prices(streamtick, files, tmp_path):  # noqa
     assert [each["size"] for each in json.loads(last["positions"])] == [300, -100]
 
 
+@pytest.mark.slow
 def test_a_recording_with_positions_has_their_columns(streamtick, files, tmp_path):  # noqa: F811
     ticks = merged(MARKET, [Position("A", at(5_003), 7, "late")])
     (tmp_path / "fills.jsonl").write_bytes(msgspec.json.Encoder().encode_lines(list(ticks.messages())))
@@ -49,6 +51,7 @@ def test_a_recording_with_positions_has_their_columns(streamtick, files, tmp_pat
     assert own["value"].to_list() == [each.value for each in books(ticks, ())]
 
 
+@pytest.mark.slow
 def test_backtest_tests_a_book(streamtick, files):  # noqa: F811
     expected = books(MARKET, HELD)
     (book,) = json.loads(streamtick("backtest", *files, "--positions", "book.csv", "--json").stdout)["books"]

@@ -34,6 +34,7 @@ def of_books(signals):
     )
 
 
+@pytest.mark.slow
 @BOTH
 def test_kills_between_the_parts_of_checkpoints_change_nothing(tmp_path, monkeypatch, config):
     monkeypatch.setattr(checkpointer, "_BYTES_PER_PART", 1)
@@ -63,6 +64,7 @@ def test_a_restart_keeps_what_messages_said_unless_the_settings_change_it(tmp_pa
     assert (after.seq, after.var_limit, engine.alerts) == (before.seq + 1, 1e6, [])
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("shards", [1, 3])
 def test_a_cluster_publishes_what_one_engine_does(tmp_path, config, shards):
@@ -74,6 +76,7 @@ def test_a_cluster_publishes_what_one_engine_does(tmp_path, config, shards):
     assert cluster.by_topic(cluster.audit(tmp_path)) == cluster.by_topic(expected)
 
 
+@pytest.mark.slow
 def test_books_outlast_a_move_to_a_cluster_a_killed_gateway_and_resharding(tmp_path):
     with running(tmp_path, WITH_BOOKS) as rig:
         rig.send_all(BATCHES[:6])

@@ -122,6 +122,7 @@ def test_what_is_not_there_is_refused_at_once(tmp_path):
             read_ticks(source)
 
 
+@pytest.mark.slow
 def test_limits(write, monkeypatch):
     assert "a line of over 8 MiB" in refusal(write("timestamp,price\n" + "1" * (20 << 20)))
     assert "over 10,000 columns" in refusal(write("1," * 20_000 + "\n"))

@@ -62,6 +62,7 @@ def test_a_sample_reads_as_expected(name, shared):
                 assert math.isclose(prices[row], float(price), rel_tol=1e-15), (end, role)
 
 
+@pytest.mark.slow
 def test_more_samples_read_as_expected(shared):
     folder = shared / "ticks" / "more-formats"
     samples = json.loads((folder / "expected.json").read_text())
@@ -74,6 +75,7 @@ def test_more_samples_read_as_expected(shared):
             assert getattr(found, key) == expected[key], (name, key)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("files", "tick_size", "spreads", "largest_move"),
     [

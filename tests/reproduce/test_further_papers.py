@@ -16,6 +16,7 @@ def test_dynamic_skellam_table_3():
         assert model.loglik(moves, draws=100, points=points) == pytest.approx(best, abs=0.012)
 
 
+@pytest.mark.slow
 def test_dynamic_skellam_table_4_is_at_our_maximum(shared):
     panel = Panel(pl.read_csv(shared / "reference" / "bundesliga.csv"))
     *rows, (home, home_error) = dynamic_skellam.TABLE_4[50, 10]
@@ -38,6 +39,7 @@ def test_log_laplace_table_1():
     assert np.array([found.mean(axis=0), found.std(axis=0)]) == pytest.approx(theirs, abs=0.025)
 
 
+@pytest.mark.slow
 def test_log_laplace_table_2():
     returns, rng = log_laplace.index_returns(), np.random.default_rng(0)
     found = np.array([log_laplace.one_split(returns, 0.7, rng) for _ in range(15)])

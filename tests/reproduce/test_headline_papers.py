@@ -16,17 +16,20 @@ def test_zipf_table_1():
     assert found.std(axis=0) == pytest.approx(rmses, rel=0.6)
 
 
+@pytest.mark.slow
 def test_zipf_beats_skellam_out_of_sample(shared):
     days = zipf_mandelbrot.days_of("A NYSE stock's trades, TAQ")
     inflated, _, skellam = zipf_mandelbrot.next_day_scores(days)
     assert diebold_mariano(-inflated, -skellam, lags=10).statistic > 3
 
 
+@pytest.mark.slow
 def test_a_large_tick_stocks_peak_at_a_low_beta_is_found(shared):
     moves = np.concatenate(zipf_mandelbrot.days_of("BAC trades, AlgoSeek"))
     assert ZipfScale.fit(moves).loglik > ZipfScale.fit(moves, fixed={"beta": 0.925}).loglik + 3
 
 
+@pytest.mark.slow
 def test_infigarch_table_2():
     means, deviations, _ = infigarch.TABLE_2[1, 0.4, 0.25]
     found, pvalues = infigarch.estimates(1, 0.4, 0.25, 4)
@@ -48,18 +51,21 @@ def test_the_day_ahead_study_is_the_recursion_of_section_5_4_and_sees_no_future(
     assert forecasts[0] == pytest.approx(ratios[-40:] * profiles[0], rel=1e-10)
 
 
+@pytest.mark.slow
 def test_the_day_ahead_forecast_beats_the_profile_on_real_counts(shared):
     days = infigarch.nvda_counts()[:53]
     forecasts, profiles, _ = infigarch.day_ahead(days)
     assert np.abs(days[50:] - forecasts).mean() < np.abs(days[50:] - profiles).mean()
 
 
+@pytest.mark.slow
 def test_trawl_table_s7():
     for name, found in trawl.s7_estimates(30).items():
         _, median, error = trawl.TABLE_S7[name]
         assert np.median(found) == pytest.approx(median, abs=error)
 
 
+@pytest.mark.slow
 def test_trawl_tables_1_and_2(shared):
     fits = Trawl.select(trawl.agilent(), trawl.DT)
     order = [(fit.settings["basis"], fit.settings["trawl"]) for fit in fits]
@@ -69,6 +75,7 @@ def test_trawl_tables_1_and_2(shared):
         assert fits[order.index(names)].std_errors == pytest.approx(printed, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_trawl_forecasts_gain_a_fifth(shared):
     ours, theirs = (
         trawl.forecast_losses(trawl.agilent(), *names, [10])[2:4, 0].mean(axis=1)

@@ -64,6 +64,7 @@ def test_shutting_down_ends_a_busy_worker():
     assert "streamtick-pool" not in {thread.name for thread in threading.enumerate()}
 
 
+@pytest.mark.slow
 def test_fits_in_workers_equal_those_in_this_process():
     messages = market("AB", seconds=2500)
     with WorkerPool(2, timeout_s=120, prepare=rehearse) as pool:

@@ -147,6 +147,7 @@ def test_an_outage_does_not_take_a_new_tail_back_to_nothing():
     assert all(each.tail(0.9999, steps=6).var > each.tail(0.99).var for each in prices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stale_after", ["1m", "1h"])
 def test_the_windows_survive_another_stale_after(stale_after):
     then = Config(**SMALL)
@@ -160,6 +161,7 @@ def test_a_shorter_stale_after_applies_to_a_silence_that_has_begun():
     assert [of_kind(each, "price")[-1].state for each in (changed, unchanged)] == ["stale", "ready"]
 
 
+@pytest.mark.slow
 def test_refits_can_be_switched_on_and_off_without_warming():
     on, _ = across(UNFITTED, Config(**SMALL))
     off, _ = across(Config(**SMALL), UNFITTED)
@@ -168,6 +170,7 @@ def test_refits_can_be_switched_on_and_off_without_warming():
     assert {each.state for each in forecasts(on + off)} == {"ready"}
 
 
+@pytest.mark.slow
 def test_a_filter_can_be_switched_on_and_off(tmp_path):
     with_it = replace(UNFITTED, extremes=True, extreme_bar="10s", extreme_first_fit=50)
     batches, runs = in_batches(TICKS, 2_000), []
@@ -187,6 +190,7 @@ def test_a_filter_can_be_switched_on_and_off(tmp_path):
     assert audit(tmp_path) == published
 
 
+@pytest.mark.slow
 def test_the_audit_trail_follows_every_change(tmp_path, caplog):
     caplog.set_level(logging.INFO)
     base = replace(TRADING, positions={"A": 100, "B": -50}, book_var_limit=1e9)

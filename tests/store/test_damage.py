@@ -67,6 +67,7 @@ def long(tmp_path):
     return sorted(tmp_path.glob("checkpoint-*")), sorted(tmp_path.glob("journal-*"))
 
 
+@pytest.mark.slow
 def test_every_truncation_keeps_exactly_the_whole_batches(tmp_path, small):
     file, files = small
     ends = [frame.end for frame in read_frames(file, 0) if len(frame.body)]

@@ -38,6 +38,7 @@ def finish_checkpoint(rig, count=None):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("one_instrument_a_turn")
 @pytest.mark.parametrize("config", [UNFITTED, FITTED], ids=["unfitted", "fitted"])
 def test_restarts_from_checkpoints_taken_while_ticks_flowed_change_nothing(tmp_path, config):
@@ -58,6 +59,7 @@ def test_restarts_from_checkpoints_taken_while_ticks_flowed_change_nothing(tmp_p
         assert published == undisturbed(BATCHES)
 
 
+@pytest.mark.slow
 def test_fits_under_way_are_asked_for_again(tmp_path):
     with running(tmp_path, FITTED, executor=IdleExecutor()) as rig:
         rig.send_all(BATCHES[:15])
@@ -98,6 +100,7 @@ def test_signals_that_were_journalled_but_perhaps_not_sent_go_out_as_snapshots(t
     assert not recovered(state).unpublished
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("one_instrument_a_turn")
 def test_retention_bounds_the_disk_and_the_audit_is_the_end_of_what_was_published(tmp_path):
     directory, sizes = StateDirectory(tmp_path), []

@@ -106,6 +106,7 @@ def test_live_signals_go_between_snapshots_and_none_is_followed_by_an_older(publ
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lossless", [False, True], ids=["an engine", "a replay"])
 def test_over_100_000_topics_come_whole_and_after_the_alerts(lossless):
     symbols = [f"S{number}" for number in range(130_000)]

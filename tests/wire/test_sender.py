@@ -58,6 +58,7 @@ def test_a_restarted_engine_gets_the_tick_sizes_and_what_was_unacknowledged(ingr
             ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ingress", [GENEROUS], indirect=True)
 def test_more_symbols_than_a_batch_may_have_are_sent_and_opened_again_in_parts(ingress):
     declared = [Instrument(f"S{number}", 0.5) for number in range(BATCH_LENGTH + 1)]

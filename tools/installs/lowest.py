@@ -29,7 +29,7 @@ def try_lowest(folder: Path) -> None:
     try_out(venv, EXTRAS, folder)
     print("works: the demo and each extra", flush=True)
     run(*install, "--constraint", pins, "--editable", f"{ROOT}[test]")
-    sys.exit(subprocess.call([venv / "bin/pytest", "-q", "-n", "2", "--dist", "loadfile"], cwd=ROOT))
+    sys.exit(subprocess.call([venv / "bin/pytest", "-q", "-n", "2", "--dist", "worksteal"], cwd=ROOT))
 
 
 def _pin(requirement: str, installed: str) -> str:
