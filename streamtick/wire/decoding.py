@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self, get_args
@@ -92,6 +93,8 @@ class Encoding:
                 fields = json.loads(data.decode()) if self is JSON else self.codec.decode(data)
         if not isinstance(fields, dict) or fields.get("type") in ("batch", "packed", "what_if"):
             raise error
+        if any(isinstance(each, int) and abs(each) > sys.float_info.max for each in fields.values()):
+            raise error  # msgspec 0.20 would raise OverflowError
         absent = {
             name: None for name in _NULLABLE if isinstance(n := fields.get(name), float) and math.isnan(n)
         }
