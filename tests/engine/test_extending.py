@@ -90,5 +90,6 @@ def test_state_from_before_they_were_added_carries_on(replay, tmp_path, version)
 def test_few_files_outside_the_models_name_a_price_model(name):
     pattern = re.compile(name.replace("-", ".?") + "(?!ile)", re.IGNORECASE)  # nor "zipfile"
     files = [path for path in SOURCE.rglob("*.py") if not path.is_relative_to(SOURCE / "models")]
-    named = [path.name for path in files if pattern.search(path.read_text())]
+    examples = re.compile(r"^ +streamtick .*", re.MULTILINE)  # in --help, which no new model has to join
+    named = [path.name for path in files if pattern.search(examples.sub("", path.read_text()))]
     assert 1 <= len(named) <= 4, named
