@@ -3,7 +3,7 @@
 numba's own cache misses an edit to a helper in another file, raises on a damaged file or a full disk, and
 runs code that it has not checked. It also imports all that it could ever compile, a quarter of a warm start.
 Here each signature has one file, named after all that went into it and with a checksum, and loading needs
-only numba's runtime.
+little of numba.
 
 It uses numba's private API. If that goes, every start compiles.
 """
@@ -24,6 +24,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
@@ -50,7 +51,6 @@ class _Cache(NullCache):  # type: ignore[misc]
         return str(self._folder)
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
         path = self._path(signature, target_context.codegen())
         try:
             content = path.read_bytes()
@@ -58,7 +58,7 @@ class _Cache(NullCache):  # type: ignore[misc]
             if content[:_CHECKSUM_BYTES] == _checksum(path, code):
                 with contextlib.suppress(OSError):
                     os.utime(path)
-                return _rebuild(target_context, *pickle.loads(code))
+                return _unpack(target_context, *pickle.loads(code))
         except FileNotFoundError:
             return None
         except Exception as error:  # unpickling can raise anything
@@ -69,7 +69,7 @@ class _Cache(NullCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:  # addresses, which mean nothing to another process
             return
-        path, code = self._path(signature, result.codegen), dumps(_reduce(result))
+        path, code = self._path(signature, result.codegen), dumps(_pack(result))
         partial = path.with_suffix(f".{uuid.uuid4().hex}")
         try:
             self._folder.mkdir(exist_ok=True)  # not its parents, one of which may have to be private
@@ -104,6 +104,24 @@ class _Cache(NullCache):  # type: ignore[misc]
             versions += is_own
             if time.time() - used > _DAY_S * (1 if is_own and versions > _MOST_VERSIONS else _UNUSED_DAYS):
                 file.unlink()
+
+
+def _pack(result: Any) -> tuple[Any, ...]:
+    """Loading reads a kernel's bitcode only for its names, so it gets a module of just those."""
+    (name, kind, (machine_code, bitcode)), *rest = _reduce(result)
+    functions = list(result.library._final_module.functions)
+    public = [each.name for each in functions if not each.is_declaration and each.linkage.name == "external"]
+    names = binding.parse_assembly("\n".join(f'@"{each}" = global i8 0' for each in public)).as_bitcode()
+    allocates = any(each.name.upper().startswith("NRT_") for each in functions)
+    return bitcode, allocates, (name, kind, (machine_code, names)), *rest
+
+
+def _unpack(target_context: Any, bitcode: bytes, allocates: bool, *reduced: Any) -> Any:
+    if allocates:
+        rtsys.initialize(target_context)
+    result = _rebuild(target_context, *reduced)
+    result.library._get_module_for_linking = lambda: binding.parse_bitcode(bitcode)
+    return result
 
 
 def _checksum(path: Path, code: bytes) -> bytes:

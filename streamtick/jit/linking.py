@@ -7,7 +7,6 @@ own code. The kernel links each once, and optimises them all together.
 It overrides private methods of numba's. If they go, functions are compiled in the usual, slower way.
 """
 
-import gc
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -15,12 +14,17 @@ from llvmlite import binding
 from numba.core.codegen import CPUCodegen, JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from streamtick.jit.shortcuts import hurrying, shorten
+
 _SUPPORTED = all(
     hasattr(JITCodeLibrary, name) for name in ("_optimize_final_module", "_get_module_for_linking")
 )
 _HAS_NEW_PASSES = hasattr(CPUCodegen, "_pass_builder") and hasattr(
     binding.ModulePassManager, "add_global_dead_code_eliminate_pass"
 )
+
+
+_REORDERING: set[str] = set()
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
@@ -35,12 +39,15 @@ class _HelperLibrary(_Library):
     def __init__(self, codegen: Any, name: str) -> None:
         super().__init__(codegen, name)
         self._callees: list[Any] = []
+        self.reorders = False
 
     def add_linking_library(self, library: Any) -> None:
         self._callees.append(library)
 
     def _optimize_final_module(self) -> None:
         self._own = self._final_module.clone()
+        if self.reorders:
+            _REORDERING.update(each.name for each in self._own.functions if not each.is_declaration)
         _relink(self._final_module, "internal", "external", "linkonce_odr")  # so that they are dropped
         if not _HAS_NEW_PASSES:  # an older numba
             super()._optimize_final_module()
@@ -69,6 +76,11 @@ class _HelperLibrary(_Library):
 
 class _KernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
+        # The optimiser may change how a private helper is called, and copy it into its only caller. One whose
+        # sums may be reordered would then round by who calls it.
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name not in _REORDERING:
+                function.linkage = "internal"
         super()._optimize_final_module()
         # Another process may have given the same name to a helper for other types, and both may be loaded.
         _relink(self._final_module, "internal", "linkonce_odr")
@@ -91,16 +103,21 @@ class HelperCompiler(Compiler):  # type: ignore[misc]
             library.enable_object_caching()
         super().__init__(typing_context, target_context, library, *rest, **named)
 
+    def compile_extra(self, function: Any) -> Any:
+        if isinstance(self.state.library, _HelperLibrary):
+            self.state.library.reorders = "reassoc" in getattr(self.state.flags.fastmath, "flags", ())
+        return super().compile_extra(function)
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for each in pipelines:
+            shorten(each, self.state.func_id.code, allocates=self.state.flags.nrt)
+        return pipelines
+
 
 class KernelCompiler(HelperCompiler):
     library = _KernelLibrary
 
     def compile_extra(self, function: Any) -> Any:
-        """Little of what the compiler makes is garbage until it ends, so looking for that is put off."""
-        collects = gc.isenabled()
-        gc.disable()
-        try:
+        with hurrying(self.state.typingctx):
             return super().compile_extra(function)
-        finally:
-            if collects:
-                gc.enable()

@@ -6,7 +6,6 @@ scipy's underflows at large orders, and cannot be called from cached compiled co
 import math
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from streamtick.jit.compiled import helper
 from streamtick.models.checks import Floats
@@ -18,10 +17,12 @@ _NEGLIGIBLE = 1e-16
 
 def _debye_coefficients() -> Floats:
     """Row ``k`` is Debye's polynomial ``U_k(t) / t**k`` in powers of ``t**2``: DLMF 10.41.9."""
-    table, t, u = np.zeros((_TERMS, _TERMS)), Polynomial([0.0, 1.0]), Polynomial([1.0])
+    table, u = np.zeros((_TERMS, _TERMS)), np.ones(1)
     for k in range(_TERMS):
-        table[k, : k + 1] = u.coef[k::2]
-        u = t**2 * (1 - t**2) * u.deriv() / 2 + ((1 - 5 * t**2) * u).integ() / 8
+        table[k, : k + 1] = u[k::2]
+        powers = np.arange(len(u) + 2)
+        derived = np.convolve([0.0, 1.0, 0.0, -1.0], u * powers[:-2])  # t**2 (1 - t**2) u'
+        u = derived / 2 + np.append(0.0, np.convolve([1.0, 0.0, -5.0], u) / (powers + 1)) / 8
     return table
 
 
