@@ -129,6 +129,7 @@ class Engine:
             raise TypeError(f"expected a TickBatch, as read_ticks yields, got {type(batch).__name__}")
         records = batch.records
         if (batch.symbols != self._table or not self._table) and (batch.symbols or len(records)):
+            self._memory.reserve(batch.symbols)
             slots = [
                 -1 if is_position_name(name) or name in self._removed else self._slot_of(name)
                 for name in batch.symbols

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -27,6 +27,7 @@ from streamtick.ticks import check_symbol
 log = logging.getLogger(__name__)
 
 _SIGNALS_PER_FLUSH = 1024  # few enough to leave the instruments in the cache
+_CACHE_LINE = 64
 _SOURCES = {"auto": layout.MIDS_UNTIL_TRADE, "trade": layout.TRADES, "mid": layout.MIDS}
 
 
@@ -68,6 +69,7 @@ class Memory:
         variants = config.variants()
         self._variants = dict(zip(("", *config.symbols), variants, strict=True))
         self._needs = {id(each): _Needs(each) for each in variants}
+        self._blank: list[tuple[str, int, NDArray[np.uint8]]] = []  # a new instrument, to copy
         needs = self._needs.values()
         self._rings = _end_to_end({name: max(n.capacities[name] for n in needs) for name in FILTER_CODE})
         self._tracks = _end_to_end(
@@ -103,6 +105,12 @@ class Memory:
         slot = self.slots.get(symbol)
         return self._add(symbol) if slot is None else slot
 
+    def reserve(self, symbols: Sequence[str]) -> None:
+        """Make room for all that are new at once, which saves copying the others as they come."""
+        wanted = len(self.symbols) + sum(symbol not in self.slots for symbol in symbols)
+        if wanted > len(self.state.instruments):
+            self._resize(max(wanted, 2 * len(self.symbols)))
+
     def remove(self, slot: int) -> None:
         """Give its slot to the last instrument. Once half have gone, the arrays shrink."""
         last = len(self.symbols) - 1
@@ -116,7 +124,7 @@ class Memory:
             rows[last] = np.zeros_like(rows[last])
         self.control["slot_count"] = last
         if 2 * last <= self._most_slots:
-            self._resize()
+            self._resize(last)
 
     def instrument(self, slot: int) -> Row:
         return self.state.instruments[slot]
@@ -261,12 +269,28 @@ class Memory:
         named = self._named and symbol not in self.config.symbols and self._named.get(plain(symbol))
         if named and is_spelling_of(named, symbol):
             log.warning("%s does not get the settings of %s: a name must match exactly", symbol, named)
-        if slot == len(self.state.instruments):
-            self._resize()
+        self.reserve([symbol])
         self.slots[symbol] = slot
         self.symbols.append(symbol)
         self.configs.append(config)
         self.control["slot_count"], self._most_slots = slot + 1, max(slot + 1, self._most_slots)
+        is_usual = config is self.config and not config.params  # a saved fit may warn about each symbol
+        if is_usual and self._blank:
+            for name, start, values in self._blank:
+                _bytes_of(getattr(self.state, name), slot)[start : start + len(values)] = values
+        else:
+            self._set_up(slot, config)
+            if is_usual:
+                self._blank = list(self._bytes_in_use(slot))
+        return slot
+
+    def _bytes_in_use(self, slot: int) -> Iterator[tuple[str, int, NDArray[np.uint8]]]:
+        for name in PER_INSTRUMENT:
+            row = _bytes_of(getattr(self.state, name), slot)
+            if len(used := np.flatnonzero(row)):
+                yield name, used[0], row[used[0] : used[-1] + 1].copy()
+
+    def _set_up(self, slot: int, config: Config) -> None:
         self.state.recent[slot] = np.nan
         closes = 0 if config.hours else NEVER
         assign(
@@ -284,16 +308,31 @@ class Memory:
             self.configure(slot)
         else:
             self.begin(slot, config.tick_size)
-        return slot
 
-    def _resize(self) -> None:
-        resized, used = {}, len(self.symbols)
-        for name in PER_INSTRUMENT:
-            old = getattr(self.state, name)
-            # Rows beyond those in use are never touched, so they take address space but no memory.
-            resized[name] = np.zeros((max(4 * used, 4), *old.shape[1:]), old.dtype)
-            resized[name][:used] = old[:used]
+    def _resize(self, rows: int) -> None:
+        used = len(self.symbols)
+        olds = [getattr(self.state, name) for name in PER_INSTRUMENT]
+        # Rows beyond those in use are never touched, so they take address space but no memory.
+        resized = dict(zip(PER_INSTRUMENT, _in_one_block(olds, max(rows, 4)), strict=True))
+        for old, new in zip(olds, resized.values(), strict=True):
+            new[:used] = old[:used]
         self.state, self._most_slots = self.state._replace(**resized), used
+
+
+def _in_one_block(likes: Sequence[NDArray[Any]], rows: int) -> Iterator[NDArray[Any]]:
+    """Zeros, each from the start of a cache line. numpy asks for huge pages only for a large block."""
+    sizes = [
+        -(-rows * each.itemsize * math.prod(each.shape[1:]) // _CACHE_LINE) * _CACHE_LINE for each in likes
+    ]
+    block = np.zeros(sum(sizes) + _CACHE_LINE, np.uint8)
+    start = -block.ctypes.data % _CACHE_LINE
+    for like, size in zip(likes, sizes, strict=True):
+        yield np.ndarray((rows, *like.shape[1:]), like.dtype, block.data, start)
+        start += size
+
+
+def _bytes_of(array: NDArray[Any], slot: int) -> NDArray[np.uint8]:
+    return array[slot : slot + 1].reshape(-1).view(np.uint8)
 
 
 def _end_to_end(lengths: dict[str, int]) -> dict[str, slice]:

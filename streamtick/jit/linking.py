@@ -23,8 +23,8 @@ _HAS_NEW_PASSES = hasattr(CPUCodegen, "_pass_builder") and hasattr(
     binding.ModulePassManager, "add_global_dead_code_eliminate_pass"
 )
 
-
 _REORDERING: set[str] = set()
+"""The names of the compiled helpers whose sums may be reordered."""
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]

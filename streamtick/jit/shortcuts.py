@@ -1,6 +1,6 @@
 """Leave out work of numba's that changes nothing in code which, like ours, allocates nothing.
 
-It uses numba's private API. If that goes, compiling takes a quarter longer.
+It uses numba's private API. If that goes, compiling takes longer.
 """
 
 import contextlib

@@ -48,3 +48,19 @@ def test_a_part_is_compiled_elsewhere_and_its_caller_follows_an_edit_without_com
 
     assert run(TOY, SCRIPT) == ["the compiled code of toy has not been loaded", "(6.0, 1.0) True True"]
     assert run(TOY.replace("+ 0", "+ 1"), SCRIPT)[1] == "(7.0, 1.0) True False"
+
+
+def test_an_engine_loads_only_the_parts_that_its_settings_need():
+    script = """
+from streamtick import Config, Engine
+from streamtick.jit.compiled import KERNELS
+
+for settings in {}, {"symbols": {"A": {"price_model": "skellam"}}, "extremes": True}:
+    Engine(Config(**settings))
+    loaded = [name for name, kernel in KERNELS.items() if kernel.signatures]
+    print(sorted(name.partition("parts.")[2] for name in loaded if "parts." in name))
+"""
+    assert in_another_process(script).decode().splitlines() == [
+        "['activity', 'price', 'spread']",
+        "['activity', 'extreme', 'price', 'price.skellam', 'spread']",
+    ]

@@ -147,7 +147,7 @@ def clear(state: State, slot: int, reason: int, ts: int) -> None:
 def clear_expired(state: State, slot: int, ts: int) -> None:
     for reason in range(len(_OUTLASTS_GAPS)):
         alert: Row = state.alerts[slot, reason]
-        if alert.active and alert.until <= ts and not _OUTLASTS_GAPS[reason]:
+        if not _OUTLASTS_GAPS[reason] and alert.active and alert.until <= ts:
             _publish(state, slot, reason, ts, False)
 
 
