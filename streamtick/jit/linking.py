@@ -23,9 +23,6 @@ _HAS_NEW_PASSES = hasattr(CPUCodegen, "_pass_builder") and hasattr(
     binding.ModulePassManager, "add_global_dead_code_eliminate_pass"
 )
 
-_REORDERING: set[str] = set()
-"""The names of the compiled helpers whose sums may be reordered."""
-
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
@@ -39,15 +36,12 @@ class _HelperLibrary(_Library):
     def __init__(self, codegen: Any, name: str) -> None:
         super().__init__(codegen, name)
         self._callees: list[Any] = []
-        self.reorders = False
 
     def add_linking_library(self, library: Any) -> None:
         self._callees.append(library)
 
     def _optimize_final_module(self) -> None:
         self._own = self._final_module.clone()
-        if self.reorders:
-            _REORDERING.update(each.name for each in self._own.functions if not each.is_declaration)
         _relink(self._final_module, "internal", "external", "linkonce_odr")  # so that they are dropped
         if not _HAS_NEW_PASSES:  # an older numba
             super()._optimize_final_module()
@@ -76,11 +70,6 @@ class _HelperLibrary(_Library):
 
 class _KernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
-        # The optimiser may change how a private helper is called, and copy it into its only caller. One whose
-        # sums may be reordered would then round by who calls it.
-        for function in self._final_module.functions:
-            if function.linkage.name == "linkonce_odr" and function.name not in _REORDERING:
-                function.linkage = "internal"
         super()._optimize_final_module()
         # Another process may have given the same name to a helper for other types, and both may be loaded.
         _relink(self._final_module, "internal", "linkonce_odr")
@@ -102,11 +91,6 @@ class HelperCompiler(Compiler):  # type: ignore[misc]
             library = self.library(target_context.codegen(), "streamtick")
             library.enable_object_caching()
         super().__init__(typing_context, target_context, library, *rest, **named)
-
-    def compile_extra(self, function: Any) -> Any:
-        if isinstance(self.state.library, _HelperLibrary):
-            self.state.library.reorders = "reassoc" in getattr(self.state.flags.fastmath, "flags", ())
-        return super().compile_extra(function)
 
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
