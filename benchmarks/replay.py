@@ -4,7 +4,6 @@ The data and the GARCH-t script are in ``../shared``, which is not part of the p
 """
 
 import argparse
-import os
 import runpy
 import subprocess
 import sys
@@ -18,15 +17,18 @@ from benchmarks.measure import in_turns, seconds, verdict
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 WEEK = 7 * 86_400 * 10**9
 MARKETS = {"us_panel_covid_2020/trades.parquet": ["--bar", "1m"], "usd_5_2014/quotes.parquet": []}
+_PEAK_OF_CHILD = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 def replay(ticks: Path, options: list[str], out: Path) -> float:
     """The whole command, from the start of its interpreter. Returns its peak memory, in MiB."""
     command = [sys.executable, "-m", "streamtick", "replay", str(ticks), *options, "--out", str(out)]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return usage.ru_maxrss / 1024
+    # A process inherits its parent's peak, so a small one stands between.
+    parent = [sys.executable, "-S", "-c", _PEAK_OF_CHILD]
+    return int(subprocess.check_output([*parent, *command], stderr=subprocess.DEVNULL)) / 1024
 
 
 def compare(market: str, out: Path, repeats: int) -> None:

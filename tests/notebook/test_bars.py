@@ -186,3 +186,16 @@ def test_read_ticks_never_gives_a_close_at_its_opening_stamp():
 def test_what_makes_no_sense_is_refused(data, keywords, message):
     with pytest.raises(InputError, match=message):
         replay(data, **keywords)
+
+
+def test_bars_that_wait_on_disk_come_back_as_the_same_ticks(monkeypatch):
+    def records():
+        frames = [ohlc(minutes()).iloc[first:].assign(symbol=name) for first, name in enumerate("ABC")]
+        return b"".join(batch.records.tobytes() for batch in streamtick.read_ticks(pd.concat(frames)))
+
+    in_memory = records()
+    monkeypatch.setattr("streamtick.readers.bars.shelf.MEMORY_BYTES", 100)
+    monkeypatch.setattr("streamtick.readers.bars.trades._BARS_SORTED_AT_ONCE", 1)
+    monkeypatch.setattr("streamtick.readers.intake.spool.RUN_ROWS", 97)
+    assert len(in_memory) > 100_000
+    assert records() == in_memory

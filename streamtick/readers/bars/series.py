@@ -1,7 +1,7 @@
 """This module gathers trades into bars, and tells a series of bars from one of ticks."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import polars as pl
 
 from streamtick.errors import InputError
 from streamtick.market.bars import Times, length_of
+from streamtick.readers.bars.shelf import Shelf
 from streamtick.ticks import INSTRUMENT, MINUTE, QUOTE, SECOND, TRADE, TickBatch
 from streamtick.wording import spelled
 
@@ -17,13 +18,14 @@ log = logging.getLogger(__name__)
 _FEWEST_UNNAMED = 30  # prices, before their spacing alone shows them to be bars
 _LONGEST_TICK = 10 * SECOND  # prices that come this often or more serve as ticks
 _MOST_CONFLICTS, _MOST_SIGN_CHANGES = 0.05, 0.3
+_MOST_INTERVALS = 50_000  # of one instrument, evenly spread, from which the length of its bars is found
 
 
 @dataclass(frozen=True)
 class Bars:
     """The bars of some instruments, all of one length."""
 
-    series: dict[str, pl.DataFrame]
+    series: Mapping[str, pl.DataFrame]
     """Each instrument's ``ts``, ``high``, ``low``, ``close`` and ``volume``, in order of time."""
     length: int
     are_stamped_at_ends: bool = False
@@ -44,23 +46,29 @@ def as_bars(times: Times, prices: np.ndarray, sizes: np.ndarray) -> pl.DataFrame
 
 def find_bars(batches: Iterable[TickBatch], holds: str | None) -> Bars | None:
     """The bars that these trades stand for, or None if they are ticks. `holds` is as for `BarTable`."""
-    parts, symbols = [], tuple[str, ...]()
+    trades, symbols = Shelf(), tuple[str, ...]()
     for batch in batches:
         records, symbols = batch.records[batch.records["kind"] != INSTRUMENT], batch.symbols
         if (records["kind"] != TRADE).any():
             return None
-        parts.append(pl.DataFrame({name: records[name].copy() for name in ("symbol", "ts", "price", "size")}))
-        if holds is None and _are_ticks(parts[-1]):
+        rows = pl.DataFrame({name: records[name].copy() for name in ("symbol", "ts", "price", "size")})
+        if holds is None and _are_ticks(rows):
             return None
-    series, intervals = {}, {}
-    for (index,), rows in sorted(pl.concat(parts).partition_by("symbol", as_dict=True).items()):
+        ordered = rows.sort("symbol", maintain_order=True).to_numpy(structured=True)
+        indices, starts = np.unique(ordered["symbol"], return_index=True)
+        for index, own in zip(indices, np.split(ordered, starts)[1:], strict=True):
+            trades.append(symbols[index], own)
+    series, intervals = Shelf(), {}
+    for symbol in filter(set(trades).__contains__, symbols):
+        rows = trades[symbol]
         if holds == "ranges":  # a file that has its newest row first is turned round, parts of bars and all
             rows = rows.sort("ts", pl.col("size").is_not_nan(), maintain_order=True)
-        symbol, times = symbols[index], rows["ts"].to_numpy()
+        times = rows["ts"].to_numpy()
         if holds and not _has_one_close_each(symbol, rows, holds):
             return None
-        series[symbol] = merged(as_bars(times, rows["price"].to_numpy(), rows["size"].to_numpy()), times)
-        intervals[symbol] = np.diff(series[symbol]["ts"].to_numpy())
+        bars = merged(as_bars(times, rows["price"].to_numpy(), rows["size"].to_numpy()), times)
+        series.append(symbol, bars)
+        intervals[symbol] = np.diff(bars["ts"].to_numpy())[:: len(bars) // _MOST_INTERVALS + 1].copy()
     length = _common_length(intervals, holds)
     if length is None or (
         holds is None and (length <= _LONGEST_TICK or sum(map(len, series.values())) < _FEWEST_UNNAMED)

@@ -9,7 +9,10 @@ import polars as pl
 from streamtick.market import bars as market
 from streamtick.market.bars import Times
 from streamtick.market.hours import Hours
+from streamtick.readers.bars import shelf
 from streamtick.readers.bars.series import Bars, merged
+from streamtick.readers.intake.arrays import join
+from streamtick.readers.intake.spool import Spool
 from streamtick.readers.options import Stamped
 from streamtick.ticks import (
     CLOCK,
@@ -25,7 +28,7 @@ from streamtick.ticks import (
     TickBatch,
 )
 
-_RECORDS_PER_BATCH = 8_192
+_RECORDS_PER_BATCH, _BARS_SORTED_AT_ONCE = 8_192, 250_000
 _NIGHT, _BREAK, _ROUND_TIME = 6 * HOUR, 30 * MINUTE, 15 * MINUTE
 
 
@@ -49,19 +52,26 @@ class BarTrades:
         """Of the bars."""
         self.outside_hours = 0
         """How many were left out."""
-        own = {symbol: self._at_ends(bars, symbol, stamped, terms(symbol)) for symbol in self.symbols}
-        ends = np.unique(np.concatenate([each["ts"].to_numpy() for each in own.values()]))
-        parts = [_records(CLOCK, EVERY_SYMBOL, ends)]
+        own, ends = shelf.Shelf(), np.empty(0, np.int64)
+        for symbol in self.symbols:
+            own.append(symbol, each := self._at_ends(bars, symbol, stamped, terms(symbol)))
+            ends = np.union1d(ends, each["ts"].to_numpy())
+        self._spool, parts = Spool(shelf.MEMORY_BYTES), [_records(CLOCK, EVERY_SYMBOL, ends)]
+        waiting = len(ends)
         for index, (symbol, each) in enumerate(own.items()):
-            self.count += each.height
+            self.count, waiting = self.count + each.height, waiting + each.height
             parts += _records_of(index, each, terms(symbol), int(ends[-1])) if each.height else ()
-        records = np.concatenate(parts)
-        self._records = records[np.argsort(records["ts"], kind="stable")]
+            if waiting >= _BARS_SORTED_AT_ONCE or symbol == self.symbols[-1]:
+                self._spool.add(join(parts))
+                parts, waiting = [], 0
 
     def __iter__(self) -> Iterator[TickBatch]:
-        for first in range(0, len(self._records), _RECORDS_PER_BATCH):
-            self.progress = first / len(self._records)
-            yield TickBatch(self.symbols, self._records[first : first + _RECORDS_PER_BATCH])
+        given = 0
+        for records in self._spool:
+            for first in range(0, len(records), _RECORDS_PER_BATCH):
+                self.progress = (given + first) / self._spool.count
+                yield TickBatch(self.symbols, records[first : first + _RECORDS_PER_BATCH])
+            given += len(records)
 
     def _at_ends(self, bars: Bars, symbol: str, stamped: Stamped | None, terms: Terms) -> pl.DataFrame:
         own, hours = bars.series[symbol], terms.hours

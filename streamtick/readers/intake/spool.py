@@ -1,5 +1,6 @@
 """The spool is an external sort: it takes ticks in any order and gives them back in time order."""
 
+import contextlib
 import tempfile
 import weakref
 from bisect import bisect_left
@@ -40,7 +41,8 @@ class _Run:
 class Spool:
     """Sorts by time. Ticks of the same time keep the order in which they were added."""
 
-    def __init__(self) -> None:
+    def __init__(self, memory_bytes: int | None = None) -> None:
+        self._memory_bytes = memory_bytes or MEMORY_BYTES
         self.count = 0
         self.latest = 0
         """The time of the latest record."""
@@ -104,7 +106,7 @@ class Spool:
             return
         self.count += len(records)
         self.latest = max(self.latest, int(times[-1]))
-        offset = self._write(records) if self.count * RECORD.itemsize > MEMORY_BYTES else None
+        offset = self._write(records) if self.count * RECORD.itemsize > self._memory_bytes else None
         at = self._file_start if self._is_backwards else len(self._runs)
         for number, first in enumerate(range(0, len(records), RUN_ROWS), at):
             run = records[first : first + RUN_ROWS]
@@ -113,18 +115,13 @@ class Spool:
             self._runs.insert(number, _Run(start, end, len(run), place, is_recorded, has_ids))
 
     def _write(self, records: Records) -> int:
-        try:
+        with setting_aside():
             if self._file is None:
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed with the spool
                 weakref.finalize(self, self._file.close)
             offset = self._file.seek(self._file_size)
             self._file_size += self._file.write(records.view(np.uint8).data)
             self._file.flush()
-        except OSError as error:
-            raise InputError(
-                f"cannot set ticks aside ({error.strerror}): point TMPDIR at a folder with "
-                f"{RECORD.itemsize} bytes free for each"
-            ) from error
         return offset
 
     def _load(self, run: _Run) -> tuple[NDArray[np.int64], Records]:
@@ -161,6 +158,18 @@ class Spool:
                 merged = join([records for _, records in due])
                 for first in range(0, len(order), RUN_ROWS):
                     yield take(merged, order[first : first + RUN_ROWS])
+
+
+@contextlib.contextmanager
+def setting_aside() -> Iterator[None]:
+    """Around a write to a temporary file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot set ticks aside ({error.strerror}): point TMPDIR at a folder with "
+            f"{RECORD.itemsize} bytes free for each"
+        ) from error
 
 
 def _series_of(records: Records) -> NDArray[np.intp]:
