@@ -95,7 +95,7 @@ def _live(
         tick_sizes = batches.tick_sizes() if isinstance(batches, Live) else {}
         config = under_feed_symbols(config, tick_sizes)
         buffer = options.buffer_for(batches)
-        history = History(stream, tick_sizes) if stream else None
+        history = History(stream, tick_sizes, config) if stream else None
         recorder = stack.enter_context(contextlib.closing(Recorder(options.record)))
 
         from streamtick.runtime import warm_up as warming

@@ -38,7 +38,7 @@ def run(
     access = service.begin(publish, ticks)
     config = (engine or EngineOptions()).to_config(reading.tick_size, reading)
     check_reading(warm_up, reading, config)
-    history = History(open_ticks(warm_up, reading, config), {}) if warm_up else None
+    history = History(open_ticks(warm_up, reading, config), {}, config) if warm_up else None
 
     from streamtick.runtime.replay import log_counts
     from streamtick.runtime.warm_up import AwaitablePool

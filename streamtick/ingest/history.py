@@ -8,15 +8,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from streamtick.config import Config, nanoseconds
 from streamtick.errors import InputError
 from streamtick.ingest.streams import LatestTimes
 from streamtick.market.spelling import plain
 from streamtick.readers import TickStream
-from streamtick.ticks import EVERY_SYMBOL, INSTRUMENT, QUOTE, SECOND, Instrument, TickBatch
+from streamtick.ticks import EVERY_SYMBOL, INSTRUMENT, QUOTE, SECOND, Clock, Instrument, TickBatch
 
 log = logging.getLogger(__name__)
 
-_LONGEST_OVERLAP = 60 * SECOND
+_LONGEST_OVERLAP, _LAST_MOMENTS = 60 * SECOND, 10 * SECOND
 
 
 def refuse_the_future(most_ahead: int, batch: TickBatch) -> None:
@@ -35,10 +36,13 @@ class History:
     Args:
         stream: The files.
         tick_sizes: The feed's symbols. If it cannot name them in advance, the files are taken as they are.
+        config: For the trading hours, so that a history that runs to the close ends with the close.
     """
 
-    def __init__(self, stream: TickStream, tick_sizes: Mapping[str, float | None]) -> None:
-        self.stream = stream
+    def __init__(
+        self, stream: TickStream, tick_sizes: Mapping[str, float | None], config: Config | None = None
+    ) -> None:
+        self.stream, self._config = stream, config or Config()
         self._tick_sizes = tick_sizes
         rest = iter(stream)
         first = next(rest)  # its table has every symbol
@@ -56,6 +60,8 @@ class History:
             batch = self._without_own_tick_sizes(self._renamed(batch))
             latest.follow(batch)
             yield batch
+        yield (closes := TickBatch.from_messages(self._closes(latest.times)))
+        latest.follow(closes)
         # The market between the history and now was not observed, so it must not count as quiet.
         yield TickBatch.from_messages(latest.gaps())
         self._ends = latest.times
@@ -70,6 +76,16 @@ class History:
                         "its first live tick: check the files' time zone (--tz)"
                     )
             yield batch
+
+    def _closes(self, times: Mapping[str, int]) -> list[Clock]:
+        """Clock marks for the sessions that the history saw out. No tick comes to close their last bars."""
+        marks, end = [], max(times.values(), default=0)
+        for symbol, ts in times.items():
+            if hours := (own := self._config.for_symbol(symbol)).hours:
+                closes = hours.session_at(ts).closes
+                is_seen_out = closes - end <= _LAST_MOMENTS and closes - ts < nanoseconds(own.stale_after)
+                marks += [Clock(closes, (symbol,))] if is_seen_out and closes <= time.time_ns() else []
+        return sorted(marks, key=lambda mark: mark.ts)
 
     def _match(self, symbols: Sequence[str]) -> dict[str, str]:
         """The feed's name for each of the files' symbols that it has."""
