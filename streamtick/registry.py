@@ -151,6 +151,8 @@ BOOK_CAUSES = {
     "position_doubtful": "a position's own price signal is in doubt",
     "mixed_calendars": "its daily bars fall on different days, so a hedge may be closed on the next",
     "short_history": "a position has too little history beside the others, so it counts as no hedge",
+    "feed_silent": "the feed is silent, so these figures are old",
+    "feed_delayed": "ticks arrive late, so these figures are behind the market",
 }
 """What only a book's `why` may hold."""
 

@@ -343,6 +343,10 @@ class WhatIf(msgspec.Struct, tag_field="type", tag="what_if", kw_only=True, froz
     moves: dict[str, float | None] = {}
     """Each instrument's move under the shocks, as a share of its price. Null, and left out of `shock_pnl`,
     where it has no history in common with those shocked."""
+    tick_age_s: float | None = None
+    """From a running engine, the wall-clock seconds since the last tick of any feed that it still lists."""
+    zone: str | None = None
+    """From a running engine, the time zone of the trading hours, if they have one."""
 
 
 class AlertSignal(BaseSignal, tag="alert", kw_only=True, frozen=True):

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
 
 import zmq
 
@@ -25,6 +26,7 @@ from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.runtime.settings import release
 from streamtick.service.agenda import Agenda, Announcements
+from streamtick.service.answers import dated_what_if
 from streamtick.service.heartbeat import Heartbeat
 from streamtick.service.interface import Service
 from streamtick.signals import Signal, message_of
@@ -70,6 +72,7 @@ class Gateway(Service):
         self._announcements = Announcements()
         agenda = Agenda(config, self._announcements.after)
         self.heartbeat = Heartbeat(self.stats.totals, publisher, agenda, ingress, ledger, self.stats.queued_s)
+        self._what_if = partial(dated_what_if, books.what_if, self.heartbeat.status)
         self._reported_fault: str | None = None
         self._removed: list[str] = []
 
@@ -112,7 +115,7 @@ class Gateway(Service):
             link.send()
         self._forget_removed()
         self._acknowledge()
-        self.ingress.answer_questions(self.books.what_if)
+        self.ingress.answer_questions(self._what_if)
         self.heartbeat.beat_if_due()
 
     def stop(self) -> None:

@@ -50,7 +50,7 @@ def figure_lines(book: BookView, width: int, *, ascii_only: bool) -> Iterator[Te
 
 
 def contributions_line(book: BookView, width: int) -> Text:
-    text = Text(" Most of the VaR:", "dim")
+    text = Text(f" Most of the {book.measure}:", "dim")
     for number, each in enumerate(book.contributions):
         more = f"{',' * bool(number)} {each.name} {each.share:.0%}{' (hedge)' * (each.share < 0)}"
         if number and text.cell_len + cell_len(more) > width:

@@ -106,7 +106,7 @@ def book_view(
         why=why,
         is_current=not fault,
         figures=[*_risk(book, display, fault), _pnl(book, times, fault)],
-        measure=f"{level_text(lowest)} VaR {span_text(bar)}",
+        measure=f"{level_text(lowest)} {bar} VaR",
         contributions=[] if fault else _contributions(book),
         outcomes=[Outcome(each.ts, each.pnl, var) for each in bars for at, var in each.var if at == level],
         outcome_measure=f"{level_text(level)} VaR for each {bar}",

@@ -7,11 +7,13 @@ from rich.text import Text
 
 from streamtick.dashboard.book_view import CAUTIOUS, loss_limit_use, reasons_of, since_text, var_limit_use
 from streamtick.dashboard.display import Times
+from streamtick.dashboard.freshness import light_cell
 from streamtick.dashboard.risk_table import STYLES
 from streamtick.dashboard.tables import plain_table
 from streamtick.dashboard.text import (
     NOTHING,
     breaches_text,
+    duration_text,
     level_text,
     money_text,
     span_of,
@@ -40,7 +42,7 @@ def book_summary(book: PortfolioSignal, times: Times, *, is_closed: bool = False
             money_text(tail.var),
             money_text(tail.es),
             breaches_text(tail.breaches, tail.expected),
-            "closed" if is_closed and book.state == "stale" else tail.light,
+            "closed" if is_closed and book.state == "stale" else light_cell(tail).text.lower(),
         ]
         for tail in (*book.tails, *book.session_tails)
     ]
@@ -62,6 +64,7 @@ def what_if_summary(answer: WhatIf) -> RenderableType:
     ]
     parts = [
         Text(f"Book {printable(after.symbol)}{_currency(after)}", "bold"),
+        _as_of(answer),
         *_doubt(after),
         plain_table(["loss", "VaR now", "after", "change", "ES now", "after"], rows),
         *_positions(after),
@@ -78,6 +81,12 @@ def what_if_summary(answer: WhatIf) -> RenderableType:
             )
         parts.append(plain_table(["symbol", "move"], moves[: 2 * _POSITIONS_SHOWN]))
     return Group(*parts)
+
+
+def _as_of(answer: WhatIf) -> Text:
+    ts, age_s = answer.before.ts, answer.tick_age_s
+    when = f"As of {Times('exchange', answer.zone).full(ts)}." if ts else "No bar has closed yet."
+    return Text(when if age_s is None else f"{when} The last tick came {duration_text(age_s)} ago.")
 
 
 def _currency(book: PortfolioSignal) -> str:
@@ -105,9 +114,9 @@ def _positions(book: PortfolioSignal) -> Iterator[RenderableType]:
         rows.append([printable(each.symbol), f"{each.size:,.10g}", *amounts, share, each.state])
     if rows:
         yield Text()
-        yield plain_table(["position", "size", "value", "VaR alone", "in book", "share", "state"], rows)
         more = f" The largest {len(rows)} of {len(ranked):,} are shown." if len(ranked) > len(rows) else ""
         yield Text(
             f"VaRs are {_name(book, book.tails[0])}. Alone is in whole ticks. A hedge is negative.{more}",
             "dim",
         )
+        yield plain_table(["position", "size", "value", "VaR alone", "in book", "share", "state"], rows)

@@ -2,15 +2,15 @@
 
 from streamtick.dashboard.board import Board, BookEntry, Entry
 from streamtick.dashboard.display import Cell, Times, Tone
-from streamtick.dashboard.pulse import CLOSED
+from streamtick.dashboard.pulse import CLOSED, FEED_SILENT
 from streamtick.dashboard.text import Forecast, duration_text, is_closed, state_text
-from streamtick.signals import Light, PortfolioSignal, PriceSignal
+from streamtick.signals import BookTail, Light, PortfolioSignal, PriceSignal, Tail
 from streamtick.ticks import SECOND
 
 QUIET_S = 60.0
 _GRACE_S = 5.0
 
-LIGHTS: dict[Light, Cell] = {
+_LIGHTS: dict[Light, Cell] = {
     "green": Cell("green", "good"),
     "amber": Cell("AMBER", "warn"),
     "red": Cell("RED", "bad"),
@@ -30,12 +30,19 @@ def word_cell(word: str) -> Cell:
     return Cell(word, _TONES.get(word, "bad"))
 
 
+def light_cell(tail: Tail | BookTail) -> Cell:
+    """Until a breach is due, a green light says only that there has been too little to judge by."""
+    return (
+        Cell("too few tests", "faint") if tail.light == "green" and tail.expected < 1 else _LIGHTS[tail.light]
+    )
+
+
 def state_cell(signal: Forecast) -> Cell:
     """One word for its state and its light, so that it is ready only if that is green."""
     if signal.light == "red" and signal.state != "stale":
-        return LIGHTS["red"]
+        return _LIGHTS["red"]
     return (
-        LIGHTS["amber"]
+        _LIGHTS["amber"]
         if (signal.state, signal.light) == ("ready", "amber")
         else word_cell(state_text(signal))
     )
@@ -85,6 +92,8 @@ class Freshness:
         if state.tone == "good" and not self.is_final:
             if self._has_ended:
                 return Cell("ended", "faint")
+            if self.banner.label == FEED_SILENT:
+                return Cell("silent", "warn")
             if isinstance(signal, PriceSignal) and signal.price_age_s > QUIET_S:
                 return Cell("quiet", "warn")
         return state

@@ -199,6 +199,14 @@ class Table:
             return Cell("unknown", "bad")
         return Cell(amount_text(position.var, scale_of(self._book.forecast)))
 
+    def _adds_heading(self) -> str:
+        """Contributions are published for one bar at the lowest level, whatever the other columns show."""
+        if not self._book:
+            return ""
+        book, level = self._book.forecast, self._book.forecast.tails[0].level
+        words = f"{horizon_of(1, book.bar_s)}, {printable(book.currency or 'money')}"
+        return words if self._display.level in (None, level) else f"{level_text(level)} {words}"
+
     def _total(self) -> tuple[str, Cell] | None:
         if not self._book or not self._is_book_current or self._freshness.is_final:
             return None
@@ -207,13 +215,14 @@ class Table:
         return words, Cell(amount_text(tail.var, scale_of(book)))
 
     def _columns(self, rows: Sequence[Row], *, is_mixed: bool) -> list[Column]:
-        currency = printable(self._book.forecast.currency or "money") if self._book else ""
+        extremes = (self._board.entries[row.symbol].extreme for row in rows)
+        spans = {horizon_of(1, each.bar_s) for each in extremes if each}
         columns = [
             Column("name", "", printable(self.venue) or "symbol", left=True),
             Column("state", "", "state", left=True),
             Column("price", "", "price"),
             Column("held", "", "held"),
-            Column("adds", "book VaR", currency),
+            Column("adds", "book VaR", self._adds_heading()),
             Column("measure", "", "risk at", left=True),
             Column("var_long", "VaR", "long"),
             Column("var_short", "VaR", "short"),
@@ -222,7 +231,7 @@ class Table:
             Column("move", "one bar", "move"),
             Column("vol", "one bar", "vol"),
             Column("trend", "vol", "trend", left=True),
-            Column("extreme", "3 sd", "move"),
+            Column("extreme", "3 sd", f"in {min(spans)}" if len(spans) == 1 else "a bar"),
             Column("activity", "vs normal", "activity"),
             Column("spread", "vs normal", "spread"),
         ]

@@ -8,14 +8,12 @@ from streamtick.dashboard.display import Tone
 from streamtick.dashboard.text import duration_text
 from streamtick.signals import StatusSignal
 from streamtick.ticks import SECOND
+from streamtick.wire import liveness
 from streamtick.wording import printable
 
 SILENCE_S = 3.5
 """Three heartbeats missed."""
 
-_FEED_SILENCE_S = 30.0
-_DELAY_S = 5.0
-_REPLAY_LAG_S = 86_400.0
 _FEEDS_NAMED = 3
 
 
@@ -31,6 +29,7 @@ class Banner:
 
 
 CLOSED = Banner("CLOSED", "outside trading hours", "plain")
+FEED_SILENT = "FEED SILENT"
 
 
 class Pulse:
@@ -65,20 +64,14 @@ class Pulse:
 
     @property
     def tick_age_s(self) -> float | None:
-        """The seconds since the engine last had a tick from any feed."""
-        ages = [feed.last_tick_age_s for feed in (self.status.feeds if self.status else ())]
-        return min((age for age in ages if age is not None), default=None)
+        return liveness.tick_age_s(self.status) if self.status else None
 
     @property
     def is_live(self) -> bool:
-        """Whether the ticks are of the present, or there has been none to tell by."""
-        status = self.status
-        return status is not None and (
-            status.waiting if status.lag_s is None else status.lag_s <= _REPLAY_LAG_S
-        )
+        return self.status is not None and liveness.is_live(self.status)
 
     def banner(self, last_ts: int | None = None) -> Banner:
-        """`last_ts` is the latest signal's time, which in a quick replay is well past the heartbeat's."""
+        """`last_ts` is the latest signal's time."""
         status = self.status
         if self.heard_at is None:
             return Banner("NO ENGINE", f"waiting for {self.address}", "warn", voids=True)
@@ -89,24 +82,18 @@ class Pulse:
             return Banner("ENGINE LOST", detail, "bad", voids=True)
         if status is None:
             return Banner("CONNECTING", "waiting for a heartbeat", "warn")
-        age_s, lag_s = self.tick_age_s, status.lag_s or 0.0
         # Against the quickest heartbeat so far, so that the two machines' clocks need not agree.
-        if self.is_live and (queued_s := self._transit_s(status) - self._least_transit_s) > _DELAY_S:
+        if self.is_live and (queued_s := self._transit_s(status) - self._least_transit_s) > liveness.DELAY_S:
             return Banner("BEHIND", f"this view is {duration_text(queued_s)} behind", "bad", voids=True)
-        is_silent = age_s is not None and age_s > _FEED_SILENCE_S
-        is_delayed = self.is_live and lag_s > _DELAY_S
-        has_opened = any(each.what == "open" and each.ts <= (last_ts or 0) for each in status.upcoming)
-        if status.closed and not has_opened and (is_silent or not is_delayed):  # a delayed feed runs on
-            return CLOSED
-        if is_silent:
-            return Banner("FEED SILENT", f"no tick for {duration_text(age_s or 0)}", "bad")
-        if status.waiting or not status.ticks:
-            return Banner("WAITING", "the engine has had no tick since it started", "warn")
-        if not self.is_live:
-            return Banner("REPLAY", "recorded ticks", "plain")
-        if is_delayed:
-            return Banner("DELAYED", f"ticks arrive {duration_text(lag_s)} late", "bad")
-        return Banner("LIVE", "", "good")
+        silence = "a long time" if self.tick_age_s is None else duration_text(self.tick_age_s)
+        return {
+            "closed": CLOSED,
+            "silent": Banner(FEED_SILENT, f"no tick for {silence}", "bad"),
+            "waiting": Banner("WAITING", "the engine has had no tick since it started", "warn"),
+            "replay": Banner("REPLAY", "recorded ticks", "plain"),
+            "delayed": Banner("DELAYED", f"ticks arrive {duration_text(status.lag_s or 0)} late", "bad"),
+            "live": Banner("LIVE", "", "good"),
+        }[liveness.condition_of(status, last_ts)]
 
     def feed_health(self) -> str:
         """Counts, drops and the freshest feeds, as of the last heartbeat."""
@@ -116,7 +103,7 @@ class Pulse:
         parts += [f"{n:,} {printable(reason).replace('_', ' ')}" for reason, n in status.drops.items() if n]
         if self.lost:
             parts.append(f"{self.lost:,} signals missed here")
-        if status.lag_s is not None and status.lag_s <= _REPLAY_LAG_S:
+        if status.lag_s is not None and status.lag_s <= liveness.REPLAY_LAG_S:
             parts.append(f"lag {status.lag_s:,.2f} s")
         since_s = self.clock() - self._status_at
         ages = sorted((f.last_tick_age_s, f.source) for f in status.feeds if f.last_tick_age_s is not None)

@@ -8,6 +8,7 @@ from rich.text import Text
 from streamtick.dashboard.board import Board, Entry
 from streamtick.dashboard.books import book_summary
 from streamtick.dashboard.display import Display
+from streamtick.dashboard.freshness import light_cell
 from streamtick.dashboard.screen import alert_lines, note_lines, table_lines
 from streamtick.dashboard.tables import plain_table
 from streamtick.dashboard.text import (
@@ -85,7 +86,7 @@ def _longer_tails(board: Board) -> Iterator[RenderableType]:
             f"{tail.var:,}",
             f"{tail.es:,.1f}",
             breaches_text(tail.breaches, tail.expected),
-            tail.light,
+            light_cell(tail).text.lower(),
         ]
         for symbol, entry in sorted(board.entries.items())
         if (price := entry.price)

@@ -45,9 +45,9 @@ _ALERTS = {
     "quote_mismatch": "trades are {value} outside the quote",
     "coarse_data": "a price every {value}, but bars of {threshold}: set a longer --bar",
     "tick_size": "changed from {usual} to {value}",
-    "var_limit": "the {level}VaR reached {value}, beyond {threshold}",
-    "book_var_limit": "the {level}VaR reached {value}, beyond {threshold}",
-    "book_loss_limit": "the day's loss reached {value}, beyond {threshold}",
+    "var_limit": "raised at {value}, beyond {threshold} ({level}one-bar VaR)",
+    "book_var_limit": "raised at {value}, beyond {threshold} ({level}one-bar VaR)",
+    "book_loss_limit": "raised at {value}, beyond {threshold} (the day's loss)",
     "unpriced": "{value} left out of the book, with no price or no exchange rate",
 }
 """The reasons that are more than a value beyond a threshold."""

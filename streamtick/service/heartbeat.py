@@ -81,12 +81,10 @@ class Heartbeat:
         elif self.latest and self.latest.waiting and self._ingress and self._ingress.lag_s is not None:
             self.beat()  # the first tick shows whether the time is the present
 
-    def beat(self, *, finished: bool = False) -> None:
-        totals, ingress, before = self._totals(), self._ingress, self.latest
-        if self._journal and not self._journal.mark_published(self._seq + 1):
-            return
-        self._seq += 1
-        self.latest = StatusSignal(
+    def status(self, *, finished: bool = False) -> StatusSignal:
+        """What a heartbeat would say now."""
+        totals, ingress = self._totals(), self._ingress
+        return StatusSignal(
             symbol="",
             ts=time.time_ns(),
             seq=self._seq,
@@ -99,6 +97,13 @@ class Heartbeat:
             waiting=ingress is not None and ingress.lag_s is None,
             **self._agenda.fields(self._now()),
         )
+
+    def beat(self, *, finished: bool = False) -> None:
+        ingress, before = self._ingress, self.latest
+        if self._journal and not self._journal.mark_published(self._seq + 1):
+            return
+        self._seq += 1
+        self.latest = self.status(finished=finished)
         self._publisher.publish([self.latest])
         # Late ticks were acknowledged, so their sender cannot know that they were dropped.
         if ingress and before and (late := self.latest.drops["late"] - before.drops["late"]) > 0:

@@ -18,6 +18,7 @@ from streamtick.runtime.pipeline import Pipeline
 from streamtick.runtime.pool import WorkerPool, open_pool
 from streamtick.runtime.recovery import recover
 from streamtick.service.agenda import Agenda
+from streamtick.service.answers import dated_what_if
 from streamtick.service.heartbeat import Heartbeat, totals_of
 from streamtick.service.interface import Service
 from streamtick.store.directory import Durability, StateDirectory
@@ -43,6 +44,7 @@ class Server(Service):
         self.heartbeat = Heartbeat(
             partial(totals_of, self.engine), publisher, agenda, ingress, pipeline.checkpointer
         )
+        self._what_if = partial(dated_what_if, self.engine.what_if, self.heartbeat.status)
         self._fits: list[FinishedFit] = []
         self._was_idle, self._read_at = False, 0.0
         self._sockets = [(socket, int(zmq.POLLIN)) for socket in (ingress.socket, publisher.socket)]
@@ -87,7 +89,7 @@ class Server(Service):
             if symbol not in self.engine:
                 self.publisher.forget(symbol)
         self.ingress.acknowledge()
-        self.ingress.answer_questions(self.engine.what_if)
+        self.ingress.answer_questions(self._what_if)
         self.heartbeat.beat_if_due()
 
 

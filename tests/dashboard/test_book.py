@@ -9,14 +9,18 @@ from msgspec.structs import replace
 from rich.cells import cell_len
 from rich.console import Console
 
+from streamtick.dashboard.books import what_if_summary
 from streamtick.dashboard.display import Display
 from streamtick.dashboard.summary import summary
 from streamtick.dashboard.web.book_chart import BookChart
 from streamtick.dashboard.web.page import chosen_display
 from streamtick.dashboard.web.panels import panel
+from streamtick.notebook.summary import as_text
 from streamtick.registry import BOOK_CAUSES
+from streamtick.service.answers import dated_what_if
+from streamtick.signals import WhatIf
 from streamtick.ticks import Clock
-from tests.dashboard.tools import Watcher, held_day, last_held
+from tests.dashboard.tools import Watcher, held_day, last_held, status
 from tests.engine.tools import run
 from tests.helpers import QUICK_FITS, at, market
 
@@ -168,3 +172,59 @@ def test_it_fits_any_window(width):
 def test_a_choice_in_the_address_that_makes_no_sense_is_passed_over():
     choices = {"unit": "furlongs", "level": "high", "zone": "../x", "horizon": "60s", "book": "", "pick": "1"}
     assert chosen_display(Display(unit="ticks", book="b"), choices) == Display(unit="ticks", horizon="1m")
+
+
+@pytest.mark.parametrize(
+    ("heartbeat", "banner", "why"),
+    [
+        ({"tick_age_s": 29}, "LIVE", ()),
+        ({"tick_age_s": 80}, "FEED SILENT", ("feed_silent",)),
+        ({"feeds": ()}, "FEED SILENT", ("feed_silent",)),  # for so long that it has been forgotten
+        ({"feeds": (), "lag_s": None, "waiting": True}, "WAITING", ("feed_silent",)),
+        ({"tick_age_s": 80, "closed": True}, "CLOSED", ("closed",)),
+        ({"lag_s": 900}, "DELAYED", ("feed_delayed",)),
+    ],
+)
+def test_a_what_if_agrees_with_the_banner_and_gives_its_time(heartbeat, banner, why):
+    plain, now = WhatIf(before=book(), after=book()), status(zone="Asia/Tokyo", **heartbeat)
+    answer = dated_what_if(lambda *_, book: plain, lambda: now, {}, {}, book="main")
+    assert Watcher().add(book(), **heartbeat).view.banner.label == banner
+    assert (answer.after.why, answer.after.light) == (why, "amber" if why else "green")
+    text = as_text(what_if_summary(answer))
+    assert "As of Tue 2024-01-02 09:24:50 JST." in text
+    assert ("Not to be trusted" in text) == bool(why)
+    assert ("ready" in text) == (banner in ("LIVE", "DELAYED"))
+    assert ("The last tick came 80 s ago" in text) == (answer.tick_age_s == 80)
+
+
+def test_nothing_is_ready_under_a_silent_feed():
+    watcher = Watcher().add(*held_day(), tick_age_s=40)
+    assert watcher.view.books[0].state == watcher.view.table.row("A").cells["state"] == ("silent", "warn")
+    assert "ready" not in watcher.text() + on_page(watcher)
+
+
+def test_contributions_name_their_own_level_and_horizon():
+    watcher = Watcher(horizon="1m", level=0.99).add(*held_day())
+    for text in (
+        watcher.text(),
+        on_page(watcher) + panel("overview", watcher.view.table.overview(), "A", 60),
+    ):
+        assert "Risk at 99% over the next 1m" in text
+        assert "90% 10s, USD" in text
+        assert "of the 90% 10s VaR" in text
+
+
+@pytest.mark.parametrize(
+    ("expected", "light", "shown"),
+    [(0.9, "green", "too few tests"), (1.0, "green", "green"), (0.1, "red", "red")],
+)
+def test_a_green_light_needs_enough_tests(expected, light, shown):
+    def tested(signal):
+        tails = (replace(each, breaches=1, expected=expected, light=light) for each in signal.tails)
+        return replace(signal, tails=tuple(tails))
+
+    watcher = Watcher().add(price := tested(last_held("price", "A")), tested(book()))
+    table = watcher.view.table
+    page = re.sub("<[^>]*>", " ", panel("tails", table, table.row("A"), price, None)).lower()
+    for text in (in_summary(watcher), page):
+        assert set(re.findall(r"1 / [\d.]+ +(too few tests|green|red)", text)) == {shown}

@@ -95,7 +95,7 @@ def test_a_var_of_zero_points_to_the_shortfall():
             "a price every 60 s, but bars of 10 s: set a longer --bar",
         ),
         ("tick_size", (1e-5, None, 1, "currency"), "changed from 1 to 0.00001"),
-        ("var_limit", (1200, 1000, None, "currency"), "the VaR reached 1,200, beyond 1,000"),
+        ("var_limit", (1200, 1000, None, "currency"), "raised at 1,200, beyond 1,000 (one-bar VaR)"),
         ("yet_to_come", (3, None, None, "ticks"), "3 ticks"),
     ],
 )
@@ -108,4 +108,4 @@ def test_an_alert_that_is_over_gives_its_peak_and_a_limit_its_level():
     raised = alert(reason="var_limit", value=35.0, level=0.999)
     for text in everywhere(last("price"), raised, replace(raised, seq=2, active=False, peak=61.0)):
         is_overview = "<table>" in text
-        assert is_overview or "the 99.9% VaR reached 35 ticks, beyond 30 ticks; peak 61 ticks" in text
+        assert is_overview or "raised at 35 ticks, beyond 30 ticks (99.9% one-bar VaR); peak 61 ticks" in text

@@ -97,7 +97,8 @@ class Terminal(contextlib.ExitStack):
             raise AssertionError(f"teach this test to run {name}")
 
     def _start(self, *arguments, **options):
-        environment = {**os.environ, "PYTHONPATH": str(self._folder)}
+        paths = filter(None, (str(self._folder), os.environ.get("PYTHONPATH")))
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
         return self.enter_context(Command(self._folder, *arguments, env=environment, **options))
 
     def _run(self, arguments):

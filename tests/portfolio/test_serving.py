@@ -1,6 +1,7 @@
 """Books in a server, in its saved state and in a cluster give what one engine gives."""
 
 from dataclasses import replace
+from functools import partial
 
 import msgspec
 import pytest
@@ -9,6 +10,7 @@ from streamtick import Config, Engine, TickBatch
 from streamtick.runtime import checkpointer
 from streamtick.signals import WhatIf
 from streamtick.ticks import Contract, Position
+from streamtick.wire import liveness
 from tests.cluster import tools as cluster
 from tests.cluster.conftest import short_waits  # noqa: F401
 from tests.helpers import at, wait_until
@@ -90,21 +92,44 @@ def test_books_outlast_a_move_to_a_cluster_a_killed_gateway_and_resharding(tmp_p
     assert of_books(cluster.audit(tmp_path)) == of_books(undisturbed(BATCHES, WITH_BOOKS))
 
 
-@pytest.mark.parametrize(
+either_service = pytest.mark.parametrize(
     "serve", [running, lambda path, config: cluster.clustered(path, 2, config)], ids=["run", "cluster"]
 )
+
+
+def reply_to(rig, **message):
+    rig.dealer.send(msgspec.msgpack.encode(message))
+    wait_until(lambda: (getattr(rig, "server", None) or rig.gateway).turn() or rig.dealer.poll(5))
+    return msgspec.msgpack.decode(rig.dealer.recv())
+
+
+@either_service
+def test_an_answer_is_not_green_while_the_feed_is_silent(tmp_path, serve, monkeypatch):
+    def verdict():
+        answer = msgspec.convert(reply_to(rig, type="what_if", trades={"A": 5}), WhatIf)
+        (each,) = {(each.state, each.light, each.why) for each in (answer.before, answer.after)}
+        return each
+
+    with serve(tmp_path, WITH_BOOKS) as rig:
+        rig.send_all(BATCHES)
+        assert verdict() == ("warming", "green", ("warming",))  # this rig makes no fits
+        with monkeypatch.context() as patch:
+            patch.setattr(liveness, "FEED_SILENCE_S", 0.0)
+            assert verdict() == ("stale", "amber", ("feed_silent", "warming"))
+    with serve(tmp_path, WITH_BOOKS) as rig:  # restarted, and no tick has come since
+        assert verdict() == ("stale", "amber", ("feed_silent", "warming"))
+
+
+@either_service
 def test_a_running_engine_answers_questions_and_refuses_bad_positions(tmp_path, serve):
     engine = Engine(WITH_BOOKS)
     engine.process(TickBatch.from_messages(each for batch in BATCHES for each in batch))
 
-    def ask(**message):
-        rig.dealer.send(msgspec.msgpack.encode(message))
-        wait_until(lambda: (getattr(rig, "server", None) or rig.gateway).turn() or rig.dealer.poll(5))
-        return msgspec.msgpack.decode(rig.dealer.recv())
-
     with serve(tmp_path, WITH_BOOKS) as rig:
         rig.send_all(BATCHES)
+        ask = partial(reply_to, rig)
         answer = ask(type="what_if", trades={"H": 5}, shocks={"A": -0.01})
+        assert answer.pop("tick_age_s") >= 0
         assert msgspec.convert(answer, WhatIf) == engine.what_if({"H": 5}, {"A": -0.01})
         assert "Z has no price" in ask(type="what_if", trades={"Z": 5})["message"]
         position = {"type": "position", "symbol": "A", "ts": 0}

@@ -175,7 +175,7 @@ def test_the_text_of_a_books_alert_that_has_cleared():
         symbol="ES.c.0", reason="book_loss_limit", unit="currency", value=31.0, active=False, peak=45.0
     )
     assert json.loads(body_of(cleared))["text"].startswith(
-        "Cleared book `ES.c.0` book loss limit: the day's loss"
+        "Cleared book `ES.c.0` book loss limit: raised at 31, beyond 20 (the day's loss); peak 45"
     )
 
 

@@ -12,6 +12,7 @@ from bokeh.models import (
     DataRange1d,
     DatetimeTickFormatter,
     HoverTool,
+    NoOverlap,
     NumeralTickFormatter,
     Range1d,
 )
@@ -64,6 +65,7 @@ class Chart(ABC, Generic[Shown]):
             y_axis_label=y_label,
             **options,
         )
+        self.plot.xaxis.major_label_policy = NoOverlap()
         self.caption = self._empty = f"{name.capitalize()}: no forecast yet"
         self._signal: Shown | None = None
         self._offset_ms = 0.0  # Bokeh's axis knows only UTC
@@ -100,7 +102,7 @@ class Chart(ABC, Generic[Shown]):
     def _bars(self, bottom: float, label: str) -> None:
         bars = self.plot.vbar("x", "width", "p", bottom, color="colour", line_color=None, source=self.source)
         self._hover(bars, (label, "@x{0,0}"), ("chance", "@p{0.000%}"))
-        self.plot.xaxis.ticker.min_interval = 1
+        self.plot.xaxis.ticker.update(min_interval=1, desired_num_ticks=4)
         self.plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
 
     def _show_bars(self, xs: list[int], pmf: list[float], step: int, low: float, high: float) -> None:

@@ -6,7 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from streamtick.dashboard import text
 from streamtick.dashboard.display import horizon_name
-from streamtick.dashboard.freshness import LIGHTS, state_cell
+from streamtick.dashboard.freshness import light_cell, state_cell
 from streamtick.dashboard.overview import groups_of
 from streamtick.registry import FILTERS
 from streamtick.signals import RefitSignal
@@ -52,7 +52,7 @@ def _scaled(values: Sequence[float]) -> list[float]:
 templates.globals.update(
     text=text,
     filters=FILTERS,
-    lights=LIGHTS,
+    light_cell=light_cell,
     state_cell=state_cell,
     groups_of=groups_of,
     horizon_name=horizon_name,
