@@ -1,6 +1,7 @@
 """Subscribers that join late: who gets their snapshots, in what order, and what if some are lost."""
 
 import contextlib
+import itertools
 import threading
 
 import msgspec
@@ -134,17 +135,22 @@ def test_snapshots_that_a_flood_pushes_out_are_reported(tmp_path):
     with Publisher(f"ipc://{tmp_path}/s", queue_length=10) as publisher:
         publisher.remember(signal(1, symbol) for symbol in SYMBOLS)
         subscription = follow(publisher, on_lost=losses.append)
-        publisher.publish(signal(seq, reason="x" * 2_000) for seq in range(1, 10_000))
-        finish_welcoming(publisher)
+        flood = (signal(seq, "FLOOD", reason="x" * 2_000) for seq in itertools.count(1))
+        while publisher.is_welcoming:  # before each step, since ZeroMQ's thread may have emptied the queue
+            publisher.publish(itertools.islice(flood, 2_000))
+            publisher.forget("FLOOD")
+            publisher.welcome()
         with contextlib.closing(subscription):
             for seq in range(1, 20_000):
                 if heard := subscription.receive(0.01):
                     snapshots += heard.snapshot and heard.kind == "refit"
-                elif any(each.kind == "snapshot" for each in losses):
+                elif snapshots + sum(each.count for each in losses if each.kind == "snapshot") >= len(
+                    SYMBOLS
+                ):
                     break
                 else:
                     publisher.publish([beat(seq)])
                     publisher.welcome()
     missed = sum(each.count for each in losses if each.kind == "snapshot")
     assert missed > 0
-    assert snapshots + missed == len(SYMBOLS) + 1
+    assert snapshots + missed == len(SYMBOLS)
