@@ -4,6 +4,7 @@ The data and the GARCH-t script are in ``../shared``, which is not part of the p
 """
 
 import argparse
+import os
 import runpy
 import subprocess
 import sys
@@ -28,7 +29,10 @@ def replay(ticks: Path, options: list[str], out: Path) -> float:
     command = [sys.executable, "-m", "streamtick", "replay", str(ticks), *options, "--out", str(out)]
     # A process inherits its parent's peak, so a small one stands between.
     parent = [sys.executable, "-S", "-c", _PEAK_OF_CHILD]
-    return int(subprocess.check_output([*parent, *command], stderr=subprocess.DEVNULL)) / 1024
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
+    return (
+        int(subprocess.check_output([*parent, *command], stderr=subprocess.DEVNULL, env=environment)) / 1024
+    )
 
 
 def compare(market: str, out: Path, repeats: int) -> None:

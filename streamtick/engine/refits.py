@@ -9,15 +9,17 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
 from typing import Any
 
-from streamtick.config import nanoseconds
+from streamtick.config import Config, nanoseconds
 from streamtick.engine import migrations
-from streamtick.engine.filters.base import Job, Outcome
+from streamtick.engine.filters.base import FilterState, Job, Outcome
 from streamtick.engine.filters.loaded import FILTER_CODE
 from streamtick.engine.fitting import refit
 from streamtick.engine.memory import Memory
 from streamtick.engine.state.layout import NEVER, assign
 from streamtick.signals import RefitSignal
 from streamtick.ticks import SECOND
+
+_DELAYS_PER_INTERVAL = 8
 
 
 class InlineExecutor(Executor):
@@ -67,6 +69,16 @@ class _Request:
             return Outcome(None, f"the fit failed: {str(error) or type(error).__name__}")
 
 
+def _delay(own: FilterState) -> int:
+    """The event time until a fit is used. One that only feeds the calibration can run beside the ticks."""
+    delay, schedule = nanoseconds(own.config.refit_delay), own.schedule
+    is_needed_soon = schedule["awaits_first_fit"] or not own.config.calibration
+    if is_needed_soon or own.config.refit_delay != Config.refit_delay:
+        return delay
+    interval = min(int(schedule["count"]), own.config.schedule(own.name).refit_every)
+    return max(delay, interval // _DELAYS_PER_INTERVAL * int(schedule["bar"]))
+
+
 class Refits:
     """At most one fit is under way for each filter of each instrument."""
 
@@ -85,9 +97,7 @@ class Refits:
         own.schedule["wants_fit"] = False
         if self._wait:
             self.start()
-            own.schedule["swap_at"] = self._memory.instrument(slot)["now"] + nanoseconds(
-                own.config.refit_delay
-            )
+            own.schedule["swap_at"] = self._memory.instrument(slot)["now"] + _delay(own)
 
     def ask_again(self, executor: Executor) -> None:
         """Use another executor from now on, and give it the fits that are under way."""

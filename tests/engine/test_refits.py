@@ -145,3 +145,12 @@ def test_a_feed_of_one_price_a_bar_gets_the_level_of_its_counts_without_a_search
         [(s.intensity, s.count) for s in signals if s.kind == "activity"][-600:], axis=0
     )
     assert intensity == pytest.approx(count, abs=0.03)
+
+
+@pytest.mark.parametrize(("settings", "bars_later"), [({}, 160 // 8), ({"refit_delay": "20s"}, 2)])
+def test_later_fits_get_an_eighth_of_their_interval_unless_a_delay_is_given(settings, bars_later):
+    signals = run(market(seconds=6_000), refit=True, price_first_fit=60, price_refit_every=160, **settings)
+    scored = [s for s in signals if s.kind == "price" and s.move is not None]
+    last = price_refits(signals)[-1]
+    assert last.observations > 160
+    assert last.ts == scored[last.observations - 1 + bars_later].ts
