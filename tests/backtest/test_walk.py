@@ -77,7 +77,7 @@ def test_the_plain_baseline_is_the_engine_without_calibration(messages, settings
     assert not np.array_equal(study.risk.var[0.9, "long"], plain.risk.var[0.9, "long"])
     if scores := study.distribution_scores(study.history.plain):
         # A bar in which a refit arrives is scored under the new parameters.
-        fits = study.history.fits.get(("price", "omega"))
+        fits = plain.history.fits.get(("price", "omega"))
         same = ~np.isin(study.rows + 1, fits.read()["row"] if fits else [])
         masses = np.exp(study.log_scores(study.history.plain))
         assert (scores.through - scores.below)[same] == pytest.approx(masses[same], abs=1e-9)

@@ -104,7 +104,7 @@ def test_a_saved_fit_chooses_the_price_model_and_is_not_refitted_on_a_short_samp
     assert (
         config.for_symbol("A").params == EngineOptions(params=[str(tmp_path / "a=b.json")]).to_config().params
     )
-    signals = feed(Engine(config), market("AB", seconds=1100))
+    signals = feed(Engine(config), market("AB", seconds=1200))
     assert {(s.symbol, s.law.family) for s in signals if s.kind == "price"} == {
         ("A", "skellam"),
         ("B", "zipf"),
