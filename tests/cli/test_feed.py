@@ -140,7 +140,7 @@ def test_without_an_engine_the_venue_is_still_read_and_overflow_becomes_a_gap(se
             wait_until(lambda end=end: len(ticks(recorded(recording))) == end)
         receiver = Receiver(address)
         with receiver.ingress:
-            messages = receiver.until(lambda messages: essence(sent[-1:]) == essence(messages)[-1:])
+            messages = receiver.until(lambda messages: essence(sent[-9:]) == essence(messages)[-9:])
         assert feed.finish(signal.SIGINT) == 0
     assert essence(recorded(recording)) == essence(sent)
     _opening, gap = gaps(messages)
