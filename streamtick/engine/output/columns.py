@@ -14,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from streamtick.engine.filters.loaded import FILTER_CODE, SIGNAL
-from streamtick.engine.output.outbox import TAIL_LISTS, Chunk, Messages, items_of, pick
+from streamtick.engine.output.outbox import TAIL_LISTS, Chunk, Messages, items_of
 from streamtick.engine.output.plans import Places, fields_of, places_of
 from streamtick.engine.state.layout import NULL, TAIL, Rows
 from streamtick.export.frames import columns, to_frame
@@ -120,7 +120,7 @@ def _items(field: _Field, chunk: Chunk, is_own: Flags) -> pl.Series:
     if not field.members:
         return pl.Series(chunk.cells(rows))
     lists = rows * len(TAIL_LISTS) + TAIL_LISTS.index(field.name)
-    tails = pick(chunk.arrays()[1], items_of(chunk.tail_counts().ravel(), lists))
+    tails = chunk.arrays()[1].take(items_of(chunk.tail_counts().ravel(), lists))
     return _read(field._replace(place=None), tails, np.ones(len(tails), bool), chunk)
 
 

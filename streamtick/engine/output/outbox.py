@@ -51,15 +51,15 @@ class Chunk(NamedTuple):
 
     def tail_counts(self) -> NDArray[np.int32]:
         """For each signal, the length of each of its `TAIL_LISTS`."""
-        signals = np.frombuffer(self.rows, SIGNAL, self.signal_count)
+        signals = self.arrays()[0]
         return np.column_stack([signals[name] for name in TAIL_LISTS])
 
     def select(self, chosen: NDArray[np.bool_]) -> Chunk:
         """Some of the signals, with their tails and pmfs."""
         (signals, tails), rows = self.arrays(), np.flatnonzero(chosen)
         kept = (
-            pick(signals, rows),
-            pick(tails, items_of(sum(signals[name] for name in TAIL_LISTS), rows)),
+            signals.take(rows),
+            tails.take(items_of(self.tail_counts().sum(axis=1), rows)),
             self.cells(rows),
         )
         return Chunk(b"".join(each.view(np.uint8).data for each in kept), len(kept[0]), len(kept[1]))
@@ -83,13 +83,6 @@ def items_of(lengths: Any, lists: Indices) -> Indices:
     """The places of the items of some lists, where lists of these lengths lie end to end."""
     own = lengths[lists]
     return np.asarray(np.repeat(lengths.cumsum()[lists] - own.cumsum(), own) + np.arange(own.sum()))
-
-
-def pick(records: Rows, places: Indices) -> Rows:
-    """``records[places]``, copied as plain words, which numpy does far faster than field by field."""
-    if len(places) == len(records):
-        return records
-    return records.view((np.int64, records.itemsize // 8)).take(places, axis=0).ravel().view(records.dtype)
 
 
 class Outbox:
