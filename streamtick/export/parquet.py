@@ -1,14 +1,16 @@
 """Write a Parquet file a frame at a time, on polars' own threads, while the caller makes the next frame."""
 
+from __future__ import annotations
+
 import contextlib
 import queue
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
-import polars as pl
-from polars.io.plugins import register_io_source
+if TYPE_CHECKING:
+    import polars as pl
 
 _ROWS_PER_GROUP = 25_000
 
@@ -16,6 +18,8 @@ _ROWS_PER_GROUP = 25_000
 @contextlib.contextmanager
 def open_parquet(file: BinaryIO) -> Iterator[Callable[[pl.DataFrame], None]]:
     """Yield a function that adds a frame. There must be at least one, and all must have the same columns."""
+    from polars.io.plugins import register_io_source
+
     waiting: queue.Queue[pl.DataFrame | None] = queue.Queue(1)
     written: Future[None] = Future()
 

@@ -1,22 +1,25 @@
 """This module writes signals as JSON lines, CSV or Parquet, for ``--out``."""
 
+from __future__ import annotations
+
 import contextlib
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import BinaryIO, Protocol
+from typing import TYPE_CHECKING, BinaryIO, Protocol
 
 import msgspec
-import polars as pl
 
 from streamtick.config import Config
 from streamtick.errors import InputError
 from streamtick.export.drafts import STANDARD_OUTPUT, draft_of
-from streamtick.export.flatten import flatten
 from streamtick.export.parquet import open_parquet
 from streamtick.signals import Signal
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class Batch(Protocol):
@@ -26,7 +29,7 @@ class Batch(Protocol):
     def __iter__(self) -> Iterator[Signal]: ...
 
 
-Tabulate = Callable[[Sequence[Batch]], Callable[[], pl.DataFrame]]
+Tabulate = Callable[[Sequence[Batch]], Callable[[], "pl.DataFrame"]]
 
 _FORMATS = (".jsonl", ".csv", ".parquet")
 _ROWS_PER_FRAME = 25_000
@@ -125,6 +128,8 @@ def _in_frames(
 
 
 def _append_csv(frame: pl.DataFrame, file: BinaryIO, config: Config) -> None:
+    from streamtick.export.flatten import flatten
+
     file.write(_as_csv(flatten(frame, config), has_header=file.tell() == 0).encode())
 
 
