@@ -56,7 +56,8 @@ def backtest(
     if address is not None:
         require_ray("--address", address)
     reading = reading or ReadOptions()
-    stream, config = read_with_settings(files, reading, engine)
+    read, config = read_with_settings(files, reading, engine)
+    stream = read()
 
     if ablation:
         return _ablate(stream, config, warm_up_bars, json)

@@ -1,7 +1,7 @@
 """Several commands share these flags, which become the engine's settings and the reading options."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, make_dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -221,13 +221,13 @@ def open_ticks(files: Sequence[Path], reading: ReadOptions, config: Config) -> T
 
 def read_with_settings(
     files: Sequence[Path], reading: ReadOptions, engine: EngineOptions | None
-) -> tuple[TickStream, Config]:
-    """The files and the settings of a replay, for `prepare`."""
+) -> tuple[Callable[[], TickStream], Config]:
+    """The files and the settings of a replay, for `prepare`. The files are opened by the first call."""
     flags, stream = engine or EngineOptions(), functools.cache(lambda: read_ticks(files, **asdict(reading)))
     config = settings_for(
         lambda bar: replace(flags, bar=flags.bar or bar).to_config(reading.tick_size, reading), stream
     )
-    return stream(), config
+    return stream, config
 
 
 Files = Annotated[Path, Parameter(required=True, allow_leading_hyphen=False)]

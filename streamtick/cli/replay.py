@@ -83,9 +83,10 @@ def replay(
             config, inputs = widest_config(trail.starts()), []
             hours, has_books = config.hours, trail.has_books
         else:
-            stream, config = read_with_settings(files, reading, engine)
+            read, config = read_with_settings(files, reading, engine)
             # First, since its start is the longest.
             pool = stack.enter_context(open_pool(config, partial(WorkerPool, is_urgent=True)))
+            stream = read()
             hours, inputs = config.hours, list(stream.paths)
             ticks, config = prepare(stream, config)
             has_books = config.has_books or stream.has_positions

@@ -30,8 +30,8 @@ def load_kernels(memory: Memory) -> None:
         (walk, (memory.state, np.empty(0, RECORD), words, 0, 0)),
         (encode, (np.frombuffer(b"", np.int64), 0, np.empty(0, np.uint8), np.empty((0, 2), np.int64))),
     ]
-    if any(needs_compiling(kernel) for kernel, _ in calls):
+    if missing := [call for call in calls if needs_compiling(*call)]:
         log.warning("compiling the engine for this machine, once: this can take half a minute")
-        compile_together(calls)
+        compile_together(missing)
     for kernel, arguments in calls:
         kernel(*arguments)

@@ -1,76 +1,65 @@
 """Keep a kernel's machine code on disk, so that whatever happens to it there costs only compiling again.
 
-numba's own cache misses an edit to a helper in another file, raises on a damaged file or a full disk, and
-runs code that it has not checked. It also imports all that it could ever compile, a quarter of a warm start.
-Here each signature has one file, named after all that went into it and with a checksum, and loading needs
-little of numba.
-
-It uses numba's private API. If that goes, every start compiles.
+numba's own cache misses an edit to a helper in another file, raises on a damaged file or a full disk, runs
+code that it has not checked, and imports the whole compiler. Here each kind of arguments has one file, named
+after all that went into it and with a checksum.
 """
 
 import contextlib
 import functools
-import glob
 import hashlib
 import logging
 import os
 import pickle
 import sys
+import tempfile
 import time
-import uuid
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
 import llvmlite
-import numba
 import numpy as np
-from llvmlite import binding
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 from streamtick.jit.fingerprint import fingerprint
+from streamtick.jit.machine_code import MachineCode, link, numba_folder, processor
+from streamtick.jit.uncompiled import SETTINGS_FILE
 
 log = logging.getLogger(__name__)
 
-_rebuild, _reduce = CompileResult._rebuild, CompileResult._reduce
+_PACKAGE = Path(__file__).resolve().parents[1]
 _CHECKSUM_BYTES = 32
-_SETTINGS = "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML"
+_IDLE_SETTINGS = "NUMBA_CACHE_DIR", "NUMBA_DISABLE_JIT", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER"
 _DAY_S = 86_400
 _UNUSED_DAYS, _MOST_VERSIONS = 30, 16
 
 
-class _Cache(NullCache):  # type: ignore[misc]
+class Cache:
+    """One kernel's files."""
+
     def __init__(self, function: Any, folder: Path) -> None:
         self._function, self._folder = function, folder
         self._name = f"{function.__module__}.{function.__name__}"
 
-    @property
-    def cache_path(self) -> str:
-        return str(self._folder)
-
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        path = self._path(signature, target_context.codegen())
+    def load(self, kinds: Hashable) -> Callable[..., Any] | None:
+        path = self._path(kinds)
         try:
             content = path.read_bytes()
             code = content[_CHECKSUM_BYTES:]
             if content[:_CHECKSUM_BYTES] == _checksum(path, code):
                 with contextlib.suppress(OSError):
                     os.utime(path)
-                return _unpack(target_context, *pickle.loads(code))
+                return link(pickle.loads(code), self._function.__name__)
         except FileNotFoundError:
             return None
-        except Exception as error:  # unpickling can raise anything
+        except Exception as error:  # numba's C modules may have changed in any way
             log.debug("cannot load %s: %r", path, error)
         _warn_once(f"the compile cache in {self._folder} is damaged or unreadable: compiling again")
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:  # addresses, which mean nothing to another process
-            return
-        path, code = self._path(signature, result.codegen), dumps(_pack(result))
-        partial = path.with_suffix(f".{uuid.uuid4().hex}")
+    def save(self, kinds: Hashable, machine_code: MachineCode) -> None:
+        path, code = self._path(kinds), pickle.dumps(machine_code)
+        partial = path.with_suffix(f".{os.urandom(16).hex()}")
         try:
             self._folder.mkdir(exist_ok=True)  # not its parents, one of which may have to be private
             partial.write_bytes(_checksum(path, code) + code)
@@ -82,17 +71,20 @@ class _Cache(NullCache):  # type: ignore[misc]
         with contextlib.suppress(OSError):  # another process is doing the same
             self._remove_unused()
 
-    def holds_any(self) -> bool:
-        return bool(glob.glob(f"{self._stem}-*.nbc", root_dir=self._folder))  # noqa: PTH207 (never raises)
+    def holds(self, kinds: Hashable | None) -> bool:
+        """None stands for any."""
+        with contextlib.suppress(OSError):
+            return (
+                any(self._folder.glob(f"{self._stem}-*.nbc")) if kinds is None else self._path(kinds).exists()
+            )
+        return False
 
     @functools.cached_property
     def _stem(self) -> str:
-        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-        settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-        return f"{self._name}-{fingerprint((self._function, versions, settings))}"
+        return f"{self._name}-{fingerprint((self._function, _toolchain()))}"
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        return self._folder / f"{self._stem}-{fingerprint(repr((signature, codegen.magic_tuple())))}.nbc"
+    def _path(self, kinds: Hashable) -> Path:
+        return self._folder / f"{self._stem}-{fingerprint((kinds, processor()))}.nbc"
 
     def _remove_unused(self) -> None:
         """Only disuse tells an outdated file from another installation's."""
@@ -106,22 +98,15 @@ class _Cache(NullCache):  # type: ignore[misc]
                 file.unlink()
 
 
-def _pack(result: Any) -> tuple[Any, ...]:
-    """Loading reads a kernel's bitcode only for its names, so it gets a module of just those."""
-    (name, kind, (machine_code, bitcode)), *rest = _reduce(result)
-    functions = list(result.library._final_module.functions)
-    public = [each.name for each in functions if not each.is_declaration and each.linkage.name == "external"]
-    names = binding.parse_assembly("\n".join(f'@"{each}" = global i8 0' for each in public)).as_bitcode()
-    allocates = any(each.name.upper().startswith("NRT_") for each in functions)
-    return bitcode, allocates, (name, kind, (machine_code, names)), *rest
-
-
-def _unpack(target_context: Any, bitcode: bytes, allocates: bool, *reduced: Any) -> Any:
-    if allocates:
-        rtsys.initialize(target_context)
-    result = _rebuild(target_context, *reduced)
-    result.library._get_module_for_linking = lambda: binding.parse_bitcode(bitcode)
-    return result
+@functools.cache
+def _toolchain() -> list[Any]:
+    """The versions and the settings of the compiler."""
+    found: list[Any] = [sys.version, llvmlite.__version__, np.__version__]
+    for file in numba_folder() / "_version.py", numba_folder() / "__init__.py", SETTINGS_FILE:
+        with contextlib.suppress(OSError):
+            found.append(file.read_bytes())
+    settings = (name for name in os.environ if name.startswith("NUMBA_") and name not in _IDLE_SETTINGS)
+    return found + [f"{name}={os.environ[name]}" for name in sorted(settings)]
 
 
 def _checksum(path: Path, code: bytes) -> bytes:
@@ -133,10 +118,31 @@ def _warn_once(message: str) -> None:
     log.warning(message)
 
 
-def keep_on_disk(dispatcher: Any, folder: Path) -> None:
-    dispatcher._cache = _Cache(dispatcher.py_func, folder)
+@functools.cache
+def cache_folder() -> Path | None:
+    for root in _cache_roots():
+        folder = root / "kernels"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
 
 
-def is_on_disk(dispatcher: Any) -> bool:
-    """For any types of arguments."""
-    return isinstance(dispatcher._cache, _Cache) and dispatcher._cache.holds_any()
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "streamtick")
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    if user_cache.is_absolute() and os.path.isdir(user_cache.parent):  # noqa: PTH112 (pathlib's can raise)
+        yield user_cache / "streamtick"
+    yield _PACKAGE / "__pycache__"
+    try:
+        private = Path(tempfile.gettempdir(), f"streamtick-{os.getuid()}")
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+    except OSError:
+        return
+    if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # nobody else can have planted code
+        yield private

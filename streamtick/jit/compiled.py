@@ -1,31 +1,29 @@
-"""The decorators that mark code for compiling, and the place where the result is kept."""
+"""The decorators that mark code for compiling. numba is imported only on a miss in the cache."""
 
 from __future__ import annotations
 
 import functools
-import os
-import tempfile
-from collections.abc import Callable, Iterator
-from pathlib import Path
+import threading
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.extending import register_jitable
-
-from streamtick.jit.internals import HELPER_OPTIONS, KERNEL_OPTIONS, OPTIONS, Part, is_on_disk, keep_on_disk
+from streamtick.jit.cache import Cache, cache_folder
+from streamtick.jit.kinds import kind_of
 from streamtick.jit.uncompiled import IS_UNCOMPILED, as_python
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Kinds = tuple[Hashable, ...]
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-
-KERNELS: dict[str, Any] = {}
+KERNELS: dict[str, Kernel] = {}
 """By names that another process would give them too."""
+
+_unregistered: list[Any] = []
+_lock = threading.RLock()
 
 
 def helper(function: Function) -> Function:
     """Compile into whichever kernel calls it. From Python it runs as written."""
-    return cast(Function, _as_helper(function))
+    return _declare(function)
 
 
 def inlined_helper(function: Function) -> Function:
@@ -33,76 +31,100 @@ def inlined_helper(function: Function) -> Function:
 
     A product and a sum in it may be rounded as one. numba passes both options on to all that it calls.
     """
-    return cast(Function, _as_helper(function, forceinline=True, fastmath={"contract"}))
+    return _declare(function, forceinline=True, fastmath=frozenset({"contract"}))
 
 
 def reordering_helper(function: Function) -> Function:
     """A `helper` whose sums may be reordered, which lets them vectorise."""
-    return cast(Function, _as_helper(function, fastmath={"reassoc", "contract"}))
+    return _declare(function, fastmath=frozenset({"reassoc", "contract"}))
+
+
+def intrinsic(definition: str, *details: Any) -> Callable[[Function], Function]:
+    """A `helper` for which compiled code runs other instructions than its body's.
+
+    `definition` is a "module:function" in this folder. From the `details` and the types of the arguments it
+    gives a signature and a generator of code, as for numba's ``intrinsic``. If it cannot be imported, the
+    body is compiled.
+    """
+
+    def declare(function: Any) -> Any:
+        function.compiled_as = definition, *details
+        return _declare(function)
+
+    return declare
 
 
 def kernel(function: Function) -> Function:
-    """Compile on the first call from Python, and keep the result on disk."""
+    """Compile on the first call from Python, and keep the result on disk. To compiled code it is a helper."""
     if IS_UNCOMPILED:
         return cast(Function, as_python(function))
-    # Left unset, the last two would be those of whichever caller happened to compile it first.
-    compiled = numba.njit(nogil=True, **OPTIONS, **KERNEL_OPTIONS, fastmath=False, forceinline=False)(
-        function
+    own = KERNELS[f"{function.__module__}.{function.__qualname__}"] = Kernel(function)
+    loaded = own.loaded
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        kinds = tuple(map(kind_of, arguments))
+        return (loaded.get(kinds) or own.load(kinds))(*arguments)
+
+    vars(call).update(kernel=own, compiled_as=function)
+    # Left unset, these would be those of its caller.
+    return cast(Function, _declare(call, fastmath=False, forceinline=False))
+
+
+class Kernel:
+    """A function's machine code, for each kind of arguments that it has met."""
+
+    def __init__(self, function: Any) -> None:
+        self.function = function
+        self.loaded: dict[Kinds, Callable[..., Any]] = {}
+
+    @functools.cached_property
+    def cache(self) -> Cache | None:
+        folder = cache_folder()
+        return Cache(self.function, folder) if folder else None
+
+    def load(self, kinds: Kinds) -> Callable[..., Any]:
+        with _lock:
+            if kinds not in self.loaded:
+                self.loaded[kinds] = (self.cache and self.cache.load(kinds)) or self._compile(kinds)
+            return self.loaded[kinds]
+
+    def _compile(self, kinds: Kinds) -> Callable[..., Any]:
+        from streamtick.jit import compiler
+
+        while _unregistered:
+            compiler.register(_unregistered[-1])
+            _unregistered.pop()
+        entry, machine_code = compiler.compile_kernel(self.function, kinds)
+        if self.cache and machine_code:
+            self.cache.save(kinds, machine_code)
+        return entry
+
+
+def entry_point(function: Any, *example: Any) -> Callable[..., Any]:
+    """A kernel's machine code for arguments of these kinds, which it does not check."""
+    entry: Callable[..., Any] = (
+        function if IS_UNCOMPILED else function.kernel.load(tuple(map(kind_of, example)))
     )
-    if folder := _cache_folder():
-        keep_on_disk(compiled, folder)
-    KERNELS[f"{function.__module__}.{function.__qualname__}"] = compiled
-    return cast(Function, compiled)
+    return entry
 
 
-def part(name: str) -> Any:
-    """A group of helpers that is compiled only if it is loaded. `parts.Part` says how to use it."""
-    return Part(name, kernel)
+def needs_compiling(function: Any, example: tuple[Any, ...] | None = None) -> bool:
+    """Whether a kernel must be compiled for arguments like these. With none, whether it must for any."""
+    if IS_UNCOMPILED:
+        return False
+    own, kinds = function.kernel, None if example is None else tuple(map(kind_of, example))
+    is_loaded = own.loaded if kinds is None else kinds in own.loaded
+    return not (is_loaded or (own.cache and own.cache.holds(kinds)))
 
 
-def entry_point(function: Any, types: str) -> Callable[..., Any]:
-    """A kernel's machine code for these types of arguments, to call without numba's dispatch."""
-    return cast(Callable[..., Any], function if IS_UNCOMPILED else function.compile(types))
+def _declare(function: Function, **options: Any) -> Function:
+    vars(function)["compiled_with"] = options
+    _unregistered.append(function)
+    return function
 
 
-def needs_compiling(function: Any) -> bool:
-    """Whether the next call of a kernel will have to run the compiler."""
-    return not (IS_UNCOMPILED or function.signatures or is_on_disk(function))
-
-
-def _as_helper(function: Any, **options: Any) -> Any:
-    function.compiled_with = (
-        options.get("forceinline"),
-        sorted(options.get("fastmath", ())),
-    )  # for its fingerprint
-    return register_jitable(**options, **OPTIONS, **HELPER_OPTIONS)(function)
-
-
-@functools.cache
-def _cache_folder() -> Path | None:
-    for root in _cache_roots():
-        folder = root / "kernels"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
-
-
-def _cache_roots() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, "streamtick")
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    if user_cache.is_absolute() and os.path.isdir(user_cache.parent):  # noqa: PTH112 (pathlib's can raise)
-        yield user_cache / "streamtick"
-    yield _PACKAGE / "__pycache__"
-    try:
-        private = Path(tempfile.gettempdir(), f"streamtick-{os.getuid()}")
-        private.mkdir(mode=0o700, exist_ok=True)
-        status = private.lstat()
-    except OSError:
-        return
-    if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # nobody else can have planted code
-        yield private
+@intrinsic("reference:refer")
+def by_reference(fields: Any) -> Any:
+    """A stand-in for a named tuple, whose fields can be read until the calling kernel returns."""
+    return fields

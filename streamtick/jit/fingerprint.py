@@ -5,6 +5,7 @@ each function among those. Paths, comments, docstrings and the Python code aroun
 """
 
 import dis
+import functools
 import hashlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -38,9 +39,6 @@ def _describe(value: Any, names: Sequence[str], seen: dict[Any, int]) -> Iterato
             yield from _named(vars(value), names, seen)
     elif hasattr(value, "compiled_as"):
         yield from _describe(value.compiled_as, names, seen)
-    elif hasattr(value, "py_func"):
-        yield repr(value.targetoptions)
-        yield from _describe(value.py_func, names, seen)
     elif isinstance(value, FunctionType) and value.__module__.partition(".")[0] not in _KNOWN_BY_VERSION:
         yield from _function(value, seen)
     elif isinstance(value, type):
@@ -49,6 +47,8 @@ def _describe(value: Any, names: Sequence[str], seen: dict[Any, int]) -> Iterato
         yield repr((type(value), getattr(value, "_fields", None), len(value)))
         for each in value:
             yield from _describe(each, names, seen)
+    elif isinstance(value, np.dtype):
+        yield _layout(value)
     elif isinstance(value, np.ndarray | np.generic):
         yield repr((value.dtype, value.shape, value.strides, hashlib.sha256(value.tobytes()).hexdigest()))
     elif isinstance(value, CodeType):
@@ -59,13 +59,22 @@ def _describe(value: Any, names: Sequence[str], seen: dict[Any, int]) -> Iterato
         yield repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value)
 
 
+@functools.cache
+def _layout(dtype: np.dtype[Any]) -> str:
+    """Its `repr` would do, but is slow for a large record."""
+    if dtype.subdtype:
+        return f"{_layout(dtype.base)}{dtype.shape}"
+    fields = [(name, _layout(own[0]), own[1]) for name, own in (dtype.fields or {}).items()]
+    return f"{dtype.str}{fields}"
+
+
 def _function(function: FunctionType, seen: dict[Any, int]) -> Iterator[str]:
     if function in seen:
         yield f"function {seen[function]}"
         return
     seen[function] = len(seen)
     code, names = function.__code__, _names(function.__code__)
-    yield repr(getattr(function, "compiled_with", None))
+    yield from _describe(list(getattr(function, "compiled_with", {}).items()), (), seen)
     yield from _code(code, function.__doc__, seen)
     closure = [cell.cell_contents for cell in function.__closure__ or ()]
     defaults = function.__defaults__, *(function.__kwdefaults__ or {}).items()

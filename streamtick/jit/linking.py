@@ -7,32 +7,20 @@ own code. The kernel links each once, and optimises them all together.
 It overrides private methods of numba's. If they go, functions are compiled in the usual, slower way.
 """
 
+import functools
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
-from llvmlite import binding
-from numba.core.codegen import CPUCodegen, JITCodeLibrary
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from streamtick.jit.shortcuts import hurrying, shorten
+from streamtick.jit.shortcuts import in_a_hurry, shorten
 
-_SUPPORTED = all(
-    hasattr(JITCodeLibrary, name) for name in ("_optimize_final_module", "_get_module_for_linking")
-)
-_HAS_NEW_PASSES = hasattr(CPUCodegen, "_pass_builder") and hasattr(
-    binding.ModulePassManager, "add_global_dead_code_eliminate_pass"
-)
+_OVERRIDDEN = "_optimize_functions", "_optimize_final_module", "_get_module_for_linking", "_ensure_finalized"
+_SUPPORTED = all(hasattr(JITCodeLibrary, name) for name in _OVERRIDDEN)
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_functions(self, module: Any) -> None:
-        """numba would set up its passes for each function that is only declared, too."""
-        defined = [each for each in module.functions if not each.is_declaration]
-        module.data_layout = self._codegen._data_layout
-        super()._optimize_functions(SimpleNamespace(functions=defined) if _HAS_NEW_PASSES else module)
-
-
-class _HelperLibrary(_Library):
     def __init__(self, codegen: Any, name: str) -> None:
         super().__init__(codegen, name)
         self._callees: list[Any] = []
@@ -40,45 +28,63 @@ class _HelperLibrary(_Library):
     def add_linking_library(self, library: Any) -> None:
         self._callees.append(library)
 
-    def _optimize_final_module(self) -> None:
-        self._own = self._final_module.clone()
-        _relink(self._final_module, "internal", "external", "linkonce_odr")  # so that they are dropped
-        if not _HAS_NEW_PASSES:  # an older numba
-            super()._optimize_final_module()
-            return
-        passes = binding.create_new_module_pass_manager()
-        passes.add_global_dead_code_eliminate_pass()
-        passes.run(self._final_module, self._codegen._pass_builder())
+    def _optimize_functions(self, module: Any) -> None:
+        """Left to the kernel's passes, which would do the same again."""
+        module.data_layout = self._codegen._data_layout
 
-    def _get_module_for_linking(self) -> Any:
-        self._ensure_finalized()
+    def _link_callees(self, module: Any) -> None:
         libraries = [self]
         for library in libraries:
             libraries += [
                 each for each in dict.fromkeys(getattr(library, "_callees", ())) if each not in libraries
             ]
-        whole = self._own.clone()
         # numba's own libraries come last, since only what is already called is taken from them.
-        for library in sorted(libraries[1:], key=lambda each: not isinstance(each, _HelperLibrary)):
-            module = (
-                library._own if isinstance(library, _HelperLibrary) else library._get_module_for_linking()
+        for library in sorted(libraries[1:], key=lambda each: not isinstance(each, _Library)):
+            own = (
+                library._final_module if isinstance(library, _Library) else library._get_module_for_linking()
             )
-            whole.link_in(module, preserve=True)
-        _relink(whole, "linkonce_odr", "external")
+            module.link_in(own, preserve=True)
+
+
+class _HelperLibrary(_Library):
+    @property
+    def codegen(self) -> Any:
+        """Python never calls a helper's code, which so needs no environment and no address."""
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """For a caller that numba compiles in its own way."""
+        whole = self._final_module.clone()
+        self._link_callees(whole)
+        for function in _defined(whole):
+            function.linkage = "linkonce_odr"
         return whole
 
 
 class _KernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
-        super()._optimize_final_module()
-        # Another process may have given the same name to a helper for other types, and both may be loaded.
-        _relink(self._final_module, "internal", "linkonce_odr")
+        module = self._final_module
+        own = {function.name for function in _defined(module)}
+        self._link_callees(module)
+        for function in _defined(module):
+            if function.name not in own:
+                function.linkage = "internal"
+        if not hasattr(self._codegen, "_pass_builder"):  # an older numba
+            super()._optimize_final_module()
+            return
+        builder = self._codegen._pass_builder()  # numba would first prune reference counts, and we have none
+        builder.getModulePassManager().run(module, builder)
 
 
-def _relink(module: Any, linkage: str, *former: str) -> None:
-    for function in module.functions:
-        if not function.is_declaration and function.linkage.name in former:
-            function.linkage = linkage
+def _defined(module: Any) -> list[Any]:
+    return [function for function in module.functions if not function.is_declaration]
 
 
 class HelperCompiler(Compiler):  # type: ignore[misc]
@@ -103,5 +109,5 @@ class KernelCompiler(HelperCompiler):
     library = _KernelLibrary
 
     def compile_extra(self, function: Any) -> Any:
-        with hurrying(self.state.typingctx):
-            return super().compile_extra(function)
+        compile_kernel = functools.partial(super().compile_extra, function)
+        return in_a_hurry(compile_kernel, self.state.typingctx)

@@ -9,7 +9,7 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 
 
 class Reference(types.Type):  # type: ignore[misc]
@@ -42,10 +42,7 @@ def _load_field(context: Any, builder: Any, reference: Reference, address: Any, 
     return builder.load(cgutils.gep_inbounds(builder, address, 0, reference.target.fields.index(name)))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def by_reference(typing_context: Any, fields: Any) -> Any:
-    """A stand-in for a named tuple, whose fields can be read until the calling kernel returns."""
-
+def refer(fields: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 

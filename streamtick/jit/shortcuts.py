@@ -6,14 +6,20 @@ It uses numba's private API. If that goes, compiling takes longer.
 import contextlib
 import functools
 import gc
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
 from types import CodeType
 from typing import Any
 
+from llvmlite.binding import ffi
 from numba import types
+from numba.core.targetconfig import ConfigStack
+from numba.core.typing.templates import AbstractTemplate, _OverloadFunctionTemplate
+from numba.extending import lower_builtin
 
 _FOR_NESTED_CODE = {"with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function"}
 _FOR_ALLOCATIONS = {"ir_legalization", "nopython_rewrites"}  # these free variables and fuse array expressions
+_INHERITED = "fastmath", "forceinline", "nrt", "error_model"
 
 _operators: dict[Any, Any] = {}
 
@@ -33,13 +39,41 @@ def _run_pass(pipeline: Any, index: int, step: Any, state: Any) -> None:
     step.run_finalizer(state)
 
 
+def in_a_hurry(compile_kernel: Callable[[], Any], typing_context: Any) -> Any:
+    """Compile with the replacements below in place, and put off looking for garbage, which is little."""
+    with contextlib.ExitStack() as stack:
+
+        def replace(owner: Any, name: str, make: Callable[[Any], Any]) -> None:
+            if (usual := getattr(owner, name, None)) is not None:
+                stack.enter_context(_replaced(owner, name, make(usual)))
+
+        replace(typing_context, "resolve_function_type", _remembering_operators)
+        replace(typing_context, "resolve_value_type", _with_plain_extremes)
+        replace(_OverloadFunctionTemplate, "_get_impl", lambda _: _shared_implementation)
+        replace(getattr(ffi.lib, "_lock", None), "_cblist", lambda _: [])  # they time each call of LLVM
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+        return compile_kernel()
+
+
+# Python 3.11 maps and unmaps memory whenever calls cross the end of a block of frames, which took a tenth of
+# the time. A frame this large gets a block with room for all that are above it.
+in_a_hurry.__code__ = in_a_hurry.__code__.replace(co_stacksize=70_000)
+
+
 @contextlib.contextmanager
-def hurrying(typing_context: Any) -> Iterator[None]:
-    """Type each operator once for each kind of numbers, and put off looking for garbage, which is little."""
-    if "resolve_function_type" in vars(typing_context):  # within another kernel
+def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
+    own = vars(owner).get(name)
+    setattr(owner, name, value)
+    try:
         yield
-        return
-    resolve, collects = typing_context.resolve_function_type, gc.isenabled()
+    finally:
+        delattr(owner, name) if own is None else setattr(owner, name, own)
+
+
+def _remembering_operators(resolve: Any) -> Any:
+    """Type each operator once for each kind of numbers."""
 
     def remembering(function: Any, arguments: Any, named: Any) -> Any:
         is_operator = getattr(getattr(function, "typing_key", None), "__module__", None) == "_operator"
@@ -51,11 +85,45 @@ def hurrying(typing_context: Any) -> Iterator[None]:
             _operators[key] = resolve(function, arguments, named)
         return _operators[key]
 
-    typing_context.resolve_function_type = remembering
-    gc.disable()
-    try:
-        yield
-    finally:
-        del typing_context.resolve_function_type
-        if collects:
-            gc.enable()
+    return remembering
+
+
+def _shared_implementation(template: Any, arguments: Any, named: Any) -> Any:
+    """numba compiles a helper again if its caller has any other options, even ones that do not reach it."""
+    flags = ConfigStack.top_or_none()
+    inherited = [repr(getattr(flags, name, None)) for name in _INHERITED if name not in template._jit_options]
+    key = template.context, tuple(arguments), tuple(named.items()), *inherited
+    return template._impl_cache.get(key) or template._build_impl(key, arguments, named)
+
+
+def _with_plain_extremes(resolve: Any) -> Any:
+    return lambda value: _extreme(value, resolve(value)) if value is min or value is max else resolve(value)
+
+
+@functools.cache
+def _extreme(function: Any, usual: Any) -> Any:
+    """`min` or `max` of numbers as a comparison in place. numba compiles a function for each mix of types."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = signature.return_type
+        beats = context.get_function(
+            operator.lt if function is min else operator.gt, types.boolean(kind, kind)
+        )
+        return functools.reduce(
+            lambda best, each: builder.select(beats(builder, (each, best)), each, best), values
+        )
+
+    class Typing(AbstractTemplate):  # type: ignore[misc]
+        key = function
+
+        def generic(self, given: Any, named: Any) -> Any:
+            if len(given) < 2 or not all(isinstance(each, types.Integer | types.Float) for each in given):
+                return None
+            kind = self.context.unify_types(*given)
+            return kind(*[kind] * len(given))
+
+        def get_impl_key(self, signature: Any) -> Any:
+            return lower
+
+    lower_builtin(lower, types.VarArg(types.Any))(lower)
+    return types.Function([Typing, *usual.templates])

@@ -13,9 +13,9 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numba
-
-from streamtick.jit.compiled import KERNELS, needs_compiling
+from streamtick.jit.cache import cache_folder
+from streamtick.jit.compiled import KERNELS, Kinds
+from streamtick.jit.kinds import kind_of
 
 Call = tuple[Any, tuple[Any, ...]]
 """A kernel, and arguments of the types that it will get."""
@@ -26,12 +26,10 @@ _MOST_PROCESSES = 3  # each takes 300 MB, and more would only wait for the longe
 def compile_together(calls: Sequence[Call]) -> None:
     """See that each can be called without the compiler. Give the longest first."""
     names = {kernel: name for name, kernel in KERNELS.items()}
-    jobs = [
-        (names[kernel], tuple(map(numba.typeof, given))) for kernel, given in calls if needs_compiling(kernel)
-    ]
+    jobs = [(names[kernel.kernel], tuple(map(kind_of, given))) for kernel, given in calls]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     others = min(cores, len(jobs), _MOST_PROCESSES) - 1
-    if others < 1 or not calls[0][0].stats.cache_path or getattr(sys, "frozen", False):
+    if others < 1 or not cache_folder() or getattr(sys, "frozen", False):
         return
     queue, filling = os.pipe()  # each takes its next job by reading one byte
     os.write(filling, bytes(range(len(jobs))))
@@ -68,10 +66,10 @@ def _helping(queue: int, request: bytes) -> Iterator[subprocess.Popen[bytes]]:
             process.kill()
 
 
-def _work(queue: int, jobs: Sequence[tuple[str, tuple[Any, ...]]]) -> None:
+def _work(queue: int, jobs: Sequence[tuple[str, Kinds]]) -> None:
     while taken := os.read(queue, 1):
-        name, types = jobs[taken[0]]
-        KERNELS[name].compile(types)
+        name, kinds = jobs[taken[0]]
+        KERNELS[name].load(kinds)
 
 
 if __name__ == "__main__":

@@ -5,13 +5,17 @@ is made to do the same.
 """
 
 import functools
+import importlib
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 
-IS_UNCOMPILED = bool(numba.config.DISABLE_JIT)
+SETTINGS_FILE = Path(".numba_config.yaml")
+_MAY_BE_OFF = "NUMBA_DISABLE_JIT" in os.environ or os.path.exists(SETTINGS_FILE)  # noqa: PTH110 (never raises)
+IS_UNCOMPILED = _MAY_BE_OFF and bool(importlib.import_module("numba").config.DISABLE_JIT)
 
 
 class _Record(np.void):  # type: ignore[misc]

@@ -16,7 +16,6 @@ from streamtick.ticks import TickBatch
 log = logging.getLogger(__name__)
 
 _TICKS_PER_SLICE = 8_192
-_FIRST_SLICE = 1_024  # short, so that the first signals do not wait for a refit worker to start
 
 
 def replay(engine: Engine, batches: Iterable[TickBatch]) -> Iterator[list[Signal]]:
@@ -26,12 +25,10 @@ def replay(engine: Engine, batches: Iterable[TickBatch]) -> Iterator[list[Signal
 
 def signal_batches(engine: Engine, batches: Iterable[TickBatch]) -> Iterator[SignalBatch]:
     """As `replay`, but no object is made of a signal until it is asked for."""
-    for number, batch in enumerate(batches):
-        is_cut = not number and len(batch) > _TICKS_PER_SLICE
-        for part in (batch[:_FIRST_SLICE], batch[_FIRST_SLICE:]) if is_cut else (batch,):
-            for signals in in_slices(engine, part):
-                log_refusals(signals)
-                yield signals
+    for batch in batches:
+        for signals in in_slices(engine, batch):
+            log_refusals(signals)
+            yield signals
 
 
 def in_slices(

@@ -1,6 +1,7 @@
 """Each process of the refit pool runs this module. It does tasks until its parent is gone."""
 
 import ctypes
+import gc
 import os
 import pickle
 import platform
@@ -9,6 +10,7 @@ import struct
 import sys
 import threading
 
+_ALLOCATIONS_PER_COLLECTION = 50_000  # as in the command, for a quicker start
 _NICENESS = 10
 _SLICE_NS = 100_000_000
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # Python has no wrapper for this system call
@@ -28,6 +30,7 @@ def lower_priority() -> None:
 
 
 def main(descriptor: int, priority: str) -> None:
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     if priority == "low":
         lower_priority()
     threading.Thread(target=_exit_with_parent, daemon=True).start()

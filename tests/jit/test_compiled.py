@@ -11,17 +11,21 @@ from pathlib import Path
 import pytest
 
 import streamtick
+from streamtick.jit.machine_code import numba_folder
 
 SCRIPT = """
-from streamtick.jit import compiled
+from streamtick.jit import cache, compiled
 from streamtick.models import toy
-print(compiled.needs_compiling(toy.tail), toy.tail(5.0, 2.0), toy.tail.stats.cache_path)
+print(compiled.needs_compiling(toy.tail), toy.tail(5.0, 2.0), cache.cache_folder())
 """
 # This one says whether the kernel was in fact compiled.
 HITS = """
+import sys
+from streamtick.jit.cache import cache_folder
 from streamtick.models import toy
+folder = cache_folder()
 result = toy.tail(5.0, 2.0)
-print(not toy.tail.stats.cache_hits, result, toy.tail.stats.cache_path)
+print("streamtick.jit.compiler" in sys.modules, result, folder)
 """
 # A real kernel would take seconds to compile, in each of dozens of processes.
 KERNEL = """
@@ -79,9 +83,9 @@ def test_a_cached_kernel_is_loaded_without_the_compiler_which_can_still_follow(p
     call_a_kernel(package)
     script = f"""{SCRIPT}
 import sys
-assert "numba.np.arraymath" not in sys.modules
+assert not [name for name in sys.modules if name.startswith("numba")]
 assert toy.tail(5, 2) == toy.tail(5.0, 2.0)  # another signature
-assert "numba.np.arraymath" in sys.modules
+assert "numba" in sys.modules
 """
     assert not call_a_kernel(package, script)[0]
 
@@ -98,6 +102,31 @@ def test_it_runs_where_neither_the_package_nor_a_home_can_be_written(package, tm
 
     next((tmp_path / "tmp").iterdir()).chmod(0o777)  # now others could plant code there
     assert call_a_kernel(package, **homeless) == (True, result, Path("None"))
+
+
+def another_numba(folder, changed):
+    """A path on which numba has one more line in one of its files."""
+    copy = folder / "patched" / "numba"
+    copy.mkdir(parents=True)
+    for each in numba_folder().iterdir():
+        if each.name == changed:
+            (copy / changed).write_text(f"{each.read_text()}\n# another release\n")
+        elif each.name != "__pycache__":
+            (copy / each.name).symlink_to(each)
+    return str(copy.parent)
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        "from streamtick.jit import machine_code; machine_code._c_module = lambda name: None",
+        "from llvmlite import binding; binding.address_of_symbol = lambda name: None",
+    ],
+    ids=["numba's C modules", "a symbol"],
+)
+def test_cached_code_that_cannot_be_linked_is_compiled_again(package, loss):
+    _, *rest = call_a_kernel(package)
+    assert call_a_kernel(package, loss + HITS) == (True, *rest)
 
 
 def flip_a_bit(content):
@@ -140,7 +169,9 @@ def test_installations_keep_each_others_cache(package):
     helper.write_text(source.replace("return var + excess", "return 1 + var + excess"))
     assert call_a_kernel(package, HITS)[0]
     helper.write_text(source)
-    assert call_a_kernel(package, f"import numba\nnumba.__version__ += '.1'{HITS}")[0]
+    assert call_a_kernel(package, f"import llvmlite\nllvmlite.__version__ += '.1'{HITS}")[0]
+    assert call_a_kernel(package, HITS, NUMBA_BOUNDSCHECK="1")[0]
+    assert call_a_kernel(package, HITS, PYTHONPATH=another_numba(package.parents[1], "_version.py"))[0]
     assert call_a_kernel(package, HITS) == (False, *first[1:])
 
 

@@ -2,6 +2,7 @@
 
 from types import ModuleType
 
+import numpy as np
 import pytest
 
 from streamtick.engine.kernel import dispatch
@@ -73,6 +74,20 @@ def test_it_follows_all_that_is_compiled(old, new):
 def test_it_ignores_the_rest(old, new):
     assert old in OTHER
     assert of(OTHER) == of(OTHER.replace(old, new))
+
+
+def test_records_differ_by_every_name_type_shape_and_offset():
+    layouts = [
+        [("a", "f8"), ("b", "i8")],
+        [("b", "f8"), ("a", "i8")],
+        [("a", "f8"), ("b", "u8")],
+        [("a", "f8"), ("b", "2i4")],
+        [("a", "f8"), ("b", "(1,2)i4")],
+        [("a", "f8"), ("b", [("c", "i8")])],
+        {"names": ["a", "b"], "formats": ["f8", "i8"], "offsets": [8, 0]},
+        {"names": ["a", "b"], "formats": ["f8", "i8"], "itemsize": 24},
+    ]
+    assert len({fingerprint(np.dtype(each)) for each in layouts}) == len(layouts)
 
 
 def test_nothing_in_the_engine_goes_by_its_address_which_would_compile_at_every_start():

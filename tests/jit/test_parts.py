@@ -5,8 +5,8 @@ from tests.jit.test_uncompiled import in_another_process
 TOY = """
 from collections import namedtuple
 import numpy as np
-from streamtick.jit.compiled import helper, kernel, part
-from streamtick.jit.internals import by_reference
+from streamtick.jit.compiled import by_reference, helper, kernel
+from streamtick.jit.parts import Part
 
 Arrays = namedtuple("Arrays", "rows")
 STATE = Arrays(np.array([(3.0,)], [("size", "f8")]))
@@ -15,7 +15,7 @@ STATE = Arrays(np.array([(3.0,)], [("size", "f8")]))
 def scale(row, factor):
     return row.size * factor + 0, 1
 
-PART = part("toy")
+PART = Part("toy")
 scaled = PART.add(scale, ("state.rows", float), tuple[float, float])
 
 @kernel
@@ -23,19 +23,21 @@ def caller(arrays):
     return scaled(by_reference(arrays).rows[0], 2)
 """
 SCRIPT = """
-import os
+import os, sys
 os.sched_getaffinity = lambda _: {0, 1}
 from toy import *
 from streamtick.jit import together
+from streamtick.jit.compiled import needs_compiling
 
 together._work = lambda queue, jobs: None  # which leaves it all to the other process
-together.compile_together([(PART.load, (STATE,)), (caller, (STATE,))])
+together.compile_together([(each, (STATE,)) for each in (PART.load, caller) if needs_compiling(each)])
+is_cached = not needs_compiling(caller), not needs_compiling(PART.load)
 try:
     caller(STATE)
 except RuntimeError as error:
     print(error)
 PART.load(STATE)
-print(caller(STATE), bool(caller.stats.cache_hits), bool(PART.load.stats.cache_hits))
+print(caller(STATE), *is_cached, "streamtick.jit.compiler" in sys.modules)
 """
 
 
@@ -46,8 +48,8 @@ def test_a_part_is_compiled_elsewhere_and_its_caller_follows_an_edit_without_com
         output = in_another_process(script, NUMBA_CACHE_DIR=str(tmp_path), PYTHONDONTWRITEBYTECODE="1")
         return output.decode().splitlines()
 
-    assert run(TOY, SCRIPT) == ["the compiled code of toy has not been loaded", "(6.0, 1.0) True True"]
-    assert run(TOY.replace("+ 0", "+ 1"), SCRIPT)[1] == "(7.0, 1.0) True False"
+    assert run(TOY, SCRIPT) == ["the compiled code of toy has not been loaded", "(6.0, 1.0) True True False"]
+    assert run(TOY.replace("+ 0", "+ 1"), SCRIPT)[1] == "(7.0, 1.0) True False True"
 
 
 def test_an_engine_loads_only_the_parts_that_its_settings_need():
@@ -57,7 +59,7 @@ from streamtick.jit.compiled import KERNELS
 
 for settings in {}, {"symbols": {"A": {"price_model": "skellam"}}, "extremes": True}:
     Engine(Config(**settings))
-    loaded = [name for name, kernel in KERNELS.items() if kernel.signatures]
+    loaded = [name for name, kernel in KERNELS.items() if kernel.loaded]
     print(sorted(name.partition("parts.")[2] for name in loaded if "parts." in name))
 """
     assert in_another_process(script).decode().splitlines() == [

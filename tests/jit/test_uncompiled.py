@@ -57,25 +57,16 @@ def test_the_engine_gives_the_same_signals_uncompiled(settings):
 
 WITHOUT_INTERNALS = """
 import sys
-from collections import namedtuple
-import numpy as np
-
-sys.modules.update(dict.fromkeys(f"streamtick.jit.{name}" for name in ("cache", "linking", "reference")))
-from streamtick.jit import internals
+sys.modules.update(dict.fromkeys(f"streamtick.jit.{name}" for name in ("linking", "pointers", "reference")))
 from streamtick.models.distributions import counts
-import numba
+from tests.jit.test_parts import TOY
 
-Arrays = namedtuple("Arrays", "values")
-by_reference = internals.by_reference
-second = numba.njit(**internals.OPTIONS)(lambda arrays: by_reference(arrays).values[1])
-print("pipeline_class" in internals.HELPER_OPTIONS, second(Arrays(np.arange(5.0))), counts.tail(5.0, 2.0,
-0.99)[0])
+exec(TOY)
+PART.load(STATE)
+print(caller(STATE)[0], counts.tail(5.0, 2.0, 0.99)[0])
 """
 
 
 def test_kernels_still_compile_if_the_private_api_cannot_be_imported(tmp_path):
-    assert in_another_process(WITHOUT_INTERNALS, NUMBA_CACHE_DIR=str(tmp_path)).split() == [
-        b"False",
-        b"1.0",
-        b"19.0",
-    ]
+    assert in_another_process(WITHOUT_INTERNALS, NUMBA_CACHE_DIR=str(tmp_path)).split() == [b"6.0", b"19.0"]
+    assert not list(tmp_path.rglob("*.nbc"))  # they would not follow an edit to a part

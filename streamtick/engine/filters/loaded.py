@@ -5,6 +5,7 @@ from collections import namedtuple
 
 from streamtick.engine.filters.base import Filter
 from streamtick.engine.state.layout import ALERT_OUTPUT, signal_record
+from streamtick.jit.kinds import KnownKind
 from streamtick.registry import FILTERS
 
 FILTER_CODE: dict[str, Filter] = {
@@ -26,5 +27,8 @@ PER_INSTRUMENT = (
     *(f"{name}_{key}" for name, each in FILTER_CODE.items() for key in each.arrays),
 )
 
-Arrays = namedtuple("Arrays", (*PER_INSTRUMENT, "control", "signals", "tails", "pmfs", "scratch"))  # type: ignore[misc]
-"""Everything that the kernel reads and writes."""
+_ARRAYS = *PER_INSTRUMENT, "control", "signals", "tails", "pmfs", "scratch"
+
+
+class Arrays(namedtuple("Arrays", _ARRAYS), KnownKind):  # type: ignore[misc]
+    """Everything that the kernel reads and writes."""

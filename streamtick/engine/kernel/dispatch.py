@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from streamtick.engine.filters.loaded import FILTER_CODE
 from streamtick.engine.filters.price import limits
-from streamtick.jit.compiled import part
+from streamtick.jit.parts import Part
 from streamtick.jit.switch import switch
 
-PARTS = {name: part(name) for name in FILTER_CODE}
+PARTS = {name: Part(name) for name in FILTER_CODE}
 
 
 def _switch(step: str, *numbers: str) -> Callable[..., None]:

@@ -32,8 +32,7 @@ from streamtick.engine.state.layout import (
     Rows,
     State,
 )
-from streamtick.jit.compiled import helper, kernel
-from streamtick.jit.internals import by_reference
+from streamtick.jit.compiled import by_reference, helper, kernel
 from streamtick.ticks import CLOCK, EVENT, EVERY_SYMBOL, GAP, INSTRUMENT, MAX_TS, QUOTE, REMOVE, TRADE
 
 _SKIP = -1

@@ -31,8 +31,7 @@ from streamtick.engine.state.layout import (
     assign,
     record_of,
 )
-from streamtick.jit.compiled import helper, kernel
-from streamtick.jit.internals import by_reference
+from streamtick.jit.compiled import by_reference, helper, kernel
 
 UNPRICED, STALE, HALTED, WARMING, READY = range(5)
 """An instrument's status. From HALTED on its bars close, and from WARMING on its price can move."""

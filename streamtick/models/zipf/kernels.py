@@ -187,15 +187,15 @@ def tail_at(theta: float, nu: float, pi: float, level: float) -> tuple[float, fl
 
 
 class _Entries:
-    """The two per-move kernels, without numba's dispatch. Each is compiled, or loaded, on its first use."""
+    """The two per-move kernels, which check no types. Each is compiled, or loaded, on its first use."""
 
     @cached_property
     def step_once(self) -> Callable[[Plain, float, float], tuple[float, float]]:
-        return entry_point(step_once, "(UniTuple(float64, 5), float64, float64)")
+        return entry_point(step_once, (0.0,) * 5, 0.0, 0.0)
 
     @cached_property
     def tail_at(self) -> Callable[[float, float, float, float], tuple[float, float, float]]:
-        return entry_point(tail_at, "(float64, float64, float64, float64)")
+        return entry_point(tail_at, 0.0, 0.0, 0.0, 0.0)
 
 
 ENTRIES = _Entries()

@@ -32,12 +32,13 @@ from streamtick.engine.state.layout import (
     Row,
     State,
 )
-from streamtick.jit.compiled import helper, part
+from streamtick.jit.compiled import helper
+from streamtick.jit.parts import Part
 from streamtick.ticks import QUOTE, SECOND, TRADE
 
 _FIRST_BARS, _BEYOND_GUESS = 2, 30.0
 
-SESSIONS = part("sessions")
+SESSIONS = Part("sessions")
 _close_session = SESSIONS.add(sessions.close, ("state", int, float, bool))
 _add_session_tails = SESSIONS.add(sessions.add_tails, ("state", int, "state.signals", float))
 

@@ -8,7 +8,8 @@ from typing import Any
 from streamtick.engine.filters.price.models.base import PriceModel
 from streamtick.engine.state import schedules
 from streamtick.engine.state.layout import PRICE, Row, State
-from streamtick.jit.compiled import helper, inlined_helper, part
+from streamtick.jit.compiled import helper, inlined_helper
+from streamtick.jit.parts import Part
 from streamtick.jit.switch import switch
 from streamtick.registry import DEFAULT_PRICE_MODEL, PRICE_MODELS
 from streamtick.ticks import SECOND
@@ -21,7 +22,7 @@ MODEL_CODE: dict[str, PriceModel] = {
 MODEL_FIELDS = {name: name.replace("-", "_") for name in MODEL_CODE}
 """Where each model's record is, within the price filter's."""
 
-MODEL_PARTS = {name: part(f"price.{name}") for name in MODEL_CODE if name != DEFAULT_PRICE_MODEL}
+MODEL_PARTS = {name: Part(f"price.{name}") for name in MODEL_CODE if name != DEFAULT_PRICE_MODEL}
 """The default model is compiled with the filter, and any other only if it is chosen."""
 
 _TYPICAL_MOVE = 1e-4 / math.sqrt(10)  # of the price, per root second
