@@ -34,6 +34,7 @@ def nearest_tick(in_ticks: float) -> int:
 
 @inlined_helper
 def take_trade(instrument: Row, path: Row, mid_path: Row, trade: Row) -> int:
+    instrument.own_clocks[TRADE] = max(instrument.own_clocks[TRADE], trade.ts)
     in_ticks = trade.price * instrument.ticks_per_unit
     if not abs(in_ticks) < _MOST_TICKS:
         instrument.invalid += 1
@@ -57,6 +58,7 @@ def take_trade(instrument: Row, path: Row, mid_path: Row, trade: Row) -> int:
 
 @inlined_helper
 def take_quote(instrument: Row, path: Row, mid_path: Row, quote: Row) -> int:
+    instrument.own_clocks[QUOTE] = max(instrument.own_clocks[QUOTE], quote.ts)
     bid, ask = quote.price * instrument.ticks_per_unit, quote.ask * instrument.ticks_per_unit
     if abs(bid) >= _MOST_TICKS or abs(ask) >= _MOST_TICKS:
         instrument.invalid += 1

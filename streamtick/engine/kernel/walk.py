@@ -47,10 +47,11 @@ def walk(arrays: State, records: Rows, slots: NDArray[np.int64], start: int, sta
     """
     state: State = by_reference(arrays)
     control: Row = arrays.control[0]
-    for index in range(start, len(records)):
+    for index in range(max(start, 0), len(records)):  # so the compiler knows that no index is from the end
         record: Row = records[index]
+        kind = record.kind
         known = 0 <= record.symbol < len(slots) and slots[record.symbol] >= 0
-        if known and TRADE <= record.kind <= QUOTE:
+        if known and TRADE <= kind <= QUOTE:
             slot = slots[record.symbol]
             instrument: Row = arrays.instruments[slot]
             if instrument.now <= record.ts < instrument.next_event:
@@ -62,9 +63,8 @@ def walk(arrays: State, records: Rows, slots: NDArray[np.int64], start: int, sta
                 if need != DONE:
                     control.record, control.slot = index, slot
                     return need
-            instrument.own_clocks[record.kind] = max(instrument.own_clocks[record.kind], record.ts)
             path: Row = arrays.paths[slot, OF_PRICE]
-            if record.kind == TRADE:
+            if kind == TRADE:
                 events = ticks.take_trade(instrument, path, arrays.paths[slot, OF_MID], record)
             else:
                 events = ticks.take_quote(instrument, path, arrays.paths[slot, OF_MID], record)

@@ -38,16 +38,19 @@ class Tabulated(IntegerDistribution):
         return np.asarray(np.minimum(np.r_[0.0, self._table[1].cumsum()][self._how_many_to(k)], 1.0))
 
     def _sf(self, k: Floats) -> Floats:
-        beyond = np.r_[self._table[1][::-1].cumsum()[::-1], 0.0]
-        return np.asarray(np.minimum(beyond[self._how_many_to(k)], 1.0))
+        return np.asarray(np.minimum(self._at_least[self._how_many_to(k)], 1.0))
 
     def _excess(self, k: float) -> float:
         return float(np.sum(self._table[1] * np.maximum(self._values() - k, 0)))
 
     def _tail(self, level: float) -> tuple[float, float, float]:
-        first, pmf = self._table
-        var, es, breach_prob = kernels.table_tail(pmf, level)
+        first = self._table[0]
+        var, es, breach_prob = kernels.table_tail(self._at_least[1:], level)
         return first + self._unit * var, first + self._unit * es, breach_prob
+
+    @cached_property
+    def _at_least(self) -> Floats:
+        return np.append(self._table[1][::-1].cumsum()[::-1], 0.0)
 
     def _values(self) -> Floats:
         return np.asarray(self._table[0] + self._unit * np.arange(len(self._table[1])), dtype=np.float64)

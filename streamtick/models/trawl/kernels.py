@@ -6,7 +6,7 @@ The three parts are independent counts, whose `mean` and `size` are those shares
 
 import math
 
-from streamtick.jit.compiled import helper, kernel
+from streamtick.jit.compiled import helper, kernel, reordering_helper
 from streamtick.models.checks import Floats, Integers
 from streamtick.models.distributions import counts
 from streamtick.models.distributions.integer import shortfall
@@ -84,16 +84,20 @@ def _fill_survivors(now: int, mean: float, size: float, rho: float, pmf: Floats)
     """How many of `now` are in the shared part: binomial or beta-binomial."""
     a, b = counts.recurrence(mean, size)
     shared, own = max(a * rho, 1e-300), a * own_share(rho)
-    pmf[0] = highest = 0.0
+    pmf[0] = mass = total = 1.0
     for c in range(now):
-        pmf[c + 1] = pmf[c] + math.log((shared + b * c) * (now - c) / ((c + 1) * (own + b * (now - c - 1))))
-        highest = max(highest, pmf[c + 1])
-    total = 0.0
-    for c in range(now + 1):
-        pmf[c] = math.exp(pmf[c] - highest)
-        total += pmf[c]
-    for c in range(now + 1):
-        pmf[c] /= total
+        mass *= (shared + b * c) * (now - c) / ((c + 1) * (own + b * (now - c - 1)))
+        pmf[c + 1], total = mass, total + mass
+        if total > RESCALE_AT:
+            _divide(pmf[: c + 2], total)
+            mass, total = mass / total, 1.0
+    _divide(pmf[: now + 1], total)
+
+
+@helper
+def _divide(values: Floats, divisor: float) -> None:
+    for i in range(len(values)):
+        values[i] /= divisor
 
 
 @kernel
@@ -101,14 +105,19 @@ def fill_forecast(now: int, mean: float, size: float, rho: float, negligible: fl
     """Write the pmf after `now` to ``scratch[0]``, and return its length. `scratch` has three long rows."""
     pmf, survivors, arrivals = scratch[0], scratch[1], scratch[2]
     share = own_share(rho)
-    reach = counts.fill_pmf(mean * share, size * share, negligible, arrivals[: len(arrivals) - now])
+    reach = counts.fill_pmf(mean * share, size * share, negligible, arrivals[3 : len(arrivals) - now - 3])
     _fill_survivors(now, mean, size, rho, survivors)
-    for k in range(now + reach):
+    for k in range(3):
+        arrivals[k] = arrivals[3 + reach + k] = survivors[now + 1 + k] = 0.0
+    for k in range(now + reach + 3):
         pmf[k] = 0.0
-    for c in range(now + 1):
-        shifted, weight = pmf[c:], survivors[c]
-        for k in range(reach):
-            shifted[k] += weight * arrivals[k]
+    # Four survivors at a time, with those zeros as margins. One at a time, each load waits for two stores.
+    for c in range(0, now + 1, 4):
+        shifted, w0, w1, w2, w3 = pmf[c:], survivors[c], survivors[c + 1], survivors[c + 2], survivors[c + 3]
+        for k in range(reach + 3):
+            shifted[k] += (
+                w0 * arrivals[k + 3] + w1 * arrivals[k + 2] + w2 * arrivals[k + 1] + w3 * arrivals[k]
+            )
     return now + reach
 
 
@@ -117,15 +126,29 @@ def forecast_mean(now: float, mean: float, rho: float) -> float:
     return rho * now + own_share(rho) * mean
 
 
+@helper
+def fill_above(pmf: Floats, above: Floats) -> None:
+    """Write the probability of passing each cell, summed from the far end so that no digit is lost."""
+    total = 0.0
+    for k in range(len(pmf) - 1, -1, -1):
+        above[k], total = total, total + pmf[k]
+
+
+@reordering_helper
+def table_quantile(above: Floats, target: float) -> tuple[int, float, float]:
+    """The least cell that is passed with probability `target` or less, that probability, and the excess."""
+    cell, excess = 0, 0.0
+    for k in range(len(above)):
+        cell += above[k] > target
+        excess += 0.0 if above[k] > target else above[k]
+    return cell, above[cell], excess
+
+
 @kernel
-def table_tail(pmf: Floats, level: float) -> tuple[float, float, float]:
-    """Value at risk, expected shortfall and breach probability of a pmf on 0, 1, ..."""
-    k, beyond, excess = len(pmf) - 1, 0.0, 0.0
-    while k > 0 and beyond + pmf[k] <= 1.0 - level:
-        beyond += pmf[k]
-        excess += beyond
-        k -= 1
-    return float(k), shortfall(float(k), excess, level), beyond
+def table_tail(above: Floats, level: float) -> tuple[float, float, float]:
+    """Value at risk, expected shortfall and breach probability on 0, 1, ..."""
+    cell, probability, excess = table_quantile(above, 1.0 - level)
+    return float(cell), shortfall(float(cell), excess, level), probability
 
 
 @helper

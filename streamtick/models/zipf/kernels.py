@@ -16,6 +16,9 @@ from streamtick.models.zipf.sums import elasticity, log_weight, weight_sums
 LEAST_THETA, MOST_THETA = -16.0, 36.0
 """The range of the log scale: from a price that never moves to 2**52 ticks, where whole numbers end."""
 
+QUICK_NU = 16
+"""At this shape, a probability takes a few products in place of a logarithm and an exponential."""
+
 _LOG_LARGEST_FLOAT = 709.782712893384  # beyond it, uncompiled code would raise
 
 
@@ -112,6 +115,9 @@ def step(params: Params, theta: float, y: float) -> tuple[float, float]:
 @helper
 def mass_at(dist: Distribution, k: float) -> float:
     """``P(y = k)`` for ``k > 0``, and for zero too if there is no inflation."""
+    if dist.xi == 1.0 / QUICK_NU:
+        factor = dist.nonzero * dist.plain_zero / dist.plain_nonzero
+        return factor * (dist.scale / (dist.scale + k * dist.xi)) ** (QUICK_NU + 1)
     return math.exp(dist.log_factor + log_weight(k, dist.scale, dist.xi))
 
 

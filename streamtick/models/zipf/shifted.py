@@ -62,6 +62,15 @@ def observe(dist: Shifted, y: float) -> tuple[float, float, float]:
 
 
 @helper
+def zero(dist: Shifted) -> float:
+    """``P(y = 0)``, where the plain distribution has no inflation of its own."""
+    whole = np.floor(dist.location)
+    up = dist.location - whole
+    low, high = zipf.mass_at(dist.plain, abs(whole)), zipf.mass_at(dist.plain, abs(whole + 1.0))
+    return float(dist.pi + (1.0 - dist.pi) * ((1.0 - up) * low + up * high))
+
+
+@helper
 def beyond(dist: Shifted, k: float) -> tuple[float, float]:
     """``P(y > k)`` and ``E[max(y - k, 0)]``, for any whole `k`."""
     whole = np.floor(dist.location)

@@ -88,10 +88,13 @@ def publish(state: State, slot: int, ts: int) -> Row:
         out.intensity = mixture.expected(own.mixture)
     track = state.calibrators[slot, NOW, schedule.track, : instrument.level_count]
     calibration.set_targets(track, gauge, UPPER, 0.0, instrument.calibrated, True)
+    found = state.scratch[0]
+    if instrument.calibrated:
+        mixture.fill_quantiles(own.mixture, track["target_prob"], found)
     for index in range(instrument.level_count):
         target = track[index]["target_prob"]
         if instrument.calibrated:
-            quantile = mixture.quantile(own.mixture, target, state.scratch[0])
+            quantile = found[3 * index], found[3 * index + 1], found[3 * index + 2]
         else:
             quantile = as_quantile(counts.tail(out.intensity, activity.phi, 1.0 - target), target)
         calibrator = calibration.adopt(track, index, quantile, 0.0, True)

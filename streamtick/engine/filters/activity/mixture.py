@@ -5,9 +5,10 @@ or once a minute, whose counts vary less than any negative binomial's.
 """
 
 import math
+from typing import NamedTuple
 
 from streamtick.engine.state.layout import Floats, Row, record_of
-from streamtick.jit.compiled import helper
+from streamtick.jit.compiled import helper, inlined_helper
 from streamtick.models.distributions import counts
 
 ORDINARY, BURST, CAPPED = range(3)
@@ -25,6 +26,15 @@ _BURST_MEAN, _BURST_SIZE = 1.8, 0.5  # times the ordinary bar's
 _LEAST_LOG_MASS = -600.0
 _FULLEST = 0.97  # the binomial's mean, over its ceiling
 _DEVIATIONS_OF_NO_MASS, _NO_MASS = 9.0, 1e-300
+
+
+class _Part(NamedTuple):
+    """Each part joins the walk where its mass begins, since from zero it might underflow."""
+
+    start: float
+    first_mass: float
+    a: float  # of `counts.recurrence`
+    b: float
 
 
 @helper
@@ -66,34 +76,41 @@ def variance(mixture: Row) -> float:
 
 
 @helper
-def quantile(mixture: Row, target: float, scratch: Floats) -> tuple[float, float, float]:
-    """The least count that is passed with probability `target` or less, that probability, and the excess.
+def fill_quantiles(mixture: Row, targets: Floats, out: Floats) -> None:
+    """For each of the falling `targets`, write three numbers to `out`, in one walk up the counts.
 
-    Each part joins the walk where its mass begins, since from zero it might underflow.
+    They are the least count that is passed with that probability or less, its probability, and the excess.
     """
-    starts, masses, a, b = scratch, scratch[PARTS:], scratch[2 * PARTS :], scratch[3 * PARTS :]
-    count, last_start = math.inf, 0.0
-    for part in range(PARTS):
-        mean, size = mixture.means[part], mixture.sizes[part]
-        reach = _DEVIATIONS_OF_NO_MASS * (math.sqrt(counts.variance(mean, size)) + 1.0)
-        starts[part], masses[part] = float(int(max(mean - reach, 0.0))), 0.0
-        while logpmf(starts[part], mean, size) < _LEAST_LOG_MASS:  # a lopsided part rises more steeply
-            starts[part] += float(int((mean - starts[part]) / 16.0)) + 1.0
-        a[part], b[part] = counts.recurrence(mean, size)
-        count, last_start = min(count, starts[part]), max(last_start, starts[part])
-    count -= 1.0
+    parts = _part(mixture, ORDINARY), _part(mixture, BURST), _part(mixture, CAPPED)
+    starts = parts[ORDINARY].start, parts[BURST].start, parts[CAPPED].start
+    count, ordinary, burst, capped = min(starts) - 1.0, 0.0, 0.0, 0.0
     beyond, excess, total = 1.0, expected(mixture) - count, 1.0
-    while beyond > target and (total > 0.0 or count < last_start):
-        excess -= beyond
-        count += 1.0
-        total, inverse = 0.0, 1.0 / (count + 1.0)
-        for part in range(PARTS):
-            if count == starts[part]:
-                own = logpmf(count, mixture.means[part], mixture.sizes[part])
-                masses[part] = mixture.shares[part] * math.exp(own)
-            total += masses[part]
-            following = masses[part] * ((a[part] + b[part] * count) * inverse)
-            masses[part] = following if following > _NO_MASS else 0.0
-        beyond -= total
-    beyond = min(max(beyond, 0.0), target)
-    return count, beyond, max(excess, beyond)
+    for index, target in enumerate(targets):
+        while beyond > target and (total > 0.0 or count < max(starts)):
+            excess -= beyond
+            inverse = 1.0 / max(count + 1.0, 1.0)
+            ordinary = _next_mass(parts[ORDINARY], count, ordinary, inverse)
+            burst = _next_mass(parts[BURST], count, burst, inverse)
+            capped = _next_mass(parts[CAPPED], count, capped, inverse)
+            count += 1.0
+            total = ordinary + burst + capped
+            beyond -= total
+        probability = min(max(beyond, 0.0), target)
+        out[3 * index], out[3 * index + 1], out[3 * index + 2] = count, probability, max(excess, probability)
+
+
+@helper
+def _part(mixture: Row, part: int) -> _Part:
+    mean, size = mixture.means[part], mixture.sizes[part]
+    reach = _DEVIATIONS_OF_NO_MASS * (math.sqrt(counts.variance(mean, size)) + 1.0)
+    start = float(int(max(mean - reach, 0.0)))
+    while logpmf(start, mean, size) < _LEAST_LOG_MASS:  # a lopsided part rises more steeply
+        start += float(int((mean - start) / 16.0)) + 1.0
+    a, b = counts.recurrence(mean, size)
+    return _Part(start, mixture.shares[part] * math.exp(logpmf(start, mean, size)), a, b)
+
+
+@inlined_helper
+def _next_mass(part: _Part, count: float, mass: float, inverse: float) -> float:
+    mass *= (part.a + part.b * count) * inverse
+    return mass if mass > _NO_MASS else part.first_mass if count + 1.0 == part.start else 0.0

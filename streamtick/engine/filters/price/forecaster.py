@@ -18,6 +18,7 @@ from streamtick.engine.state.layout import SHORT, Floats, Row, Rows, record_of
 from streamtick.jit.compiled import helper
 from streamtick.models.linear import dot
 from streamtick.models.zipf import shifted
+from streamtick.models.zipf.kernels import QUICK_NU
 
 Move: TypeAlias = shifted.Shifted
 
@@ -38,7 +39,7 @@ FORECASTER = record_of(
     covariance=f"{sum((end - first) ** 2 for first, end in _BLOCKS)}f8",
 )
 
-NU = 16.0
+NU = float(QUICK_NU)
 """With the scale this well known, little of the moves' heavy tail is left to the distribution."""
 
 _DEVIATIONS = covariates.PRIORS[:, 1].copy()
@@ -152,7 +153,7 @@ def learn(forecaster: Row, scratch: Floats) -> tuple[float, float, float]:
         scale_information = (1.0 - pi) * tested.plain.nonzero * tested.plain.slope**2
         _regress(forecaster, SCALE_TERMS, TERM_COUNT, _SCALE_MATRIX, scale_score, scale_information, scratch)
 
-    zero = math.exp(shifted.observe(tested, 0.0)[0])
+    zero = shifted.zero(tested)
     information = pi * pi * (1.0 - zero) / zero
     _regress(forecaster, ZERO_TERMS, LOCATION_TERMS, 0, 1.0 - drawn - pi, information, scratch)
 

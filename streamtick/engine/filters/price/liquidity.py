@@ -67,6 +67,8 @@ def add_tails(state: State, slot: int, signal: Row) -> None:
     length, floor, unit = fill_ahead(
         state.spread[slot], now, price_schedule.bar / spread_schedule.bar, state.scratch
     )
+    above = state.scratch[1, :length]
+    trawl.fill_above(state.scratch[0, :length], above)
     tracks = state.calibrators[slot, NOW, price_schedule.track :]
     mid_move = tails.forecast(state, slot, OF_MID)
     for index in range(instrument.level_count):
@@ -74,7 +76,7 @@ def add_tails(state: State, slot: int, signal: Row) -> None:
             track = tracks[side]
             target = track[index]["target_prob"]
             move = forecaster.quantile(mid_move, side, target)
-            half = _half_spread(state.scratch[0, :length], floor, unit, side, target)
+            half = _half_spread(above, floor, unit, side, target)
             quantile = move[0] + half[0], max(move[1], half[1]), move[2] + half[2]
             calibrator = calibration.adopt(
                 track, index, quantile, tails.least_var(instrument, gauge, side) + half[0], True
@@ -86,14 +88,16 @@ def add_tails(state: State, slot: int, signal: Row) -> None:
 
 
 @helper
-def _half_spread(pmf: Floats, floor: int, unit: int, side: int, target: float) -> tuple[float, float, float]:
+def _half_spread(
+    above: Floats, floor: int, unit: int, side: int, target: float
+) -> tuple[float, float, float]:
     """The quantile of the distance from the rounded mid to the bid, or to the ask, as `adopt` takes it."""
-    cell = int(trawl.table_tail(pmf, 1.0 - target)[0])
-    rounding = 1 if side == SHORT else 0
-    half = (floor + unit * cell + rounding) // 2
-    probability = excess = 0.0
-    for wider in range(cell + 1, len(pmf)):
-        beyond = (floor + unit * wider + rounding) // 2 - half
-        probability += pmf[wider] if beyond else 0.0
-        excess += pmf[wider] * beyond
-    return float(half), probability, excess
+    cell, probability, excess = trawl.table_quantile(above, target)
+    spread = floor + unit * cell + (1 if side == SHORT else 0)
+    excess *= unit // 2
+    if unit % 2:  # every second cell adds one tick more, beginning with the first that is odd
+        for odd in range(cell + 1 - spread % 2, len(above), 2):
+            excess += above[odd]
+    if unit == 1 and spread % 2 == 0:  # the next cell is no further
+        probability = above[min(cell + 1, len(above) - 1)]
+    return float(spread // 2), probability, excess

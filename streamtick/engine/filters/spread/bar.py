@@ -24,7 +24,6 @@ from streamtick.engine.state.layout import (
 )
 from streamtick.jit.compiled import helper
 from streamtick.models.distributions import counts
-from streamtick.models.distributions.integer import as_quantile
 from streamtick.models.trawl import kernels as trawl
 from streamtick.models.trawl.grid import choose_grid
 from streamtick.models.trawl.prior import prior
@@ -103,30 +102,32 @@ def publish(state: State, slot: int, ts: int) -> Row:
     calibration.set_targets(track, gauge, UPPER, 0.0, instrument.calibrated, True)
     if instrument.calibrated:
         beyond = min(_BEYOND_MIXTURE, _SHARE_OF_TARGET * track[len(track) - 1]["target_prob"])
-        length, floor, unit, mean = _fill_mixture(state, slot, beyond)
+        length, floor, unit = _fill_mixture(state, slot, beyond)
     else:
         now, floor, unit = spread.cell_now, spread.floor_now, spread.unit_now
         process = spread.mean_now, spread.size_now, spread.rho
         length = trawl.fill_forecast(now, *process, _NEGLIGIBLE, state.scratch)
-        mean = trawl.forecast_mean(float(now), spread.mean_now, spread.rho)
-    pmf = state.scratch[0, :length]
+    pmf, above = state.scratch[0, :length], state.scratch[1, :length]
+    trawl.fill_above(pmf, above)
     out: Row = signal.spread
-    out.spread, out.mean = NULL, floor + unit * mean
+    out.spread, out.mean = (
+        NULL,
+        floor + unit * trawl.table_quantile(above, math.inf)[2],
+    )  # the excess over zero
     unpublished = _UNPUBLISHED
     for index in range(instrument.level_count):
         target = track[index]["target_prob"]
-        cell, probability, excess = as_quantile(trawl.table_tail(pmf, 1.0 - target), target)
-        calibrator = calibration.adopt(
-            track, index, (floor + unit * cell, probability, unit * excess), 0.0, True
-        )
+        cell, probability, excess = trawl.table_quantile(above, target)
+        quantile = float(floor + unit * cell), probability, unit * excess
+        calibrator = calibration.adopt(track, index, quantile, 0.0, True)
         rows.add_tail(control, state.tails, signal, calibrator, 1, UPPER)
         unpublished = min(unpublished, target)
 
-    while length > 1 and pmf[length - 1] <= unpublished:
-        length -= 1
-        pmf[length - 1] += pmf[length]
+    last, rest, _ = trawl.table_quantile(above, unpublished)
+    length, published = last + 1, state.pmfs[control.pmf_count :]
     for k in range(length):
-        state.pmfs[control.pmf_count + k] = pmf[k]
+        published[k] = pmf[k]
+    published[last] += rest
     control.pmf_count += length
     signal.pmf, out.pmf_start, out.pmf_step = length, floor, unit
     return signal
@@ -151,8 +152,8 @@ def _observe(state: State, slot: int, ts: int) -> None:
 
 
 @helper
-def _fill_mixture(state: State, slot: int, beyond: float) -> tuple[int, int, int, float]:
-    """Write its pmf to ``scratch[0]``. Returns the length, the grid and the mean cell."""
+def _fill_mixture(state: State, slot: int, beyond: float) -> tuple[int, int, int]:
+    """Write its pmf to ``scratch[0]``. Returns the length and the grid."""
     schedule: Row = state.schedules[slot, SPREAD]
     spread: Row = state.spread[slot]
     own: Row = state.spread_mixtures[slot, NOW]
@@ -164,10 +165,7 @@ def _fill_mixture(state: State, slot: int, beyond: float) -> tuple[int, int, int
     clock = x[conditions.SETTLING], x[conditions.ROUND_TIME], seasons.trend(spread.seasons)
     history.describe(own.history, spread.memory, clock, own.covariates)
     length = mixture.forecast(own, spread.memory, spread.floor, spread.rho, beyond, state.scratch)
-    mean = 0.0
-    for cell in range(length):
-        mean += cell * state.scratch[0, cell]
-    return length, own.floor, own.unit, mean
+    return length, own.floor, own.unit
 
 
 @helper

@@ -6,7 +6,7 @@ changes only when the spread does, so a silence leaves nothing in it to take bac
 
 from streamtick.engine.risk.learning import averaged
 from streamtick.engine.state.layout import Row, record_of
-from streamtick.jit.compiled import helper, inlined_helper
+from streamtick.jit.compiled import helper, inlined_helper, reordering_helper
 
 SIZE = 32
 """How many spreads are remembered. A new one takes the place of the least used."""
@@ -73,18 +73,28 @@ def change(memory: Row, spread: int, run: int) -> None:
     _guess(memory)
 
 
-@helper
+@reordering_helper
+def probability(memory: Row, guess: int, low: int, high: int) -> float:
+    """That a guess gives to the spreads above `low`, up to `high`."""
+    guesses, total = memory.guesses[guess * SIZE :], 0.0
+    for place in range(SIZE):
+        total += guesses[place] * ((low < memory.spreads[place]) & (memory.spreads[place] <= high))
+    return total
+
+
+@reordering_helper
 def _guess(memory: Row) -> None:
     """Each guess is among the other spreads within reach. One that knows of none says that the latest stays.
 
     A spread that is far away, such as a bad quote's, would put the whole forecast on a coarse grid.
     """
-    spread, reach = latest(memory), max(_LEAST_REACH, _STEPS_IN_REACH * memory.step)
+    spread, reach = latest(memory), int(min(max(_LEAST_REACH, _STEPS_IN_REACH * memory.step), 2.0**62))
     for guess in range(len(_FADES)):
         counts, out, total = memory.counts[_row(memory, guess) :], memory.guesses[guess * SIZE :], 0.0
         for place in range(SIZE):
-            out[place] = counts[place] if 0 < abs(memory.spreads[place] - spread) <= reach else 0.0
-            total += float(out[place])
+            count, distance = float(counts[place]), abs(memory.spreads[place] - spread)
+            count = count if (distance > 0) & (distance <= reach) else 0.0
+            out[place], total = count, total + count
         scale = 1.0 / total if total > _EMPTY else 0.0
         for place in range(SIZE):
             out[place] = scale * float(out[place])

@@ -11,7 +11,7 @@ from streamtick.engine.filters.spread.history import HISTORY
 from streamtick.engine.filters.spread.memory import SIZE
 from streamtick.engine.filters.spread.priors import WEIGHTS
 from streamtick.engine.state.layout import Floats, Row, record_of
-from streamtick.jit.compiled import helper, inlined_helper
+from streamtick.jit.compiled import helper, inlined_helper, reordering_helper
 from streamtick.models.linear import dot
 from streamtick.models.trawl import kernels as trawl
 
@@ -108,27 +108,31 @@ def _set_trawl(mixture: Row, spread: int, lowest: int, rho: float, scratch: Floa
 
 @helper
 def _fill(mixture: Row, memory: Row, beyond: float, scratch: Floats) -> int:
-    spread, shares, pmf, above = remembered.latest(memory), mixture.shares, scratch[0], scratch[1]
-    masses = scratch[2]
-    for i in range(SIZE):
-        masses[i] = 0.0
-        for guess in range(_PARTS - _REMEMBERED):
-            masses[i] += shares[_REMEMBERED + guess] * float(memory.guesses[guess * SIZE + i])
+    spread, shares = remembered.latest(memory), mixture.shares
+    pmf, above, masses = scratch[0], scratch[1], scratch[2]
+    _fill_remembered(masses, shares, memory.guesses)
     masses[memory.current] += shares[_STAY]
     length = _choose_grid(mixture, memory, masses, beyond)
     floor, unit = mixture.floor, mixture.unit
-    now = trawl.cell_of(spread, floor, unit)
-    for k in range(now):
-        above[k] = shares[_UP] + shares[_JUMP] + shares[_DOWN] * _down_above(memory, floor + unit * k)
+    now, rises = trawl.cell_of(spread, floor, unit), shares[_UP] + shares[_JUMP]
+    _fill_falls(above[:now], float(floor), float(unit), rises, shares[_DOWN], float(spread), memory.step)
     _fill_rises(above[now:length], float(unit), shares[_UP], memory.step, shares[_JUMP], _jump(memory))
-    previous = shares[_TRAWL] + shares[_DOWN] + shares[_UP] + shares[_JUMP]
-    for k in range(length):
-        here = above[k] + shares[_TRAWL] * _trawl_above(mixture, floor + unit * k) if k < length - 1 else 0.0
-        pmf[k], previous = max(previous - here, 0.0), here
+    _add_trawl(above[:length], mixture)
+    above[length - 1] = 0.0
+    pmf[0] = max(shares[_TRAWL] + shares[_DOWN] + rises - above[0], 0.0)
+    for k in range(length - 1):
+        pmf[k + 1] = max(above[k] - above[k + 1], 0.0)
     for i in range(SIZE):
         cell = trawl.cell_of(memory.spreads[i], floor, unit) if unit > 1 else memory.spreads[i] - floor
         pmf[min(max(cell, 0), length - 1)] += masses[i]
     return length
+
+
+@helper
+def _fill_remembered(masses: Floats, shares: Floats, guesses: Floats) -> None:
+    followers, recent, usual = shares[_REMEMBERED], shares[_REMEMBERED + 1], shares[_REMEMBERED + 2]
+    for i in range(SIZE):
+        masses[i] = followers * guesses[i] + recent * guesses[SIZE + i] + usual * guesses[2 * SIZE + i]
 
 
 @helper
@@ -139,15 +143,11 @@ def _fill_likelihoods(mixture: Row, memory: Row, spread: int, out: Floats) -> No
     low = high - mixture.unit
     out[_STAY] = 1.0 if low < latest <= high else 0.0
     out[_TRAWL] = _trawl_above(mixture, low) - _trawl_above(mixture, high)
-    out[_DOWN] = _down_above(memory, low) - _down_above(memory, high)
+    out[_DOWN] = _down_above(low, latest, memory.step) - _down_above(high, latest, memory.step)
     for part, scale in ((_UP, memory.step), (_JUMP, _jump(memory))):
         out[part] = _lomax(float(max(low - latest, 0)), scale) - _lomax(float(max(high - latest, 0)), scale)
-    for part in range(_REMEMBERED, _PARTS):
-        out[part] = 0.0
-    for i in range(SIZE):
-        if low < memory.spreads[i] <= high:
-            for guess in range(_PARTS - _REMEMBERED):
-                out[_REMEMBERED + guess] += float(memory.guesses[guess * SIZE + i])
+    for guess in range(_PARTS - _REMEMBERED):
+        out[_REMEMBERED + guess] = remembered.probability(memory, guess, low, high)
 
 
 @helper
@@ -178,19 +178,37 @@ def _trawl_above(mixture: Row, spread: int) -> float:
     return float(above[cell] + (position - cell) * (above[cell + 1] - above[cell]))
 
 
+@helper
+def _add_trawl(above: Floats, mixture: Row) -> None:
+    share, floor, unit = mixture.shares[_TRAWL], mixture.floor, mixture.unit
+    highest = mixture.trawl_floor + mixture.trawl_unit * (mixture.trawl_cells - 1)
+    for k in range(min(trawl.cell_of(highest, floor, unit), len(above))):
+        above[k] += share * _trawl_above(mixture, floor + unit * k)
+
+
 @inlined_helper
-def _down_above(memory: Row, spread: int) -> float:
+def _down_above(spread: float, latest: float, step: float) -> float:
     """The same for the step down, which ends at one tick or more."""
-    latest = remembered.latest(memory)
     if spread < 1 or spread >= latest:
         return 1.0 if spread < 1 else 0.0
-    return (1.0 - _lomax(latest - 1.0 - spread, memory.step)) / (1.0 - _lomax(latest - 1.0, memory.step))
+    return (1.0 - _lomax(latest - 1.0 - spread, step)) / (1.0 - _lomax(latest - 1.0, step))
 
 
-@helper
-def _fill_rises(above: Floats, unit: float, up: float, step: float, jump: float, jump_scale: float) -> None:
+@reordering_helper
+def _fill_falls(
+    above: Floats, spread: float, unit: float, rises: float, down: float, latest: float, step: float
+) -> None:
     for k in range(len(above)):
-        above[k] = up * _lomax(unit * k, step) + jump * _lomax(unit * k, jump_scale)
+        above[k] = rises + down * _down_above(spread, latest, step)
+        spread += unit
+
+
+@reordering_helper
+def _fill_rises(above: Floats, unit: float, up: float, step: float, jump: float, jump_scale: float) -> None:
+    size = 0.0  # not `unit * k`, since only the newest processors turn several integers to floats at once
+    for k in range(len(above)):
+        above[k] = up * _lomax(size, step) + jump * _lomax(size, jump_scale)
+        size += unit
 
 
 @inlined_helper
