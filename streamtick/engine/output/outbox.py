@@ -29,13 +29,15 @@ _KINDS, _REASONS = (*FILTER_CODE, AlertSignal.kind), tuple(ALERTS)
 _COUNTS, _COUNTS_AT = Struct("=3q"), CONTROL.fields["signal_count"][1]  # type: ignore[index]
 _SIGNAL_BYTES, _TAIL_BYTES = SIGNAL.itemsize, TAIL.itemsize
 
+_NOTHING = np.empty(0, np.uint8)
+
 _encode = msgspec.msgpack.Encoder().encode
 
 
 class Chunk(NamedTuple):
     """The signals' rows, then their tails, then their pmfs."""
 
-    rows: bytes
+    rows: bytes | memoryview
     signal_count: int
     tail_count: int
 
@@ -66,9 +68,10 @@ class Chunk(NamedTuple):
 
     @staticmethod
     def joined(chunks: Sequence[Chunk]) -> Chunk:
+        """numpy asks for huge pages, which makes a large copy much quicker than one into bytes."""
         sections = zip(*(chunk._sections() for chunk in chunks), strict=True)
         return Chunk(
-            b"".join(piece for section in sections for piece in section),
+            np.concatenate([_NOTHING, *(piece for section in sections for piece in section)]).data,
             sum(chunk.signal_count for chunk in chunks),
             sum(chunk.tail_count for chunk in chunks),
         )

@@ -101,7 +101,7 @@ def _step(curvature: Floats, gradient: Floats, least: Floats, most: Floats) -> F
     free = ~((least >= 0) & (gradient <= 0) | (most <= 0) & (gradient >= 0))
     step = np.zeros(len(gradient))
     try:
-        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
+        step[free] = np.linalg.solve(curvature[free][:, free], gradient[free])
     except np.linalg.LinAlgError:
         return None
     return step

@@ -21,17 +21,22 @@ def own_share(rho: float) -> float:
 
 
 @helper
-def _log_overlaps(x: float, other: float, mean: float, size: float, rho: float) -> float:
-    """The log of the sum (3.4) over the shared count, less the own parts' log pmfs at `x` and `other`."""
+def _shares(mean: float, size: float, rho: float) -> tuple[float, float, float]:
+    """`counts.recurrence`: the shared part's ``a``, an own part's, and their common ``b``."""
     a, b = counts.recurrence(mean, size)
-    shared, own = a * rho, a * own_share(rho)
-    log_scale = rho * counts.logpmf(0.0, mean, size)
-    total = term = 1.0
-    for c in range(int(min(x, other))):
+    return max(a * rho, 1e-300), a * own_share(rho), b
+
+
+@helper
+def _log_overlaps(x: float, other: float, shares: tuple[float, float, float]) -> float:
+    """The log of the sum (3.4) over the shared count, less that of its first term."""
+    shared, own, b = shares
+    c, log_scale, total, term = 0.0, 0.0, 1.0, 1.0
+    while c < min(x, other):
         term *= ((shared + b * c) * (x - c) * (other - c)) / (
-            (c + 1) * (own + b * (x - c - 1)) * (own + b * (other - c - 1))
+            (c + 1.0) * (own + b * (x - c - 1.0)) * (own + b * (other - c - 1.0))
         )
-        total += term
+        c, total = c + 1.0, total + term
         if total > RESCALE_AT:
             log_scale += math.log(total)
             term, total = term / total, 1.0
@@ -40,7 +45,9 @@ def _log_overlaps(x: float, other: float, mean: float, size: float, rho: float) 
 
 @helper
 def _own_logpmf(x: float, mean: float, size: float, rho: float) -> float:
-    return counts.logpmf(x, mean * own_share(rho), size * own_share(rho))
+    """Of an own part, with half the log probability that nothing is shared."""
+    own = counts.logpmf(x, mean * own_share(rho), size * own_share(rho))
+    return own + 0.5 * rho * counts.logpmf(0.0, mean, size)
 
 
 @kernel
@@ -49,7 +56,7 @@ def log_transition(now: float, following: float, mean: float, size: float, rho: 
     if now < 0:
         return counts.logpmf(following, mean, size)
     own = _own_logpmf(now, mean, size, rho) + _own_logpmf(following, mean, size, rho)
-    joint = own + _log_overlaps(now, following, mean, size, rho)
+    joint = own + _log_overlaps(now, following, _shares(mean, size, rho))
     return min(joint - counts.logpmf(now, mean, size), 0.0)
 
 
@@ -69,21 +76,21 @@ def fill_log_pairs(
 
     A row is an index into `rhos` and two into `values`. `own` is scratch for one number per value.
     """
-    lag = -1
+    lag, shares = -1, (0.0, 0.0, 0.0)
     for i in range(len(pairs)):
         if pairs[i, 0] != lag:
             lag = pairs[i, 0]
+            shares = _shares(mean, size, rhos[lag])
             for j in range(len(values)):
                 own[j] = _own_logpmf(values[j], mean, size, rhos[lag])
         one, other = pairs[i, 1], pairs[i, 2]
-        out[i] = own[one] + own[other] + _log_overlaps(values[one], values[other], mean, size, rhos[lag])
+        out[i] = own[one] + own[other] + _log_overlaps(values[one], values[other], shares)
 
 
 @helper
 def _fill_survivors(now: int, mean: float, size: float, rho: float, pmf: Floats) -> None:
     """How many of `now` are in the shared part: binomial or beta-binomial."""
-    a, b = counts.recurrence(mean, size)
-    shared, own = max(a * rho, 1e-300), a * own_share(rho)
+    shared, own, b = _shares(mean, size, rho)
     pmf[0] = mass = total = 1.0
     for c in range(now):
         mass *= (shared + b * c) * (now - c) / ((c + 1) * (own + b * (now - c - 1)))

@@ -1,6 +1,7 @@
 """This module counts the pairs of observations at each lag, and computes their likelihood (3.2)."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -20,20 +21,17 @@ class Pairs:
         self._lag_times = dt * np.arange(1, lags + 1, dtype=np.float64)
         self._values, ranks = np.unique(cells, return_inverse=True)
         shape = (lags, len(self._values), len(self._values))
-        parts = np.indices(cells.shape)[0]
-        keys, owners = [], []
+        keys = []
         for lag in range(1, lags + 1):
             earlier, later = ranks[..., :-lag].ravel(), ranks[..., lag:].ravel()
-            keys.append(
-                np.ravel_multi_index((lag - 1, np.minimum(earlier, later), np.maximum(earlier, later)), shape)
-            )
-            owners.append(parts[..., :-lag].ravel())
-        self._owners = np.concatenate(owners)
-        distinct, self._which, self.repeats = _tally(np.concatenate(keys), math.prod(shape))
-        self._pairs = np.column_stack(np.unravel_index(distinct, shape)).astype(np.int64, order="C")
+            low, high = np.minimum(earlier, later), np.maximum(earlier, later)
+            keys.append(((lag - 1) * shape[1] + low) * shape[2] + high)
+        self._keys = np.concatenate(keys)
+        self._distinct, self.repeats = _tally(self._keys, math.prod(shape))
+        self._pairs = np.column_stack(np.unravel_index(self._distinct, shape)).astype(np.int64, order="C")
 
     def __len__(self) -> int:
-        return len(self._which)
+        return len(self._keys)
 
     def shared_terms(self) -> float:
         """For counts, how many terms of the sum (3.4) one evaluation takes."""
@@ -48,7 +46,15 @@ class Pairs:
 
     def contributions(self, process: Process) -> Floats:
         """The likelihood, split by the time of each pair's first observation, or else by the row."""
-        return np.bincount(self._owners, self.log_pairs(process)[self._which]).astype(np.float64)
+        owners, which = self._places
+        return np.bincount(owners, self.log_pairs(process)[which]).astype(np.float64)
+
+    @cached_property
+    def _places(self) -> tuple[Integers, Integers]:
+        """For each pair, its time or row, and which distinct pair it is."""
+        parts = np.indices(self.cells.shape)[0]
+        owners = np.concatenate([parts[..., :-lag].ravel() for lag in range(1, self.lags + 1)])
+        return owners, np.searchsorted(self._distinct, self._keys)
 
     def log_pairs(self, process: Process) -> Floats:
         """The log probability of each distinct pair, which occurs `repeats` times."""
@@ -64,10 +70,10 @@ class Pairs:
         return out
 
 
-def _tally(keys: Integers, possible: int) -> tuple[Integers, Integers, Integers]:
-    """The distinct keys, which of them each is, and how often they occur, by counting if there is room."""
+def _tally(keys: Integers, possible: int) -> tuple[Integers, Integers]:
+    """The distinct keys and how often they occur, by counting if there is room."""
     if possible > 4 * len(keys):
-        return np.unique(keys, return_inverse=True, return_counts=True)
+        return np.unique(keys, return_counts=True)
     repeats = np.bincount(keys, minlength=possible)
     distinct = np.flatnonzero(repeats)
-    return distinct, (np.cumsum(repeats > 0) - 1)[keys], repeats[distinct]
+    return distinct, repeats[distinct]
