@@ -128,3 +128,11 @@ def _declare(function: Function, **options: Any) -> Function:
 def by_reference(fields: Any) -> Any:
     """A stand-in for a named tuple, whose fields can be read until the calling kernel returns."""
     return fields
+
+
+@intrinsic("prefetching:prefetch")
+def prefetch(data: Any) -> None:
+    """Start loading a record, or a contiguous array, into the processor's cache. It changes no result.
+
+    Between two bars, other instruments push one's state out, and its many small loads would each wait.
+    """

@@ -11,6 +11,8 @@ import functools
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
+from llvmlite import binding
+from numba.core import config
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -79,7 +81,11 @@ class _KernelLibrary(_Library):
         if not hasattr(self._codegen, "_pass_builder"):  # an older numba
             super()._optimize_final_module()
             return
-        builder = self._codegen._pass_builder()  # numba would first prune reference counts, and we have none
+        # numba would first prune reference counts, of which we have none, and tunes for long loops.
+        tuning = binding.create_pipeline_tuning_options(int(config.OPT))
+        tuning.loop_vectorization = tuning.slp_vectorization = bool(config.LOOP_VECTORIZE)
+        tuning.loop_interleaving = False
+        builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(module, builder)
 
 

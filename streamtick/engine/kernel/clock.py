@@ -17,7 +17,7 @@ from streamtick.engine.state.layout import (
     Row,
     State,
 )
-from streamtick.jit.compiled import helper
+from streamtick.jit.compiled import helper, prefetch
 from streamtick.ticks import DAY, MAX_TS
 
 # Events due at the same moment happen in this order.
@@ -100,6 +100,8 @@ def _next_event(state: State, slot: int) -> tuple[int, int, int]:
 @helper
 def _close_bar(state: State, slot: int, which: int, ts: int) -> None:
     schedule: Row = state.schedules[slot, which]
+    prefetch(state.calibrators[slot, NOW, schedule.track : schedule.track + schedule.track_count])
+    prefetch(state.gauges[slot, NOW, which])
     if not schedule.is_backed_up and not schedules.bar_has_tick(state, slot, schedule):
         outages.copy_learned(state, slot, which, NOW, KEPT)
         schedule.is_backed_up = True

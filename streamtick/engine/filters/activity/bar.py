@@ -6,7 +6,7 @@ from streamtick.engine.filters.activity import forecaster, mixture
 from streamtick.engine.risk import alerts, calibration, conditions, thresholds
 from streamtick.engine.state import rows, schedules
 from streamtick.engine.state.layout import ALERT_INDEX, FILTER_INDEX, NOW, NULL, OF_PRICE, UPPER, Row, State
-from streamtick.jit.compiled import helper
+from streamtick.jit.compiled import helper, prefetch
 from streamtick.models.distributions import counts
 from streamtick.models.distributions.integer import as_quantile
 from streamtick.models.infigarch import kernels as infigarch
@@ -24,6 +24,7 @@ def close(state: State, slot: int, ts: int) -> None:
     count, instrument.changes = instrument.changes, 0
     gauge: Row = state.gauges[slot, NOW, ACTIVITY]
     own: Row = state.activity_forecasters[slot, NOW]
+    prefetch(own)
     log_score = peak = math.nan
     if schedules.is_scored(instrument, schedule):
         peak = float(count)

@@ -32,7 +32,7 @@ from streamtick.engine.state.layout import (
     Row,
     State,
 )
-from streamtick.jit.compiled import helper
+from streamtick.jit.compiled import helper, prefetch
 from streamtick.jit.parts import Part
 from streamtick.ticks import QUOTE, SECOND, TRADE
 
@@ -51,6 +51,11 @@ def close(state: State, slot: int, ts: int) -> None:
     price: Row = state.price[slot]
     path: Row = state.paths[slot, OF_PRICE]
     move, gap_move, log_score = NULL, NULL, math.nan
+    if schedule.bar:
+        prefetch(price)
+        prefetch(state.gauges[slot, NOW, MID])
+        prefetch(state.price_histories[slot, NOW])
+        prefetch(state.alerts[slot])
     faults.review(state, slot)
     if not schedules.is_scored(instrument, schedule):
         move = 0 if schedule.scoring else NULL  # a frozen price's move is published, but not learned

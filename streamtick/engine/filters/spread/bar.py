@@ -22,7 +22,7 @@ from streamtick.engine.state.layout import (
     Row,
     State,
 )
-from streamtick.jit.compiled import helper
+from streamtick.jit.compiled import helper, prefetch
 from streamtick.models.distributions import counts
 from streamtick.models.trawl import kernels as trawl
 from streamtick.models.trawl.grid import choose_grid
@@ -48,6 +48,9 @@ def close(state: State, slot: int, ts: int) -> None:
     spread: Row = state.spread[slot]
     gauge: Row = state.gauges[slot, NOW, SPREAD]
     own: Row = state.spread_mixtures[slot, NOW]
+    prefetch(own)
+    prefetch(spread.memory.guesses[:])
+    prefetch(spread.memory.spreads[:])
     log_score = peak = math.nan
     if schedule.scoring:
         peak = float(instrument.widest)
