@@ -70,13 +70,15 @@ class _Request:
 
 
 def _delay(own: FilterState) -> int:
-    """The event time until a fit is used. One that only feeds the calibration can run beside the ticks."""
-    delay, schedule = nanoseconds(own.config.refit_delay), own.schedule
-    is_needed_soon = schedule["awaits_first_fit"] or not own.config.calibration
-    if is_needed_soon or own.config.refit_delay != Config.refit_delay:
+    """The event time until a fit is used. One that only feeds the calibration can run beside the ticks.
+
+    That waits for a full window. Until then each fit has a larger sample than the last, and differs more.
+    """
+    delay, schedule = nanoseconds(own.config.refit_delay), own.config.schedule(own.name)
+    is_needed_soon = own.schedule["count"] < schedule.window or not own.config.calibration
+    if is_needed_soon or own.schedule["awaits_first_fit"] or own.config.refit_delay != Config.refit_delay:
         return delay
-    interval = min(int(schedule["count"]), own.config.schedule(own.name).refit_every)
-    return max(delay, interval // _DELAYS_PER_INTERVAL * int(schedule["bar"]))
+    return max(delay, schedule.refit_every // _DELAYS_PER_INTERVAL * int(own.schedule["bar"]))
 
 
 class Refits:
