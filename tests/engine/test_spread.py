@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from streamtick import TickBatch
+from streamtick.engine.filters.price import liquidity
+from streamtick.engine.state.layout import LONG, SHORT
 from streamtick.ticks import QUOTE, RECORD, SECOND, Clock, Instrument
 from tests.engine.tools import check_finite, feed, new_engine
 from tests.helpers import at
@@ -124,3 +126,15 @@ def test_the_memory_follows_a_change_of_tick_size():
     before = signals_of(quotes(wandering(1000)), engine)[-1]
     (after,) = feed(engine, [Instrument("A", 0.5), Clock(at(5000))], "spread")
     assert after.mean == pytest.approx(2 * before.mean, rel=0.25)
+
+
+@pytest.mark.parametrize("side", [LONG, SHORT])
+@pytest.mark.parametrize(("floor", "unit"), [(0, 1), (1, 1), (3, 2), (4, 3), (5, 3)])
+def test_half_a_spread_has_the_quantile_and_the_excess_of_a_plain_table(side, floor, unit):
+    pmf = np.random.default_rng(unit).dirichlet(np.ones(12))
+    halves = (floor + unit * np.arange(12) + (side == SHORT)) // 2
+    above = np.append(pmf[:0:-1].cumsum()[::-1], 0.0)
+    for target in (0.5, 0.4, 0.3, 0.2, 0.1, 1e-9):
+        var = min(half for half in halves if pmf @ (halves > half) <= target)
+        expected = var, pmf @ (halves > var), pmf @ np.maximum(halves - var, 0)
+        assert liquidity._half_spread(above, floor, unit, side, target) == pytest.approx(expected)

@@ -29,6 +29,7 @@ def table(theta, pi, location):
 def test_the_pmf_the_tail_and_the_moments(dist, y):
     pmf, ours = table(*dist), shifted.distribution_at(dist[0], NU, *dist[1:])
     assert math.exp(shifted.observe(ours, y)[0]) == pytest.approx(pmf[y == SUPPORT][0], rel=1e-6, abs=1e-15)
+    assert shifted.zero(ours) == pytest.approx(pmf[SUPPORT == 0][0], rel=1e-6)
     assert shifted.beyond(ours, y) == pytest.approx(
         (pmf @ (y < SUPPORT), pmf @ np.maximum(SUPPORT - y, 0)), abs=1e-7
     )

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 from streamtick.models import Trawl
 from streamtick.models.diagnostics import autocorrelations
-from streamtick.models.trawl import moments
+from streamtick.models.trawl import kernels, moments
 
 
 def test_the_pairwise_likelihood_is_the_plain_sum_over_pairs():
@@ -241,3 +241,20 @@ def test_the_criteria_choose_the_model_that_made_the_data():
 def test_an_impossible_request_says_why(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("now", [0, 1, 2, 3, 4, 37, 3_000])
+@pytest.mark.parametrize("size", [0.7, 50.0, np.inf])
+def test_the_table_of_a_forecast_is_the_survivors_convolved_with_the_arrivals(now, size):
+    """From 3,000, the survivors' masses overflow unless they are rescaled."""
+    mean, rho, cells = 6.0, 0.6, np.arange(400)
+    if np.isinf(size):
+        survivors, arrivals = stats.binom(now, rho), stats.poisson(mean * (1 - rho))
+    else:
+        survivors = stats.betabinom(now, size * rho, size * (1 - rho))
+        arrivals = stats.nbinom(size * (1 - rho), size / (size + mean))
+    expected = np.convolve(survivors.pmf(np.arange(now + 1)), arrivals.pmf(cells))
+    scratch = np.full((3, 4_096), np.nan)
+    length = kernels.fill_forecast(now, mean, size, rho, 1e-16, scratch)
+    assert scratch[0, :length] == pytest.approx(expected[:length], rel=1e-8, abs=1e-14)
+    assert expected[length:].sum() < 1e-14
