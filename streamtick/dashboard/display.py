@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime
 from typing import Literal, NamedTuple, TypeVar, get_args
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from streamtick.config.durations import nanoseconds
 from streamtick.dashboard.text import NOTHING, decimals_of, money_text, number_text
 from streamtick.errors import InputError
+from streamtick.market.sessions import zone_named
 from streamtick.signals import BookTail, PriceSignal, Tail
 from streamtick.ticks import SECOND
 from streamtick.wording import plural, printable, spelled
@@ -89,13 +89,6 @@ def span_text(horizon: str) -> str:
     ('over the next 5m', 'to the next open')
     """
     return {"close": "to the close", "open": "to the next open"}.get(horizon, f"over the next {horizon}")
-
-
-def zone_named(name: str | None) -> tzinfo | None:
-    try:
-        return ZoneInfo(name) if name else None
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        return None
 
 
 class Times:

@@ -10,8 +10,9 @@ from streamtick.engine.engine import Engine
 from streamtick.service.agenda import Agenda
 from streamtick.signals import Signal, StatusSignal
 from streamtick.tally import Tally
-from streamtick.ticks import DAY, SECOND
+from streamtick.ticks import SECOND
 from streamtick.wire.ingress import Ingress
+from streamtick.wire.liveness import REPLAY_LAG_S
 from streamtick.wire.publisher import Publisher
 
 log = logging.getLogger(__name__)
@@ -114,8 +115,8 @@ class Heartbeat:
         """The wall clock, unless the ticks are recorded ones."""
         if self._ingress is None:
             return self.replayed_to
-        lag = round((self._ingress.lag_s or 0) * SECOND)
-        return time.time_ns() - (lag if lag > DAY else 0)
+        lag_s = self._ingress.lag_s or 0
+        return time.time_ns() - (round(lag_s * SECOND) if lag_s > REPLAY_LAG_S else 0)
 
 
 def broadcast(

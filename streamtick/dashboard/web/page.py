@@ -14,7 +14,7 @@ from bokeh.models import CustomJS
 from bokeh.themes import Theme
 
 from streamtick.dashboard.board import VOLS_KEPT, Board, Entry
-from streamtick.dashboard.display import ZONES, Display, Unit, zone_named
+from streamtick.dashboard.display import ZONES, Display, Unit
 from streamtick.dashboard.text import level_text
 from streamtick.dashboard.view import View
 from streamtick.dashboard.web.book_chart import BookChart
@@ -22,6 +22,7 @@ from streamtick.dashboard.web.figures import THEME, ActivityChart, Chart, MoveCh
 from streamtick.dashboard.web.history import Histories, History
 from streamtick.dashboard.web.panels import panel
 from streamtick.errors import InputError
+from streamtick.market.sessions import zone_named
 
 _LOOK_MS = 100
 _FRAME_S, _LONGEST_FRAME_S = 0.4, 1.1  # the second is just over a heartbeat
