@@ -40,12 +40,11 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
             libraries += [
                 each for each in dict.fromkeys(getattr(library, "_callees", ())) if each not in libraries
             ]
-        # numba's own libraries come last, since only what is already called is taken from them.
-        for library in sorted(libraries[1:], key=lambda each: not isinstance(each, _Library)):
-            own = (
-                library._final_module if isinstance(library, _Library) else library._get_module_for_linking()
-            )
-            module.link_in(own, preserve=True)
+        if helpers := [each._final_module for each in libraries[1:] if isinstance(each, _Library)]:
+            module.link_in(_joined(helpers))
+        for library in libraries:  # numba's own come last, since only what is already called is taken
+            if not isinstance(library, _Library):
+                module.link_in(library._get_module_for_linking(), preserve=True)
 
 
 class _HelperLibrary(_Library):
@@ -87,6 +86,15 @@ class _KernelLibrary(_Library):
         tuning.loop_interleaving = False
         builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(module, builder)
+
+
+def _joined(modules: list[Any]) -> Any:
+    """By halves, since each link takes time for all that is already there."""
+    if len(modules) == 1:
+        return modules[0].clone()
+    whole = _joined(modules[: len(modules) // 2])
+    whole.link_in(_joined(modules[len(modules) // 2 :]))
+    return whole
 
 
 def _defined(module: Any) -> list[Any]:

@@ -8,11 +8,12 @@ import functools
 import gc
 import operator
 from collections.abc import Callable, Iterator
-from types import CodeType
+from types import BuiltinFunctionType, CodeType, FunctionType
 from typing import Any
 
 from llvmlite.binding import ffi
 from numba import types
+from numba.core import base
 from numba.core.targetconfig import ConfigStack
 from numba.core.typing.templates import AbstractTemplate, _OverloadFunctionTemplate
 from numba.extending import lower_builtin
@@ -47,19 +48,28 @@ def in_a_hurry(compile_kernel: Callable[[], Any], typing_context: Any) -> Any:
             if (usual := getattr(owner, name, None)) is not None:
                 stack.enter_context(_replaced(owner, name, make(usual)))
 
-        replace(typing_context, "resolve_function_type", _remembering_operators)
-        replace(typing_context, "resolve_value_type", _with_plain_extremes)
+        replace(types.Function, "get_call_type", _remembering_operators)
+        replace(base, "_has_loc", functools.cache)
+        replace(typing_context, "resolve_value_type", _remembering_functions)
         replace(_OverloadFunctionTemplate, "_get_impl", lambda _: _shared_implementation)
         replace(getattr(ffi.lib, "_lock", None), "_cblist", lambda _: [])  # they time each call of LLVM
         if gc.isenabled():
             gc.disable()
-            stack.callback(gc.enable)
+            stack.callback(_collect_later)
         return compile_kernel()
 
 
 # Python 3.11 maps and unmaps memory whenever calls cross the end of a block of frames, which took a tenth of
 # the time. A frame this large gets a block with room for all that are above it.
 in_a_hurry.__code__ = in_a_hurry.__code__.replace(co_stacksize=70_000)
+
+
+def _collect_later() -> None:
+    """Count all that was made as old, or the collector would go through it once for each generation."""
+    if not gc.get_freeze_count():
+        gc.freeze()
+        gc.unfreeze()
+    gc.enable()
 
 
 @contextlib.contextmanager
@@ -72,20 +82,29 @@ def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
         delattr(owner, name) if own is None else setattr(owner, name, own)
 
 
-def _remembering_operators(resolve: Any) -> Any:
-    """Type each operator once for each kind of numbers."""
+def _remembering_operators(usual: Any) -> Any:
+    """Type each operator and function of `math` once for the same types, and not at each use in each pass."""
 
-    def remembering(function: Any, arguments: Any, named: Any) -> Any:
-        is_operator = getattr(getattr(function, "typing_key", None), "__module__", None) == "_operator"
-        if named or not (
-            is_operator and all(isinstance(each, types.Number | types.Boolean) for each in arguments)
-        ):
-            return resolve(function, arguments, named)
+    def get_call_type(function: Any, context: Any, arguments: Any, named: Any) -> Any:
+        if named or getattr(function.typing_key, "__module__", None) not in ("_operator", "math"):
+            return usual(function, context, arguments, named)
         if (key := (function, *arguments)) not in _operators:
-            _operators[key] = resolve(function, arguments, named)
+            _operators[key] = usual(function, context, arguments, named)
         return _operators[key]
 
-    return remembering
+    return get_call_type
+
+
+def _remembering_functions(usual: Any) -> Any:
+    """numba finds the type of a function only after failing to type it as a value."""
+
+    @functools.cache
+    def type_of(function: Any) -> Any:
+        return _extreme(function, usual(function)) if function in (min, max) else usual(function)
+
+    return lambda value: (
+        type_of(value) if isinstance(value, FunctionType | BuiltinFunctionType) else usual(value)
+    )
 
 
 def _shared_implementation(template: Any, arguments: Any, named: Any) -> Any:
@@ -94,10 +113,6 @@ def _shared_implementation(template: Any, arguments: Any, named: Any) -> Any:
     inherited = [repr(getattr(flags, name, None)) for name in _INHERITED if name not in template._jit_options]
     key = template.context, tuple(arguments), tuple(named.items()), *inherited
     return template._impl_cache.get(key) or template._build_impl(key, arguments, named)
-
-
-def _with_plain_extremes(resolve: Any) -> Any:
-    return lambda value: _extreme(value, resolve(value)) if value is min or value is max else resolve(value)
 
 
 @functools.cache

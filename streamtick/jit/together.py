@@ -4,6 +4,7 @@ Nothing depends on those processes: whatever they fail to leave is compiled here
 """
 
 import contextlib
+import gc
 import importlib
 import os
 import pickle
@@ -73,6 +74,7 @@ def _work(queue: int, jobs: Sequence[tuple[str, Kinds]]) -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()
     for module in pickle.load(sys.stdin.buffer):
         importlib.import_module(module)
     _work(int(sys.argv[1]), pickle.load(sys.stdin.buffer))
