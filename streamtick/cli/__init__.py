@@ -3,7 +3,9 @@
 The other modules hold what the subcommands share: their options, the console and the signal handlers.
 """
 
+import contextlib
 import gc
+import sys
 
 from streamtick.cli.interrupts import exit_with
 
@@ -16,6 +18,11 @@ def main() -> None:
 
 
 def _run() -> int:
-    from streamtick.cli.app import run_command
+    with contextlib.ExitStack() as stack:
+        if sys.argv[1:2] == ["replay"] and not {"-h", "--help"} & set(sys.argv):
+            from streamtick.runtime.pool import early_worker
 
-    return run_command()
+            stack.enter_context(early_worker())
+        from streamtick.cli.app import run_command
+
+        return run_command()

@@ -84,7 +84,7 @@ def replay(
             hours, has_books = config.hours, trail.has_books
         else:
             read, config = read_with_settings(files, reading, engine)
-            # First, since its start is the longest.
+            # Before the files, so that its workers load while they are read.
             pool = stack.enter_context(open_pool(config, partial(WorkerPool, is_urgent=True)))
             stream = read()
             hours, inputs = config.hours, list(stream.paths)

@@ -3,6 +3,8 @@
 The standard library's pool cannot stop a task, and breaks for good when any of its workers dies.
 """
 
+from __future__ import annotations
+
 import contextlib
 import os
 import pickle
@@ -13,10 +15,10 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from streamtick.config import Config, nanoseconds
-from streamtick.ticks import SECOND
+if TYPE_CHECKING:  # an early worker starts before numpy is imported
+    from streamtick.config import Config
 
 Pool = TypeVar("Pool", bound=Executor)
 _Call = tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]]
@@ -25,6 +27,8 @@ STARTUP_S = 180.0  # a first start compiles, at low priority
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
 _MOST_WORKERS_BY_DEFAULT = 4
+
+_early: list[_Worker] = []
 
 
 class WorkerError(RuntimeError):
@@ -37,10 +41,9 @@ class _Worker:
     A session of its own would undo its low priority, since Linux shares the processor out by session first.
     """
 
-    def __init__(self, is_urgent: bool) -> None:
+    def __init__(self, priority: str) -> None:
         self._socket, theirs = socket.socketpair()
         self._replies = self._socket.makefile("rb")
-        priority = "normal" if is_urgent else "low"
         with theirs:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "streamtick.runtime.worker", str(theirs.fileno()), priority],
@@ -146,7 +149,8 @@ class WorkerPool(Executor):
             self._discard(index)
             with self._lock:
                 self._check_open()
-                worker = self._workers[index] = _Worker(self._is_urgent)
+                worker = _early.pop() if self._is_urgent and _early else None
+                worker = self._workers[index] = worker or _Worker("normal" if self._is_urgent else "low")
             worker.call((self._prepare, (), {}), STARTUP_S)
         return worker
 
@@ -158,17 +162,37 @@ class WorkerPool(Executor):
 
 
 @contextlib.contextmanager
+def early_worker() -> Iterator[None]:
+    """Start a worker for an urgent pool that is likely to follow, as it loads as slowly as its parent."""
+    with contextlib.suppress(OSError):
+        _early.append(_Worker("early"))
+    try:
+        yield
+    finally:
+        _dismiss_early()
+
+
+def _dismiss_early() -> None:
+    while _early:
+        _early.pop().close()
+
+
+@contextlib.contextmanager
 def open_pool(config: Config, kind: Callable[..., Pool]) -> Iterator[Pool | None]:
     """Start the pool that the settings call for. Yields None if refits are off."""
+    from streamtick.config import nanoseconds
+    from streamtick.ticks import SECOND
+
     if not any(each.refit for each in config.variants()):
+        _dismiss_early()
         yield None
         return
     workers = config.workers or min(max((os.cpu_count() or 1) - 1, 1), _MOST_WORKERS_BY_DEFAULT)
-    with kind(workers, nanoseconds(config.fit_timeout) / SECOND, prepare=_rehearse) as pool:
+    with kind(workers, nanoseconds(config.fit_timeout) / SECOND, prepare=load_fitting) as pool:
         yield pool
 
 
-def _rehearse() -> None:
+def load_fitting() -> None:
     """Load the fitting code. It is imported late, so that workers start before their parent has loaded it."""
     from streamtick.engine.fitting import rehearse
 

@@ -1,5 +1,6 @@
 """Each process of the refit pool runs this module. It does tasks until its parent is gone."""
 
+import contextlib
 import ctypes
 import gc
 import os
@@ -9,6 +10,8 @@ import socket
 import struct
 import sys
 import threading
+
+from streamtick.runtime.pool import load_fitting
 
 _ALLOCATIONS_PER_COLLECTION = 50_000  # as in the command, for a quicker start
 _NICENESS = 10
@@ -34,6 +37,9 @@ def main(descriptor: int, priority: str) -> None:
     if priority == "low":
         lower_priority()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    if priority == "early":
+        with contextlib.suppress(Exception):  # its pool asks for the same again, and hears what goes wrong
+            load_fitting()
     parent = socket.socket(fileno=descriptor)
     requests = parent.makefile("rb")
     reply: tuple[object, str | None]

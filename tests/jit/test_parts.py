@@ -66,3 +66,16 @@ for settings in {}, {"symbols": {"A": {"price_model": "skellam"}}, "extremes": T
         "['activity', 'price', 'spread']",
         "['activity', 'extreme', 'price', 'price.skellam', 'spread']",
     ]
+
+
+def test_a_warm_engine_and_its_fits_do_not_import_numba():
+    script = """
+import sys
+from streamtick.engine.fitting import rehearse
+from tests.jit.test_uncompiled import signals
+
+rehearse()
+print(len(signals({})) > 0, "numba" in sys.modules)
+"""
+    in_another_process(script)
+    assert in_another_process(script).split() == [b"True", b"False"]

@@ -5,9 +5,10 @@ import threading
 
 import pytest
 
-from streamtick import TickBatch
+from streamtick import Config, TickBatch
 from streamtick.engine.fitting import rehearse
-from streamtick.runtime.pool import WorkerError, WorkerPool
+from streamtick.runtime import pool as pools
+from streamtick.runtime.pool import WorkerError, WorkerPool, early_worker, open_pool
 from tests.engine.tools import new_engine, run
 from tests.helpers import QUICK_FITS, market, wait_until
 
@@ -71,3 +72,25 @@ def test_fits_in_workers_equal_those_in_this_process():
         signals = list(new_engine(pool, **QUICK_FITS, refit=True).process(TickBatch.from_messages(messages)))
     assert signals == run(messages, **QUICK_FITS, refit=True)
     assert {s.filter for s in signals if s.kind == "refit" and s.accepted} == {"price", "activity", "spread"}
+
+
+@pytest.mark.parametrize("dies", [False, True])
+def test_an_early_worker_serves_the_next_urgent_pool_or_is_replaced(dies):
+    with early_worker():
+        pid = pools._early[0].process.pid
+        if dies:
+            os.kill(pid, signal.SIGKILL)
+        with WorkerPool(1, 60) as leisurely, WorkerPool(1, 60, is_urgent=True) as urgent:
+            assert leisurely.submit(os.getpid).result() != pid
+            assert (urgent.submit(os.getpid).result() == pid) != dies
+    assert is_gone(pid)
+
+
+def test_an_early_worker_ends_once_it_is_known_to_be_needless():
+    with early_worker():
+        first = pools._early[0].process.pid
+        with open_pool(Config(refit=False), WorkerPool):
+            assert is_gone(first)
+    with early_worker():
+        second = pools._early[0].process.pid
+    assert is_gone(second)
