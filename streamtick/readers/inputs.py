@@ -20,6 +20,7 @@ from streamtick.readers.intake.spool import Spool
 from streamtick.readers.options import ReadOptions
 from streamtick.readers.recognise import Reader, layouts_named, reader_of, reader_of_frame
 from streamtick.readers.rows.layout import PLAIN
+from streamtick.readers.rows.reader import TableReader
 from streamtick.readers.times.zones import require_zone
 from streamtick.readers.vendors import VENDORS
 from streamtick.readers.wording import blaming, shown
@@ -70,6 +71,8 @@ class Inputs:
         if empty := [label for label in empty if not label.endswith(".bi5")]:  # a quiet hour is an empty file
             log.warning("no rows in %s", listed(empty))
         self._check_zones()
+        if len(self.readers) == 1 and isinstance(self.readers[0], TableReader):
+            self.readers[0].is_alone = True
         self.holds = kind_of_bars({reader.label: getattr(reader, "holds", None) for reader in self.readers})
 
     def _add(self, reader: Reader | None, storage: Storage | None) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.readers.support import START, ticks
+from tests.readers.support import START, simulated_trades, ticks, times
 
 ROWS = 1500
 
@@ -31,3 +31,14 @@ def test_repeats_go_and_their_lookalikes_stay(order, ids, monkeypatch):
         given = given.sort(order, maintain_order=True)
     read = [(tick.ts, tick.symbol, tick.price) for tick in ticks(given)]
     assert sorted(read) == sorted(trades.drop("trade_id").rows())
+
+
+@pytest.mark.parametrize("again_from", [None, 1199, 1000])
+@pytest.mark.parametrize("files", [1, 2])
+def test_text_ids_find_a_late_repeat_among_times_that_never_tie(again_from, files, tmp_path, monkeypatch):
+    monkeypatch.setattr("streamtick.readers.tables.dataframe.BLOCK_ROWS", 200)
+    trades = simulated_trades(ROWS).with_columns(trade_id=pl.format("t{}", pl.int_range(ROWS)))
+    parts = [trades[:1200], trades[again_from or 1200 :]]
+    for number, part in enumerate(parts if files == 2 else [pl.concat(parts)]):
+        part.write_parquet(tmp_path / f"{number}.parquet", row_group_size=50)
+    assert times(tmp_path) == trades["timestamp"].to_list()

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from streamtick.readers import ReadOptions, read_ticks
-from streamtick.readers.intake.arrays import join
+from streamtick.readers.intake.arrays import join, time_order
 from streamtick.readers.intake.spool import Spool
 from streamtick.readers.survey import Survey
 from streamtick.ticks import RECORD, SECOND, Instrument, Quote, Trade
@@ -41,6 +41,13 @@ def test_the_spool_sorts_like_a_stable_sort(seed, small_blocks):
     for part in np.split(records, np.sort(random.integers(0, 500, 12))):
         spool.add(part)
     assert join(list(spool)).tolist() == records[np.argsort(records["ts"], kind="stable")].tolist()
+
+
+@pytest.mark.parametrize("span", [50, 2**62])
+def test_shuffled_times_sort_stably_however_far_apart(span):
+    random = np.random.default_rng(1)
+    shuffled = random.choice(random.integers(0, span, 40), 3000) + random.integers(0, 5, 3000)
+    assert time_order(shuffled).tolist() == np.argsort(shuffled, kind="stable").tolist()
 
 
 def test_rows_out_of_order_are_sorted_with_a_warning_and_ties_keep_their_order(write, caplog):

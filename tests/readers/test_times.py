@@ -128,6 +128,13 @@ def test_the_repeated_hour_is_told_by_the_order_of_rows(in_small_blocks, stamped
     assert "repeats" not in caplog.text
 
 
+def test_a_summer_between_two_winters_has_its_own_offset(stamped):
+    found = times(
+        stamped(*(f"2023-{month}-01 12:00:00" for month in ("01", "07", "12"))), tz="America/New_York"
+    )
+    assert [each // (60 * MINUTE) % 24 for each in found] == [17, 16, 17]
+
+
 def test_a_repeated_hour_seen_once_is_reported(stamped, caplog):
     assert times(stamped("2023-11-05 01:00:00"), tz="America/New_York") == [1_699_160_400 * SECOND]
     assert "hour that repeats" in caplog.text

@@ -180,7 +180,7 @@ def read_numbers(block: Block, name: str, mark: Mark | None) -> Floats:
     if floats.null_count() > values.null_count():
         is_absent = texts(values).str.to_lowercase().is_in(_ABSENT)
         block.reject(floats.is_null() & ~is_absent, "is not a number", values)
-    numbers: Floats = floats.to_numpy()
+    numbers: Floats = (floats.fill_null(np.nan) if floats.has_nulls() else floats).to_numpy()
     if (is_infinite := np.isinf(numbers)).any():
         is_largest = texts(values).str.contains(r"[eE]\+?308$").fill_null(False).to_numpy()
         block.reject(is_infinite & ~is_largest, "is not a finite number", values)

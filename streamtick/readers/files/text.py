@@ -14,7 +14,7 @@ from streamtick.errors import InputError
 from streamtick.readers.files.sources import Pulled, Source
 from streamtick.readers.vocabulary import IDEAS
 
-BLOCK_BYTES = 4 << 20  # larger blocks cost more in page faults than they save
+BLOCK_BYTES = 8 << 20  # larger blocks cost more in page faults than they save
 HEAD_BYTES = 128 << 10
 MAX_LINE_BYTES = 8 << 20
 MAX_LINES_IN_A_ROW = 20
@@ -57,13 +57,7 @@ class Text:
             lines = stream if self.is_native else _as_utf8(stream, self.encoding)
             for _ in range(skip_lines):
                 lines.readline(MAX_LINE_BYTES)
-            while block := _whole_lines(lines, size or BLOCK_BYTES):
-                if b'"' in block and count_of('"', block) % 2:
-                    for _ in range(MAX_LINES_IN_A_ROW):
-                        block += (rest := lines.readline(MAX_LINE_BYTES))
-                        if rest.count(b'"') % 2:
-                            break
-                yield block.removeprefix(codecs.BOM_UTF8)
+            yield from _cut(lines, size or BLOCK_BYTES)
 
     def head(self) -> list[str]:
         return split_lines(next(self.blocks(HEAD_BYTES), b""))
@@ -71,10 +65,25 @@ class Text:
     def lines(self) -> Iterator[list[tuple[int, str]]]:
         """The lines that are not blank, with their numbers, a block at a time."""
         first = 1
-        for block in self.blocks(BLOCK_BYTES // 8):
+        for block in self.blocks(BLOCK_BYTES // 16):
             lines = split_lines(block)
             yield [(number, line) for number, line in enumerate(lines, first) if line.strip()]
             first += len(lines)
+
+
+def pieces_of(block: bytes) -> Iterator[bytes]:
+    """A block as smaller ones, of a size at which lines can be handled one by one."""
+    return _cut(io.BytesIO(block), BLOCK_BYTES // 16)
+
+
+def _cut(lines: IO[bytes], size: int) -> Iterator[bytes]:
+    while block := _whole_lines(lines, size):
+        if b'"' in block and count_of('"', block) % 2:
+            for _ in range(MAX_LINES_IN_A_ROW):
+                block += (rest := lines.readline(MAX_LINE_BYTES))
+                if rest.count(b'"') % 2:
+                    break
+        yield block.removeprefix(codecs.BOM_UTF8)
 
 
 def _whole_lines(stream: IO[bytes], size: int) -> bytes:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from streamtick.errors import InputError
-from streamtick.readers.intake.arrays import is_sorted, join
+from streamtick.readers.intake.arrays import group_order, is_sorted
 from streamtick.readers.intake.price_sample import PriceSample
 from streamtick.ticks import MAX_TS, QUOTE, TRADE, Records
 
@@ -87,9 +87,12 @@ class Ledger:
         """Count the records that are earlier than the one before them of their symbol and kind."""
         if is_sorted(records["ts"]) and is_sorted(np.append(before["ts"][-1:], records["ts"][:1])):
             return
-        both = join([before, records])
-        frame = pl.DataFrame({name: both[name].copy() for name in ("symbol", "kind", "ts")})
-        frame = frame.with_columns(pl.col("symbol") // symbol_step)
-        steps = frame.with_columns(pl.col("ts").diff().over("symbol", "kind"))[len(before) :]
-        for symbol, count in steps.filter(pl.col("ts") < 0).group_by("symbol").len().rows():
-            self.accounts[symbol].reordered += count
+        series, series_before = (
+            each["symbol"] // symbol_step * 2 + each["kind"] for each in (records, before)
+        )
+        order = group_order(series := np.append(series_before, series))
+        series, times = series.take(order), np.append(before["ts"], records["ts"]).take(order)
+        is_back = (times[1:] < times[:-1]) & (series[1:] == series[:-1]) & (order[1:] >= len(before))
+        counts = np.bincount(series[1:].compress(is_back) // 2)
+        for symbol in np.flatnonzero(counts).tolist():
+            self.accounts[symbol].reordered += int(counts[symbol])

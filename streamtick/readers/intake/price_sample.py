@@ -1,10 +1,9 @@
 """This module keeps a sample of each symbol's prices, from which its tick size is inferred."""
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
-from streamtick.readers.intake.arrays import join, take
+from streamtick.readers.intake.arrays import group_order, join, take
 from streamtick.ticks import QUOTE, TRADE, Records
 
 _FIRST_PRICES = 200_000
@@ -39,14 +38,17 @@ class PriceSample:
         series = 2 * records["symbol"] + records["kind"]
         counts = np.bincount(series, minlength=len(wanted))
         if ((counts > 0) & (wanted > 0)).any():
-            rank = pl.DataFrame({"of": series}).select(pl.int_range(pl.len()).over("of"))[:, 0].to_numpy()
-            self._first.append(take(records, rank < wanted[series]))
+            rows = np.flatnonzero((wanted > 0).take(series))
+            rows = rows.take(group_order(series.take(rows)))
+            sizes = np.where(wanted > 0, counts, 0)
+            ends = np.repeat(np.cumsum(sizes) - sizes + wanted, sizes)
+            self._first.append(take(records, rows[np.arange(len(rows)) < ends]))
         self._seen += counts.reshape(-1, 2)
 
     def by_symbol(self) -> dict[int, tuple[NDArray[np.float64], NDArray[np.float64]]]:
         """Each symbol's trade prices, and its bids and asks."""
         records = join([*self._first, *self._later])
-        records = take(records, np.argsort(records["symbol"], kind="stable"))
+        records = take(records, group_order(records["symbol"]))
         symbols, starts = np.unique(records["symbol"], return_index=True)
         prices = {}
         for symbol, own in zip(symbols.tolist(), np.split(records, starts[1:]), strict=False):

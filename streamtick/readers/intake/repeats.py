@@ -28,8 +28,10 @@ def ids_in(values: pl.Series) -> NDArray[np.float64]:
         written = values if values.dtype in (pl.String, pl.Binary) else values.cast(pl.String)
         # A file of numbered trades may have been given as text, and its ids must match another's.
         is_numbered = written.dtype == pl.String and (written[0] or "0").isdecimal()
-        values = written.cast(pl.Int64, strict=False) if is_numbered else written.hash() % _EXACT
-        values = values.set(written.is_null(), None) if written.has_nulls() else values
+        if not is_numbered:
+            hashes = (written.hash().to_numpy() >> 2).view(np.float64)  # no NaN begins with two zero bits
+            return np.where(written.is_null().to_numpy(), np.nan, hashes) if written.has_nulls() else hashes
+        values = written.cast(pl.Int64, strict=False)
     ids: NDArray[np.float64] = values.to_numpy().astype(np.float64)
     if np.fmax.reduce(ids) >= _EXACT:
         ids = (values % _EXACT).to_numpy().astype(np.float64)
@@ -51,31 +53,42 @@ def joined_if_shuffled(batches: Iterable[Records]) -> Iterator[Records]:
 
 
 def find_repeats(records: Records, spool: Spool, *, has_ids: bool) -> Mask:
-    """Which records the spool has already, or come twice among themselves."""
+    """Which of some records in time order the spool has already, or come twice among themselves."""
     repeats = np.zeros(len(records), bool)
     if has_ids:
         repeats[_among_themselves(records)] = True
     if (has_ids or spool.has_other_files) and len(rows := spool.not_after(records)):
         early = records if len(rows) == len(records) else take(records, rows)
         earlier, is_other = spool.overlapping(early, in_this_file=has_ids)
-        ids = pl.Series(early[ID].copy()).drop_nans().implode()
-        if is_other.any() or pl.Series(earlier[ID][earlier["kind"] == TRADE]).is_in(ids).any():
+        if is_other.any() or len(_twice(np.append(_keys(early), _keys(earlier)))):
             repeats[rows] |= _among(_frame(early), _frame(earlier).with_columns(is_other=is_other))
     return repeats
 
 
 def _among_themselves(records: Records) -> NDArray[np.intp]:
-    steps = np.diff(records["ts"])
-    # A repeat has the time of its original, so in time order it is in a tie.
-    is_tied = steps == 0 if steps.min(initial=0) == 0 else np.ones(len(steps), bool)
+    # A repeat has the time of its original, so it is in a tie.
+    is_tied = records["ts"][1:] == records["ts"][:-1]
     rows = np.flatnonzero(np.append(is_tied, False) | np.append(False, is_tied))
-    rows = rows[records["kind"][rows] == TRADE]
-    ids = records[ID][rows]
-    in_order = ids if (ids[1:] > ids[:-1]).all() else np.sort(ids)
-    if not len(twice := in_order[1:][in_order[1:] == in_order[:-1]]):
+    if not len(twice := _twice(_keys(records if 2 * len(rows) > len(records) else take(records, rows)))):
         return np.empty(0, np.intp)
-    rows = rows[np.isin(ids, twice)]
+    rows = np.flatnonzero(_has_id(records))[np.isin(_keys(records), twice)]
     return np.compress(~_frame(take(records, rows)).to_struct().is_first_distinct().to_numpy(), rows)
+
+
+def _has_id(records: Records) -> Mask:
+    found: Mask = (records["kind"] == TRADE) & ~np.isnan(records[ID])
+    return found
+
+
+def _keys(records: Records) -> NDArray[np.uint64]:
+    """For each trade that has an id, a number that its repeats share and few others do."""
+    keys: NDArray[np.uint64] = records[ID].view(np.uint64) + records["ts"].view(np.uint64)
+    return keys if (has_id := _has_id(records)).all() else keys.compress(has_id)
+
+
+def _twice(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    in_order = keys if (keys[1:] > keys[:-1]).all() else np.sort(keys)
+    return in_order[1:].compress(in_order[1:] == in_order[:-1])
 
 
 def _among(new: pl.DataFrame, old: pl.DataFrame) -> Mask:

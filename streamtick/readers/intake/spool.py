@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtick.errors import InputError
-from streamtick.readers.intake.arrays import Mask, is_sorted, join, take
+from streamtick.readers.intake.arrays import Mask, in_time_order, join, take, time_order
 from streamtick.ticks import RECORD, TRADE, Records, times_reached
 
 RUN_ROWS = 65_536
 MEMORY_BYTES = 256 << 20
 """Ticks beyond this go to a temporary file."""
+_SLAB_ROWS = (32 << 20) // RECORD.itemsize
 ID = "ask"
 """The field in which a trade may carry its id while it is in the spool."""
 
@@ -50,6 +51,16 @@ class Spool:
         self._file_start, self._is_backwards = 0, False
         self._file: IO[bytes] | None = None
         self._file_size = 0
+        self._room, self._room_given = np.empty(0, RECORD), 0
+
+    def room_for(self, count: int) -> Records:
+        """Records to fill, cut from an array so large that numpy asks for huge pages. That saves faults."""
+        if count > len(self._room):
+            will_stay = self._room_given * RECORD.itemsize < self._memory_bytes
+            self._room = np.empty(max(count, min(4 * self._room_given, _SLAB_ROWS) * will_stay), RECORD)
+        records, self._room = self._room[:count], self._room[count:]
+        self._room_given += count
+        return records
 
     def begin_file(self, *, is_backwards: bool = False) -> None:
         """If the file runs backwards, each batch of it goes before the one before."""
@@ -59,16 +70,16 @@ class Spool:
     def has_other_files(self) -> bool:
         return self._file_start > 0
 
-    def add(self, records: Records, *, has_ids: bool = False) -> None:
-        if not is_sorted(records["ts"]):
-            records = take(records, np.argsort(records["ts"], kind="stable"))
+    def add(self, records: Records) -> None:
+        self.add_in_order(in_time_order(records))
+
+    def add_in_order(self, records: Records, *, has_ids: bool = False) -> None:
         self._store(records, records["ts"], is_recorded=False, has_ids=has_ids)
 
     def not_after(self, records: Records) -> NDArray[np.intp]:
-        """The positions of at least those records that are no later than a stored one of their series."""
-        rows = np.flatnonzero(records["ts"] <= self.latest)
-        if len(rows) < RUN_ROWS / 16:
-            return rows
+        """Of records in time order, at least those that are no later than a stored one of their series."""
+        if (count := bisect_left(records["ts"], self.latest + 1)) < RUN_ROWS / 16:
+            return np.arange(count)
         series = _series_of(records)  # as in a file that is sorted by symbol
         ends: dict[int, int] = {}
         for run in self._runs:
@@ -81,7 +92,7 @@ class Spool:
         """The ticks of the same symbols, kinds and span as these, and which of them are of earlier files."""
         parts: list[Records] = []
         are_other: list[bool] = []
-        first, last, series = int(records["ts"].min()), int(records["ts"].max()), _ends_in(records).keys()
+        first, last, series = int(records["ts"][0]), int(records["ts"][-1]), _ends_in(records).keys()
         for number, run in enumerate(self._runs):
             is_other = number < self._file_start
             if run.start > last or run.end < first or run.is_recorded or not (is_other or in_this_file):
@@ -154,7 +165,7 @@ class Spool:
             if len(due) == 1:
                 yield due[0][1]
             elif due:
-                order = np.argsort(np.concatenate([times for times, _ in due]), kind="stable")
+                order = time_order(np.concatenate([times for times, _ in due]))
                 merged = join([records for _, records in due])
                 for first in range(0, len(order), RUN_ROWS):
                     yield take(merged, order[first : first + RUN_ROWS])

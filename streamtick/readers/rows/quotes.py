@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtick.readers.intake.arrays import Mask, join, take
-from streamtick.ticks import DAY, HOUR, QUOTE, RECORD, Records
+from streamtick.ticks import DAY, HOUR, QUOTE, RECORD, WHOLE, Records
 
 MAX_VENUES = 256
 """Until they are consolidated, quotes carry `symbol * MAX_VENUES + venue` as their symbol."""
@@ -46,7 +46,7 @@ def _rebuilt(batches: Iterable[Records], rebuild: Rebuild, venues: int) -> Itera
     """Each batch as it came, and with its quotes made whole."""
     standing = np.empty(0, RECORD)
     for records in batches:
-        whole = np.copy(records)
+        whole = records.view(WHOLE).copy().view(RECORD)
         if len(rows := np.flatnonzero(records["kind"] == QUOTE)):
             quotes = join([standing, take(records, rows)])
             order = np.argsort(quotes["symbol"] // venues, kind="stable")

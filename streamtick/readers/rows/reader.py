@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -24,17 +23,19 @@ from streamtick.readers.columns.numbers import (
 from streamtick.readers.columns.roles import SYMBOL_PARTS, Columns
 from streamtick.readers.columns.signs import unsigned
 from streamtick.readers.columns.symbols import SymbolCodes
-from streamtick.readers.intake.arrays import Mask, take
+from streamtick.readers.intake.arrays import Mask, in_time_order, take
 from streamtick.readers.intake.ledger import Ledger
 from streamtick.readers.intake.repeats import find_repeats, ids_in, joined_if_shuffled
-from streamtick.readers.intake.spool import ID, Spool
+from streamtick.readers.intake.spool import Spool
 from streamtick.readers.options import ReadOptions
 from streamtick.readers.rows.layout import PLAIN, Layout
+from streamtick.readers.rows.packing import pack_rows
 from streamtick.readers.rows.quotes import MAX_VENUES, complete_sides, consolidate
 from streamtick.readers.tables.base import Block, Table, read_ahead, unnamed
 from streamtick.readers.tables.cells import codes_in, texts
+from streamtick.readers.tables.dataframe import FrameTable
 from streamtick.readers.tables.headers import PRICES, SIZES
-from streamtick.readers.times.order import is_newest_first
+from streamtick.readers.times.order import is_newest_first, only_rise
 from streamtick.readers.times.reader import TimeReader
 from streamtick.readers.times.schemes import TimeFacts
 from streamtick.readers.wording import shown
@@ -44,13 +45,6 @@ log = logging.getLogger(__name__)
 
 _OTHER = -1
 """The kind of a row that is neither a trade nor a quote."""
-_PACKED_AT_ONCE = 16_384
-"""Records that stay in the cache while each of their fields is filled."""
-_FIELDS = {
-    TRADE: {"price": "price", ID: "id", "size": "size", "ask_size": ""},
-    QUOTE: {"price": "bid", "ask": "ask", "size": "bid_size", "ask_size": "ask_size"},
-}
-"""The role that fills each field of a record."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +101,9 @@ class TableReader:
             sample[roles["symbol"]] if "symbol" in roles else None,
             texts(sample[roles["id"]]).cast(pl.Int64, strict=False) if "id" in roles else None,
         )
-        self._has_changed = self._has_been_read = False
+        self._has_changed = self._has_been_read = self._needs_ids = False
+        self.is_alone = False
+        """Whether no other file is read with it."""
         self._plan()
 
     def _plan(self) -> None:
@@ -125,10 +121,9 @@ class TableReader:
         self._wanted: dict[str, type[pl.DataType]] = dict.fromkeys(as_text, pl.String)
         for role in self._numeric:
             self._wanted.setdefault(roles[role], pl.Float64 if self._mark in (None, "point") else pl.String)
-        counts = {name: self._times.is_counted and name != roles.get("date") for name in self._times.columns}
-        for name, may_be_whole in (counts | ({roles["id"]: True} if self._has_ids else {})).items():
-            is_whole = may_be_whole and texts(sample[name]).str.contains(r"^\d{1,19}$").all()
-            self._wanted[name] = pl.Int64 if is_whole else pl.String
+        for name in self._times.columns:
+            is_counted = self._times.is_counted and name != roles.get("date")
+            self._wanted[name] = _whole_or_text(sample[name]) if is_counted else pl.String
 
         self.columns = {"time": " + ".join(self._times.columns)}
         used += [*self._numeric, *["id"] * self._has_ids]
@@ -164,17 +159,16 @@ class TableReader:
             if self._check:
                 self._check.start()
         self._has_changed, self._has_been_read = False, True
+        self._needs_ids = self._has_ids and not (self.is_alone and self._can_do_without_ids())
         spool.begin_file(is_backwards=self._is_newest_first and not self._needs_order)
-        batches = self._whole_ticks(ledger)
-        for records in (
-            joined_if_shuffled(batches) if self._has_ids and not self._is_newest_first else batches
-        ):
+        batches = self._whole_ticks(spool, ledger)
+        for records in map(in_time_order, batches if self._is_newest_first else joined_if_shuffled(batches)):
             fresh = records
-            if (repeats := find_repeats(records, spool, has_ids=self._has_ids)).any():
+            if (repeats := find_repeats(records, spool, has_ids=self._needs_ids)).any():
                 ledger.leave_out(take(records, repeats), "repeated")
                 fresh = take(records, ~repeats)
             ledger.prices.add(fresh, len(ledger.symbols))
-            spool.add(fresh, has_ids=self._has_ids)
+            spool.add_in_order(fresh, has_ids=self._needs_ids)
         if self._has_changed:
             return False
         if self._times.guessed_repeated_hour:
@@ -187,29 +181,39 @@ class TableReader:
             self.assumed.append(f"{shown(trailer[0])} begins a trailer")
         return True
 
+    def _can_do_without_ids(self) -> bool:
+        """Where no time comes twice, no trade does. A frame's times are far quicker to read than text ids."""
+        table, (time, *others) = self._table, self._times.columns
+        if not isinstance(table, FrameTable) or others or "trading_day" in self._roles:
+            return False
+        if table.sample[time].dtype == pl.String or table.sample[self._roles["id"]].dtype.is_numeric():
+            return False
+        later = (self._times.local(block.frame) for block in table.blocks({time: pl.Int64}))
+        return only_rise([self._times.sampled]) and only_rise(later)
+
     @property
     def _needs_order(self) -> bool:
         """Whether its quotes are partial, and so mean something only after those before them in time."""
         return "venue" in self._roles or self._quotes_are_changes or self._has_sides_in_price
 
-    def _whole_ticks(self, ledger: Ledger) -> Iterator[Records]:
+    def _whole_ticks(self, spool: Spool, ledger: Ledger) -> Iterator[Records]:
         if not self._needs_order:
-            return self._ticks(ledger)
+            return self._ticks(spool, ledger)
         in_order = Spool()
         in_order.begin_file(is_backwards=self._is_newest_first)
-        for records in self._ticks(ledger):
+        for records in self._ticks(in_order, ledger):
             in_order.add(records)
         if "venue" in self._roles:
             return consolidate(in_order)
         return complete_sides(in_order, partial(ledger.leave_out, reason="joined with the ask"))
 
-    def _ticks(self, ledger: Ledger) -> Iterator[Records]:
+    def _ticks(self, spool: Spool, ledger: Ledger) -> Iterator[Records]:
         symbols = SymbolCodes(partial(ledger.index, file=self.label))
         venues: dict[str, int] = {}
         step = MAX_VENUES if "venue" in self._roles else 1
         before = np.empty(0, RECORD)
         for block, times in read_ahead(self._timed_blocks()):
-            records = self._convert(block, times, symbols, venues, ledger)
+            records = self._convert(block, times, symbols, venues, ledger, spool)
             if self._has_changed:
                 return
             ledger.count_reordered(records, before, symbol_step=step)
@@ -218,7 +222,9 @@ class TableReader:
 
     def _timed_blocks(self) -> Iterator[tuple[Block, NDArray[np.int64]]]:
         """Splitting rows, reading their times and making their records each get a thread."""
-        for block in read_ahead(self._table.blocks(self._wanted)):
+        ids = [self._roles["id"]] if self._needs_ids else []
+        wanted = self._wanted | {name: _whole_or_text(self._table.sample[name]) for name in ids}
+        for block in read_ahead(self._table.blocks(wanted)):
             if block.frame.height:
                 in_order = block.reversed() if self._is_newest_first else block
                 yield in_order, self._times.read(in_order).fill_null(0).to_numpy()
@@ -230,6 +236,7 @@ class TableReader:
         codes: SymbolCodes,
         venues: dict[str, int],
         ledger: Ledger,
+        spool: Spool,
     ) -> Records:
         numbers = {role: read_numbers(block, self._roles[role], self._mark) for role in self._numeric}
         for role, values in numbers.items():
@@ -246,20 +253,19 @@ class TableReader:
         ):
             self._has_changed = True
             return np.empty(0, RECORD)
-        if self._has_ids:
+        if self._needs_ids:
             numbers["id"] = ids_in(block.frame[self._roles["id"]])
         if block.bad is not None:
             ledger.report_bad(self.label, block.fault(), int(block.bad.sum()))
             is_trade, is_quote = is_trade & ~block.bad, is_quote & ~block.bad
         prices = {role: self._prices(numbers[role], role, marks) for role in PRICES if role in numbers}
 
-        def pack(kind: int, rows: Mask) -> Records:
-            records = _pack_records(kind, times, symbols, numbers | prices)
-            return records if rows.all() else take(records, rows)
+        def pack(rows: dict[int, Mask]) -> Records:
+            return pack_rows(rows, times, symbols, numbers | prices, spool)
 
         def leave_out(kind: int, rows: Mask, reason: str) -> Mask:
             if rows.any():
-                ledger.leave_out(pack(kind, rows), reason)
+                ledger.leave_out(pack({kind: rows}), reason)
             return rows
 
         is_tick = is_trade | is_quote
@@ -275,20 +281,14 @@ class TableReader:
             for symbol, exchange in self._exchanges(block, symbols, is_trade | is_quote):
                 ledger.note_market(symbol, exchange)
         if not is_quote.any() and "venue" not in self._roles:
-            return pack(TRADE, is_trade)
+            return pack({TRADE: is_trade})
         if "venue" in self._roles:
             symbols = symbols * MAX_VENUES + _number_venues(block.frame[self._roles["venue"]], venues)
         elif "exchange" in self._roles:
             for symbol, exchange in self._exchanges(block, symbols, is_quote):
                 ledger.accounts[symbol].exchanges.add(exchange)
-        if not is_trade.any():
-            return pack(QUOTE, is_quote)
         # Where a row holds both, its quote is the one that stood when it traded.
-        both = np.empty((block.frame.height, 2), RECORD)
-        both[:, 0], both[:, 1] = (
-            _pack_records(kind, times, symbols, numbers | prices) for kind in (QUOTE, TRADE)
-        )
-        return take(both.ravel(), np.column_stack([is_quote, is_trade]).ravel())
+        return pack({QUOTE: is_quote, TRADE: is_trade} if is_trade.any() else {QUOTE: is_quote})
 
     def _exchanges(self, block: Block, symbols: NDArray[np.int32], rows: Mask) -> list[tuple[int, str]]:
         seen = pl.DataFrame({"symbol": symbols, "at": block.frame[self._roles["exchange"]]}).filter(rows)
@@ -359,6 +359,10 @@ class TableReader:
         return codes.read(block, column)
 
 
+def _whole_or_text(sample: pl.Series) -> type[pl.DataType]:
+    return pl.Int64 if texts(sample).str.contains(r"^\d{1,19}$").all() else pl.String
+
+
 def _number_venues(column: pl.Series, venues: dict[str, int]) -> NDArray[np.int32]:
     names = texts(column).fill_null("")
     for name in names.unique(maintain_order=True):
@@ -366,22 +370,3 @@ def _number_venues(column: pl.Series, venues: dict[str, int]) -> NDArray[np.int3
     if len(venues) > MAX_VENUES:
         raise InputError(f"has over {MAX_VENUES} venues in {column.name!r}")
     return names.replace_strict(venues, return_dtype=pl.Int32).to_numpy()
-
-
-def _pack_records(
-    kind: int, times: NDArray[np.int64], symbols: NDArray[np.int32], numbers: dict[str, Floats]
-) -> Records:
-    records = np.empty(len(times), RECORD)
-    kinds = np.broadcast_to(kind, len(times))
-    columns: dict[str, NDArray[Any]] = {"ts": times, "symbol": symbols, "kind": kinds}
-    absent = np.broadcast_to(np.nan, len(times))
-    columns |= {field: numbers.get(role, absent) for field, role in _FIELDS.get(kind, _FIELDS[TRADE]).items()}
-    for first in range(0, len(times), _PACKED_AT_ONCE):
-        rows = slice(first, first + _PACKED_AT_ONCE)
-        part = records[rows]
-        for field, values in columns.items():
-            part[field] = values[rows]
-    if kind == QUOTE:
-        for side, size in (("bid", "size"), ("ask", "ask_size")):
-            records[size][np.isnan(numbers[side])] = np.nan
-    return records

@@ -16,7 +16,8 @@ def texts(values: pl.Series) -> pl.Series:
     """Any column as trimmed text, null where it is blank."""
     if values.dtype != pl.String:
         values = _as_text(values)
-    return values.str.strip_chars(_BLANKS).replace("", None)
+    trimmed = values.str.strip_chars(_BLANKS)
+    return trimmed.set(trimmed == "", None)
 
 
 def _as_text(values: pl.Series) -> pl.Series:

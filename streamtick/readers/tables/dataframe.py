@@ -48,9 +48,23 @@ class FrameTable:
 
     def blocks(self, wanted: Wanted) -> Iterator[Block]:
         first = 1
-        for frame in self._frame.select(pl.selectors.by_name(*wanted)).collect_batches(chunk_size=BLOCK_ROWS):
+        for frame in _batched(self._frame.select(pl.selectors.by_name(*wanted))):
             yield Block(frame, range(first, first + frame.height))
             first += frame.height
+
+
+def _batched(rows: pl.LazyFrame) -> Iterator[pl.DataFrame]:
+    """About `BLOCK_ROWS` at a time. An exact count would cut across row groups, and so copy every column."""
+    held: list[pl.DataFrame] = []
+    count = 0
+    for frame in rows.collect_batches():
+        for part in frame.iter_slices(BLOCK_ROWS):
+            held.append(part)
+            if (count := count + part.height) >= BLOCK_ROWS / 2:
+                yield pl.concat(held, rechunk=True)
+                held, count = [], 0
+    if held:
+        yield pl.concat(held, rechunk=True)
 
 
 def _from_pandas(column: Any) -> pl.Series:

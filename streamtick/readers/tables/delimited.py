@@ -8,7 +8,7 @@ from functools import partial
 import polars as pl
 
 from streamtick.errors import InputError
-from streamtick.readers.files.text import MAX_LINES_IN_A_ROW, Text, count_of, split_lines
+from streamtick.readers.files.text import MAX_LINES_IN_A_ROW, Text, count_of, pieces_of, split_lines
 from streamtick.readers.tables import sniffing
 from streamtick.readers.tables.base import SAMPLE_ROWS, Block, Wanted, check_width, distinct_names
 from streamtick.readers.tables.headers import role_of
@@ -83,8 +83,7 @@ class DelimitedTable:
 
     def blocks(self, wanted: Wanted) -> Iterator[Block]:
         first = self._skip_lines + 1
-        for data in self._without_trailer(self._text.blocks(skip_lines=self._skip_lines)):
-            frame = self._split_quickly(data, wanted)
+        for data, frame in self._tried_quickly(wanted):
             if frame is not None:
                 yield Block(frame, range(first, first + frame.height), "line")
                 first += frame.height
@@ -94,6 +93,15 @@ class DelimitedTable:
                 lines = split_lines(data)
                 yield self._split_slowly(lines, first, list(wanted))
                 first += len(lines)
+
+    def _tried_quickly(self, wanted: Wanted) -> Iterator[tuple[bytes, pl.DataFrame | None]]:
+        """What polars cannot split is tried again in pieces, so that one odd line slows few others."""
+        for data in self._without_trailer(self._text.blocks(skip_lines=self._skip_lines)):
+            if (frame := self._split_quickly(data, wanted)) is not None:
+                yield data, frame
+                continue
+            for piece in pieces_of(data):
+                yield piece, self._split_quickly(piece, wanted) if len(piece) < len(data) else None
 
     def _without_trailer(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
         """Lines that may be the trailer wait for the next block, whose rows would make them bad rows."""
@@ -141,11 +149,14 @@ class DelimitedTable:
     def _parse(self, data: bytes, wanted: Wanted, kinds: Wanted) -> pl.DataFrame | None:
         """At least the wanted columns, the first and the last."""
         schema = {name: kinds.get(name, pl.String) for name in self._names}
-        read = partial(pl.read_csv, data, has_header=False, separator=self.separator, schema=schema)
+        quote = '"' if b'"' in data else None  # polars is faster if it need not look for any
+        read = partial(
+            pl.read_csv, data, has_header=False, separator=self.separator, schema=schema, quote_char=quote
+        )
         needed = [at for at, name in enumerate(schema) if name in wanted or at in (0, len(schema) - 1)]
         try:
             # Reading only some, polars overlooks extra fields. If no row is short, the separators tell.
-            if self._may_skip_columns and len(needed) < len(schema) - 1 and b'"' not in data:
+            if self._may_skip_columns and len(needed) < len(schema) - 1 and not quote:
                 frame = read(columns=needed)
                 is_even = count_of(self.separator, data) == frame.height * (len(schema) - 1)
                 if is_even and not frame[:, -1].has_nulls():

@@ -75,6 +75,17 @@ def require_zone(text: str) -> Zone:
     return zone
 
 
+def _steady_offset(local: pl.Series, zone: str) -> int | None:
+    """The zone's offset, if its clocks do not change within a day of these times."""
+    first, last = local.min(), local.max()
+    if not (isinstance(first, int) and isinstance(last, int)):
+        return None
+    days = pl.Series(np.arange(first - DAY, last + 2 * DAY, DAY))
+    utc = days.cast(pl.Datetime("ns")).dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
+    offsets = (days - utc.to_physical()).unique()
+    return offsets[0] if len(offsets) == 1 else None
+
+
 class WallClock:
     """Converts one file's local times. The order of rows tells the passes of a repeated hour apart."""
 
@@ -93,6 +104,9 @@ class WallClock:
         """Null for a time that the clocks skipped, or that the order of the rows cannot place."""
         if isinstance(self._zone, int):
             return local - self._zone if self._zone else local
+        if (offset := _steady_offset(local, self._zone)) is not None:
+            self._leave_hour()
+            return local - offset
         in_zone = partial(local.cast(pl.Datetime("ns")).dt.replace_time_zone, self._zone, non_existent="null")
         first, second = in_zone(ambiguous="earliest").to_physical(), in_zone(ambiguous="latest").to_physical()
         repeated = np.flatnonzero((first != second).fill_null(False).to_numpy())
