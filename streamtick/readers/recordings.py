@@ -105,9 +105,8 @@ class RecordingReader:
                 spool.add_as_recorded(records, latest)
                 latest = int(times_reached(records).max(initial=latest))
             else:
-                ledger.count_reordered(ticks, before)
+                before = ledger.count_reordered(ticks, before)
                 spool.add(take(records, records["kind"] != INSTRUMENT))
-                before = ticks
         if 0 < latest < EARLIEST:
             log.warning("%s: its times are before 1980; ts must count nanoseconds", self.label)
         return True

@@ -50,6 +50,13 @@ def test_shuffled_times_sort_stably_however_far_apart(span):
     assert time_order(shuffled).tolist() == np.argsort(shuffled, kind="stable").tolist()
 
 
+def test_thousands_of_symbols_keep_their_rows_though_they_share_slots(monkeypatch):
+    monkeypatch.setattr("streamtick.readers.tables.dataframe.BLOCK_ROWS", 2000)
+    symbols = [f"S{each}" for each in np.random.default_rng(1).integers(0, 3000, 9000)]
+    frame = pl.DataFrame({"time": START + np.arange(9000), "symbol": symbols, "price": 10.25})
+    assert [tick.symbol for tick in ticks(frame, tick_size=0.25)] == symbols
+
+
 def test_rows_out_of_order_are_sorted_with_a_warning_and_ties_keep_their_order(write, caplog):
     path = write("time,price\n1710426602,1\n1710426601,4\n1710426601,2\n1710426601,3\n")
     assert [tick.price for tick in ticks(path)] == [4, 2, 3, 1]

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from streamtick.errors import InputError
-from streamtick.readers.intake.arrays import group_order, is_sorted
+from streamtick.readers.intake.arrays import group_order, is_sorted, take
 from streamtick.readers.intake.price_sample import PriceSample
 from streamtick.ticks import MAX_TS, QUOTE, TRADE, Records
 
@@ -83,16 +83,21 @@ class Ledger:
                 account.rows[kind] += count
                 account.min_ts, account.max_ts = min(account.min_ts, first), max(account.max_ts, last)
 
-    def count_reordered(self, records: Records, before: Records, *, symbol_step: int = 1) -> None:
-        """Count the records that are earlier than the one before them of their symbol and kind."""
+    def count_reordered(self, records: Records, before: Records, *, symbol_step: int = 1) -> Records:
+        """Count the records that are earlier than the one before them of their symbol and kind.
+
+        Returns those that the next call needs as `before`.
+        """
         if is_sorted(records["ts"]) and is_sorted(np.append(before["ts"][-1:], records["ts"][:1])):
-            return
+            return records
         series, series_before = (
             each["symbol"] // symbol_step * 2 + each["kind"] for each in (records, before)
         )
         order = group_order(series := np.append(series_before, series))
         series, times = series.take(order), np.append(before["ts"], records["ts"]).take(order)
-        is_back = (times[1:] < times[:-1]) & (series[1:] == series[:-1]) & (order[1:] >= len(before))
+        goes_on, is_new = series[1:] == series[:-1], order >= len(before)
+        is_back = (times[1:] < times[:-1]) & goes_on & is_new[1:]
         counts = np.bincount(series[1:].compress(is_back) // 2)
         for symbol in np.flatnonzero(counts).tolist():
             self.accounts[symbol].reordered += int(counts[symbol])
+        return take(records, np.sort(order[is_new & np.append(~goes_on, True)]) - len(before))

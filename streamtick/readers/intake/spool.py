@@ -80,6 +80,9 @@ class Spool:
         """Of records in time order, at least those that are no later than a stored one of their series."""
         if (count := bisect_left(records["ts"], self.latest + 1)) < RUN_ROWS / 16:
             return np.arange(count)
+        first, last = records["ts"][[0, -1]].tolist()
+        if not any(run.start <= last and run.end >= first for run in self._runs):
+            return np.arange(0)
         series = _series_of(records)  # as in a file that is sorted by symbol
         ends: dict[int, int] = {}
         for run in self._runs:
@@ -184,7 +187,9 @@ def setting_aside() -> Iterator[None]:
 
 
 def _series_of(records: Records) -> NDArray[np.intp]:
-    return np.asarray(2 * records["symbol"] + (records["kind"] != TRADE), np.intp)
+    series: NDArray[np.intp] = np.multiply(records["symbol"], 2, dtype=np.intp)
+    series += records["kind"] != TRADE
+    return series
 
 
 def _ends_in(records: Records) -> dict[int, int]:

@@ -216,8 +216,8 @@ class TableReader:
             records = self._convert(block, times, symbols, venues, ledger, spool)
             if self._has_changed:
                 return
-            ledger.count_reordered(records, before, symbol_step=step)
-            before = before if self._is_newest_first else records
+            latest = ledger.count_reordered(records, before, symbol_step=step)
+            before = before if self._is_newest_first else latest
             yield records
 
     def _timed_blocks(self) -> Iterator[tuple[Block, NDArray[np.int64]]]:

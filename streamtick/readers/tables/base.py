@@ -55,7 +55,7 @@ class Block:
             self.reject(np.isin(np.arange(self.frame.height), list(problems)), problems[min(problems)])
 
     def reversed(self) -> "Block":
-        block = Block(self.frame.reverse(), self.places[::-1], self.place_name)
+        block = Block(self.frame.rechunk().reverse(), self.places[::-1], self.place_name)
         if self.bad is not None and self._first_fault is not None:
             row, problem = self._first_fault
             block.bad, block._first_fault = self.bad[::-1], (self.frame.height - 1 - row, problem)
