@@ -25,6 +25,10 @@ def is_sorted(times: NDArray[np.int64]) -> bool:
     return bool((times[1:] >= times[:-1]).all())
 
 
+def rises(numbers: NDArray[np.number]) -> bool:
+    return bool((numbers[1:] > numbers[:-1]).all())
+
+
 def time_order(times: NDArray[np.int64]) -> NDArray[np.intp]:
     """A stable argsort. Numpy's is fast only for times that come in long stretches."""
     if np.count_nonzero(times[1:] < times[:-1]) <= len(times) / 16:

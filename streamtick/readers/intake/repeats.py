@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from streamtick.readers.intake.arrays import Mask, join, take
+from streamtick.readers.intake.arrays import Mask, join, rises, take
 from streamtick.readers.intake.spool import ID, Spool
 from streamtick.ticks import TRADE, Records
 
@@ -66,6 +66,8 @@ def find_repeats(records: Records, spool: Spool, *, has_ids: bool) -> Mask:
 
 
 def _among_themselves(records: Records) -> NDArray[np.intp]:
+    if rises(records[ID][:_ROWS_TRIED]) and rises(records[ID]):
+        return np.empty(0, np.intp)
     # A repeat has the time of its original, so it is in a tie.
     is_tied = records["ts"][1:] == records["ts"][:-1]
     rows = np.flatnonzero(np.append(is_tied, False) | np.append(False, is_tied))
@@ -87,7 +89,7 @@ def _keys(records: Records) -> NDArray[np.uint64]:
 
 
 def _twice(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    in_order = keys if (keys[1:] > keys[:-1]).all() else np.sort(keys)
+    in_order = keys if rises(keys) else np.sort(keys)
     return in_order[1:].compress(in_order[1:] == in_order[:-1])
 
 

@@ -23,7 +23,7 @@ from streamtick.readers.columns.numbers import (
 from streamtick.readers.columns.roles import SYMBOL_PARTS, Columns
 from streamtick.readers.columns.signs import unsigned
 from streamtick.readers.columns.symbols import SymbolCodes
-from streamtick.readers.intake.arrays import Mask, in_time_order, take
+from streamtick.readers.intake.arrays import Mask, in_time_order, is_sorted, take
 from streamtick.readers.intake.ledger import Ledger
 from streamtick.readers.intake.repeats import find_repeats, ids_in, joined_if_shuffled
 from streamtick.readers.intake.spool import Spool
@@ -216,7 +216,8 @@ class TableReader:
             records = self._convert(block, times, symbols, venues, ledger, spool)
             if self._has_changed:
                 return
-            latest = ledger.count_reordered(records, before, symbol_step=step)
+            is_in_order = is_sorted(np.append(before["ts"][-1:], times))  # quicker to see than in records
+            latest = records if is_in_order else ledger.count_reordered(records, before, symbol_step=step)
             before = before if self._is_newest_first else latest
             yield records
 

@@ -128,13 +128,14 @@ class DelimitedTable:
         """Let polars split the block, if it is one whole row to a line and nothing else."""
         if self.separator == " ":
             return None
-        frame = self._parse(data, wanted, wanted)
+        quote = '"' if b'"' in data else None  # polars is faster if it need not look for any
+        frame = self._parse(data, quote, wanted, wanted)
         if frame is None or any(each.dtype == pl.Float64 and each.max() == math.inf for each in frame):
             # Only the text tells "inf" from the largest double, rounded up as .NET writes it.
-            frame = self._parse(data, wanted, {})
+            frame = self._parse(data, quote, wanted, {})
         if frame is None:
             return None
-        if b'"' in data and (b' "' in data or count_of("\n", data) + (data[-1:] != b"\n") != frame.height):
+        if quote and (b' "' in data or count_of("\n", data) + (data[-1:] != b"\n") != frame.height):
             return None
         if frame[:, -1].has_nulls():  # polars pads short rows
             is_blank = frame.select(pl.all_horizontal(pl.all().is_null()).any()).item()
@@ -146,10 +147,9 @@ class DelimitedTable:
                 return None
         return pl.DataFrame([frame[name] for name in wanted])
 
-    def _parse(self, data: bytes, wanted: Wanted, kinds: Wanted) -> pl.DataFrame | None:
+    def _parse(self, data: bytes, quote: str | None, wanted: Wanted, kinds: Wanted) -> pl.DataFrame | None:
         """At least the wanted columns, the first and the last."""
         schema = {name: kinds.get(name, pl.String) for name in self._names}
-        quote = '"' if b'"' in data else None  # polars is faster if it need not look for any
         read = partial(
             pl.read_csv, data, has_header=False, separator=self.separator, schema=schema, quote_char=quote
         )
@@ -182,7 +182,7 @@ class DelimitedTable:
                 continue
             if self._header and fields[0].strip() == self._header[0] and _trimmed(fields) == self._header:
                 continue
-            if len(fields) < width or any(_trimmed(fields[width:])):
+            if len(fields) < width or (len(fields) > width and any(_trimmed(fields[width:]))):
                 problems[len(rows)] = f"has {len(fields)} fields instead of {width}: {shown(line)}"
                 fields = [""] * width
             rows.append(fields)

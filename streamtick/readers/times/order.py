@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from streamtick.readers.intake.arrays import rises
 from streamtick.ticks import HOUR, SECOND
 
 _STRETCH = 3
@@ -31,7 +32,7 @@ def only_rise(blocks: Iterable[pl.Series]) -> bool:
     times = np.empty(0, np.int64)
     for block in blocks:
         times = np.append(times[-1:], block.drop_nulls().to_numpy())
-        if not (times[1:] > times[:-1]).all():
+        if not rises(times):
             return False
     return True
 
