@@ -78,7 +78,8 @@ def _delay(own: FilterState) -> int:
     is_needed_soon = own.schedule["count"] < schedule.window or not own.config.calibration
     if is_needed_soon or own.schedule["awaits_first_fit"] or own.config.refit_delay != Config.refit_delay:
         return delay
-    return max(delay, schedule.refit_every // _DELAYS_PER_INTERVAL * int(own.schedule["bar"]))
+    interval = min(int(own.schedule["count"]), schedule.refit_every)
+    return max(delay, interval // _DELAYS_PER_INTERVAL * int(own.schedule["bar"]))
 
 
 class Refits:

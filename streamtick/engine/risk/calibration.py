@@ -23,7 +23,6 @@ from streamtick.engine.state.layout import (
 )
 from streamtick.jit.compiled import helper, inlined_helper
 from streamtick.models.distributions.integer import shortfall
-from streamtick.models.linear import dot
 
 _LARGEST_SHIFT, _LARGEST_FURTHER_SHIFT = 4.0, 4.5
 
@@ -90,7 +89,9 @@ def set_targets(track: Rows, gauge: Row, side: int, known: float, enabled: bool,
         calibrator: Row = track[index]
         if calibrator.is_base:
             shift, x[BREACHES] = unlearned, _recent_breaches(calibrator)
-        own = dot(calibrator.weights, x) if enabled else 0.0
+        own = 0.0
+        for i in range(CONDITION_COUNT if enabled else 0):  # `dot` may round differently at each level
+            own += calibrator.weights[i] * x[i]
         allowed = learning.clipped(
             own, _LARGEST_FURTHER_SHIFT if index and not calibrator.is_base else _LARGEST_SHIFT
         )
