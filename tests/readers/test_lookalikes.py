@@ -145,3 +145,19 @@ def test_dated_ticks_are_not_daily_bars(header, write):
     rows = [f"202403{14 + at // 24},1430{at % 24:02},{50 + move / 100}" for at, move in enumerate(MOVES)]
     expected = [START + MS * 1000 * (at // 24 * 86_400 + at % 24) for at in range(len(MOVES))]
     assert times(write("\n".join([header, *rows])), tz="UTC") == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "fills", "kept"), [("execRef", 1, 40), ("execRef", 2, 50), ("tradeOrder", 1, 50)]
+)
+def test_a_code_is_a_trades_id_only_if_no_other_trade_shares_it(name, fills, kept, write):
+    rows = [f"E{at // fills:04x},{EPOCH + 1037 * at},10.{at % 5}" for at in [*range(30), *range(20, 40)]]
+    assert len(ticks(write("\n".join([f"{name},time,price", *rows])))) == kept
+
+
+def test_a_size_of_unknown_name_may_carry_the_sides_sign(write):
+    path = write(
+        table("time,price,amt", lambda ms, move: f"{ms},{10 + move / 100},{(ms % 90 + 1) * (move or 1)}")
+    )
+    sizes = [((EPOCH + 1037 * at) % 90 + 1) * abs(move or 1) for at, move in enumerate(MOVES)]
+    assert [tick.size for tick in ticks(path)] == sizes

@@ -19,6 +19,7 @@ from streamtick.readers.tables.headers import (
     PRICES,
     ROLES,
     SIZES,
+    ideas_in,
     key_of,
     meaning_of,
     role_of,
@@ -165,7 +166,8 @@ def _find_amounts(table: Table, columns: Columns, names: list[str]) -> None:
     find_sizes(amounts, columns.stated)
     columns.assumed |= set(roles.values()) - named
     if "price" in roles and "id" not in {*roles, *columns.stated}:
-        for name in [name for name in spare if _numbers_trades(amounts, name)][:1]:
+        ids = [name for name in spare if _numbers_trades(amounts, name) or _names_trades(amounts, name)]
+        for name in ids[:1]:
             roles["id"] = name
 
 
@@ -177,6 +179,15 @@ def _numbers_trades(amounts: Amounts, name: str) -> bool:
     steps = np.diff(amounts[name])
     counts_on = len(steps) >= 4 and max(share(steps == 1), share(steps == -1)) > 0.8
     return counts_on and bool(amounts[name].min() > 1)
+
+
+def _names_trades(amounts: Amounts, name: str) -> bool:
+    """Whether a column that is named for the trade has a code for each, which no other trade shares."""
+    sample, used = amounts.sample, {*amounts.roles.values()}
+    if name in used or ideas_in(name) - {"other"} != {"trade"} or "order" in key_of(name):
+        return False
+    is_code = re.fullmatch(r"(?=.*\d)(?=.*[A-Za-z])[\w-]{4,}", example_of(sample[name]))
+    return bool(is_code) and 20 <= sample[name].n_unique() == sample.n_unique([name, *used])
 
 
 def _symbol_among(spare: pl.DataFrame) -> str | None:

@@ -48,7 +48,8 @@ def find_sizes(amounts: Amounts, stated: Set[str]) -> None:
 
 
 def _is_whole(numbers: Floats) -> bool:
-    return bool((numbers >= 1).all() and not (numbers % 1).any())
+    """A sign may give the trade's side."""
+    return bool((abs(numbers) >= 1).all() and not (numbers % 1).any())
 
 
 def _may_be_size(amounts: Amounts, name: str) -> bool:
