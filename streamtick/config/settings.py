@@ -140,7 +140,7 @@ class Config(_FilterSettings):  # type: ignore[misc]
     """Re-estimate the filters on rolling windows. Otherwise they keep priors scaled to their first data."""
     refit_delay: Duration = "30s"
     """In a replay, the event time from asking for a fit to using it. With the default and with calibration,
-    a fit of a full window gets an eighth of the time between fits, so that it can run beside the ticks."""
+    later fits get longer, up to half the time between fits, so that they can run beside the ticks."""
     workers: int | None = None
     """The commands' refit processes. By default one fewer than the cores, from one to four."""
     fit_timeout: Duration = "60s"

@@ -19,7 +19,7 @@ from streamtick.engine.state.layout import NEVER, assign
 from streamtick.signals import RefitSignal
 from streamtick.ticks import SECOND
 
-_DELAYS_PER_INTERVAL = 8
+_BARS_PER_BAR_OF_DELAY = 20
 
 
 class InlineExecutor(Executor):
@@ -72,14 +72,16 @@ class _Request:
 def _delay(own: FilterState) -> int:
     """The event time until a fit is used. One that only feeds the calibration can run beside the ticks.
 
-    That waits for a full window. Until then each fit has a larger sample than the last, and differs more.
+    The more a filter has seen, the less a fit differs from the last, and the later it may be.
     """
-    delay, schedule = nanoseconds(own.config.refit_delay), own.config.schedule(own.name)
-    is_needed_soon = own.schedule["count"] < schedule.window or not own.config.calibration
-    if is_needed_soon or own.schedule["awaits_first_fit"] or own.config.refit_delay != Config.refit_delay:
+    delay, schedule = nanoseconds(own.config.refit_delay), own.schedule
+    is_needed_soon = schedule["awaits_first_fit"] or not own.config.calibration
+    if is_needed_soon or own.config.refit_delay != Config.refit_delay:
         return delay
-    interval = min(int(own.schedule["count"]), schedule.refit_every)
-    return max(delay, interval // _DELAYS_PER_INTERVAL * int(own.schedule["bar"]))
+    bars = min(
+        int(schedule["count"]) // _BARS_PER_BAR_OF_DELAY, own.config.schedule(own.name).refit_every // 2
+    )
+    return max(delay, bars * int(schedule["bar"]))
 
 
 class Refits:

@@ -147,14 +147,17 @@ def test_a_feed_of_one_price_a_bar_gets_the_level_of_its_counts_without_a_search
     assert intensity == pytest.approx(count, abs=0.03)
 
 
-@pytest.mark.parametrize(("settings", "bars_later"), [({}, 160 // 8), ({"refit_delay": "20s"}, 2)])
-def test_fits_of_a_full_window_get_an_eighth_of_their_interval_unless_a_delay_is_given(settings, bars_later):
-    schedule = {"price_first_fit": 60, "price_refit_every": 160, "price_window": 400}
-    signals = run(market(seconds=7_000), refit=True, **schedule, **settings)
+@pytest.mark.parametrize(
+    ("settings", "bars_later"),
+    [
+        ({"price_refit_every": 160}, lambda seen: seen // 20),
+        ({"price_refit_every": 20}, lambda seen: 10),
+        ({"price_refit_every": 160, "refit_delay": "20s"}, lambda seen: 2),
+    ],
+)
+def test_a_fits_delay_grows_with_its_sample_to_half_the_interval_unless_it_is_given(settings, bars_later):
+    signals = run(market(seconds=6_000), refit=True, price_first_fit=60, **settings)
     scored = [s for s in signals if s.kind == "price" and s.move is not None]
-    refits = price_refits(signals)
-    growing = [each for each in refits if each.observations < 400]
-    asked = growing[-1].observations
-    assert asked > 160
-    assert growing[-1].ts == scored[asked - 1 + min(bars_later, 3)].ts
-    assert refits[len(growing)].ts == scored[asked + 160 - 1 + bars_later].ts
+    last = price_refits(signals)[-1]
+    assert last.observations > 300
+    assert last.ts == scored[last.observations - 1 + bars_later(last.observations)].ts

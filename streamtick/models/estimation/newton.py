@@ -13,7 +13,6 @@ LONG_SERIES = 10_000
 _MOST_PASSES = 30
 _LONGEST_STEP = 1.5  # in any coordinate
 _SHORTEST_SHARE = 0.01
-_DAMPING = 1.0  # added to the information, of which a short series may have none on some coordinate
 _NEARLY_QUADRATIC = 10.0  # the gain still to come, from which the steps so far say more than the scores do
 
 
@@ -84,16 +83,26 @@ def improve(
     """The best point that `ascend` meets, whether or not it is a peak. None if the start is inadmissible."""
     best: tuple[float, Floats | None] = -np.inf, None
 
-    def damped(trial: Floats) -> Slope | None:
+    def noting(trial: Floats) -> Slope | None:
         nonlocal best
         if (slope := slope_at(trial)) is None:
             return None
         if slope.loglik > best[0]:
             best = slope.loglik, trial
-        return slope._replace(information=lambda: slope.information() + _DAMPING * np.eye(len(trial)))
+        return slope
 
-    ascend(damped, point, bounds, least_gain=least_gain)
+    ascend(damped(noting), point, bounds, least_gain=least_gain)
     return best[1]
+
+
+def damped(slope_at: Callable[[Floats], Slope | None]) -> Callable[[Floats], Slope | None]:
+    """With a little more information, as there may be none on some coordinate, such as beta at no alpha."""
+
+    def with_more(point: Floats) -> Slope | None:
+        slope = slope_at(point)
+        return slope and slope._replace(information=lambda: slope.information() + np.eye(len(point)))
+
+    return with_more
 
 
 def _step(curvature: Floats, gradient: Floats, least: Floats, most: Floats) -> Floats | None:

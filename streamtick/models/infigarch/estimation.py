@@ -1,5 +1,6 @@
 """This module maximises the conditional likelihood (10), with the long-run ``level`` as intercept."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -8,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from streamtick.models.checks import Floats
+from streamtick.models.checks import Flags, Floats
 from streamtick.models.distributions import counts
 from streamtick.models.estimation.fit import Estimate
-from streamtick.models.estimation.newton import LONG_SERIES, Peak, Slope, ascend
+from streamtick.models.estimation.newton import LONG_SERIES, Peak, Slope, ascend, damped
 from streamtick.models.estimation.optimise import (
     LEAST_GAIN,
     MOST_ITERATIONS,
@@ -26,7 +27,6 @@ from streamtick.models.parameters import Parameters, flatten, nest
 _MOST_PERSISTENCE = 0.9999
 _SLOWEST_DECAY = 0.9995
 _NEAR_LAGS = 8
-_DAMPING = 1.0  # added to the information, which has none on beta while alpha is zero
 
 
 def estimate(
@@ -75,13 +75,7 @@ def estimate_from_each(
     """The best estimate from the `starts`. In a long series, Fisher scoring finds an inner peak sooner."""
     bounds = _bounds(likelihood, starts[0], limits)
     low, high = np.array(list(bounds.values())).T
-
-    def slope_at(point: Floats) -> Slope | None:
-        if not _margins(likelihood, point).min() >= 0:
-            return None
-        loglik, gradient, information = likelihood.slope_at(point, low < high)
-        return Slope(loglik, gradient, lambda: information() + _DAMPING * np.eye(len(point)))
-
+    slope_at = damped(partial(_slope_at, likelihood, low < high))
     is_long = len(likelihood.observed) >= LONG_SERIES and beta0 is None
     peaks: list[Peak] = []
     found: list[tuple[float, Estimate]] = []
@@ -96,6 +90,35 @@ def estimate_from_each(
             result = Estimate(_params_at(peak.point, start), True, names_on_bounds(peak.point, bounds))
             found.append((peak.loglik, result))
     return max(found, key=lambda each: each[0])[1]
+
+
+def refine(
+    likelihood: Likelihood, start: Mapping[str, Any], limits: Bounds, iterations: int, gain: float
+) -> Parameters:
+    """Improve on `start` until a step would add less than `gain`.
+
+    Newton's steps are the quicker, but cannot follow the constraints, so from there `estimate` takes over.
+    """
+    bounds = _bounds(likelihood, start, limits)
+    low, high = np.array(list(bounds.values())).T
+
+    def slope_at(point: Floats) -> Slope:
+        if slope := _slope_at(likelihood, low < high, point):
+            return slope
+        raise _Constrained
+
+    with contextlib.suppress(_Constrained), np.errstate(over="ignore", invalid="ignore"):
+        if peak := ascend(damped(slope_at), np.clip(point_of(start), low, high), bounds, least_gain=gain):
+            return _params_at(peak.point, start)
+    return estimate(likelihood, start, limits, iterations, least_gain=gain / 20).params
+
+
+class _Constrained(Exception):
+    pass
+
+
+def _slope_at(likelihood: Likelihood, free: Flags, point: Floats) -> Slope | None:
+    return likelihood.slope_at(point, free) if _margins(likelihood, point).min() >= 0 else None
 
 
 def is_admissible(likelihood: Likelihood, params: Mapping[str, Any]) -> bool:

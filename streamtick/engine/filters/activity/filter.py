@@ -88,7 +88,7 @@ class Activity(Filter):
         return fields_of(own.record) | {"phases": own.window(own.array("phases")), "profile": profile}
 
     def refit(self, job: Job) -> Outcome:
-        from streamtick.models.infigarch.estimation import dispersion_by_moments, estimate
+        from streamtick.models.infigarch.estimation import dispersion_by_moments, refine
         from streamtick.models.infigarch.likelihood import Likelihood, point_of
 
         counts = job.window.astype(np.float64)
@@ -104,7 +104,7 @@ class Activity(Filter):
             running = {"eta": 1.0, **{name: job.running[name] for name in _PARAMETERS}}
             level = float(np.mean(counts / likelihood.mus))
             limits = {**LIMITS, "eta": (1.0, 1.0), "level": (level / 2, level * 2)}
-            found = estimate(likelihood, running, limits, ITERATIONS, least_gain=WORTHWHILE_GAIN / 20).params
+            found = refine(likelihood, running, limits, ITERATIONS, WORTHWHILE_GAIN)
             before = Likelihood(counts, old_profile[phases], lags, poisson=False)
             running_loglik = before(point_of(running | {"phi": found["phi"]}))[0]
             reason = worse_fit(likelihood(point_of(found))[0], running_loglik)
