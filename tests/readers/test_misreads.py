@@ -187,3 +187,14 @@ ROWS = [{"t": EPOCH * 1000 + at, "p": 10.5 + at} for at in range(2)]
 )
 def test_json_gives_every_tick_once(content, write):
     assert ticks(write(content)) == [Trade("ACME", START, 10.5), Trade("ACME", START + MS, 11.5)]
+
+
+def test_coded_bids_and_asks_are_told_from_trades_that_are_all_at_the_mid(write):
+    def row(at):
+        bid = 100 + (at // 3 * 7 % 11) / 100
+        return f"{EPOCH + at},{(5, 6, 7)[at % 3]},{bid + (0, 0.02, 0.01)[at % 3]:.2f}"
+
+    found = ticks(write(table("time,code,price", row, 120)))
+    assert [tick.price for tick in found if isinstance(tick, Trade)][:3] == [100.01, 100.08, 100.04]
+    assert sum(isinstance(tick, Trade) for tick in found) == 40
+    assert any(isinstance(tick, Quote) for tick in found)

@@ -99,9 +99,12 @@ def _fit(rows: Extract, is_trade: Mask, bids: Floats, asks: Floats) -> float:
     """How often trades lie within the quotes. Never, unless those are proper quotes that keep changing."""
     at = is_trade & ~np.isnan(bids + asks)
     prices, bids, asks = rows.prices[at], bids[at], asks[at]
-    inside, at_a_side = share((bids <= prices) & (prices <= asks)), share((prices == bids) | (prices == asks))
+    inside = share((bids <= prices) & (prices <= asks))
+    # Three instruments can lie in that order too, but one does not keep to the others' prices or their mid.
+    is_at_mid = np.abs(2 * prices - bids - asks) < 1e-6 * (asks - bids)
+    follows = share((prices == bids) | (prices == asks) | is_at_mid)
     are_quotes = share(bids < asks) >= 0.93 and len({*zip(bids, asks, strict=True)}) >= 3
-    return inside if are_quotes and at_a_side >= 0.25 and inside >= (0.9 if len(prices) < 20 else 0.7) else 0
+    return inside if are_quotes and follows >= 0.25 and inside >= (0.9 if len(prices) < 20 else 0.7) else 0
 
 
 def _latest(rows: Extract, is_marked: Mask, groups: Groups) -> Floats:
