@@ -5,6 +5,10 @@ import pytest
 from scipy import stats
 
 from streamtick import TickBatch
+from streamtick.engine.filters.activity.filter import LIMITS
+from streamtick.models import Infigarch
+from streamtick.models.infigarch import estimation
+from streamtick.models.infigarch.likelihood import Likelihood, point_of
 from streamtick.ticks import RECORD, SECOND, TRADE
 from tests.engine.tools import check_finite, new_engine
 from tests.helpers import at
@@ -78,3 +82,16 @@ def test_sudden_changes_leave_every_number_finite(counts):
     signals = signals_of(np.array(counts))
     check_finite(signals)
     assert all(s.tail().var <= s.tail().es <= s.tail(0.999).es for s in signals)
+
+
+@pytest.mark.parametrize("alpha", [-0.2, -0.4], ids=["inside", "with a first weight of zero"])
+def test_a_refit_is_admissible_and_near_the_top_whether_or_not_a_constraint_binds(alpha):
+    observed = Infigarch(alpha=alpha, beta=0.3, d=0.4, phi=8.0, beta0=1.0, lags=200).simulate(3_000, seed=1)
+    likelihood = Likelihood(observed.astype(float), np.ones(len(observed)), 200, poisson=False)
+    start = {"alpha": 0.0, "beta": 0.4, "d": 0.3, "eta": 1.0, "phi": 4.0, "level": observed.mean()}
+    limits = {**LIMITS, "eta": (1.0, 1.0), "level": (observed.mean() / 2, observed.mean() * 2)}
+    found = estimation.refine(likelihood, start, limits, 50, 0.5)
+    best = estimation.estimate(likelihood, start, limits).params
+    before, after, top = (likelihood(point_of(each))[0] for each in (start, found, best))
+    assert estimation.is_admissible(likelihood, found)
+    assert before + 50 < after > top - 2
