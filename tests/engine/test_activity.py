@@ -84,9 +84,11 @@ def test_sudden_changes_leave_every_number_finite(counts):
     assert all(s.tail().var <= s.tail().es <= s.tail(0.999).es for s in signals)
 
 
-@pytest.mark.parametrize("alpha", [-0.2, -0.4], ids=["inside", "with a first weight of zero"])
-def test_a_refit_is_admissible_and_near_the_top_whether_or_not_a_constraint_binds(alpha):
-    observed = Infigarch(alpha=alpha, beta=0.3, d=0.4, phi=8.0, beta0=1.0, lags=200).simulate(3_000, seed=1)
+@pytest.mark.parametrize("is_constrained", [False, True])
+def test_a_refit_is_admissible_and_near_the_top_whether_or_not_a_constraint_binds(is_constrained):
+    observed = Infigarch(alpha=-0.2, beta=0.3, d=0.4, phi=8.0, beta0=1.0, lags=200).simulate(3_000, seed=1)
+    if is_constrained:  # counts that alternate call for a negative first weight
+        observed[::2] *= 2
     likelihood = Likelihood(observed.astype(float), np.ones(len(observed)), 200, poisson=False)
     start = {"alpha": 0.0, "beta": 0.4, "d": 0.3, "eta": 1.0, "phi": 4.0, "level": observed.mean()}
     limits = {**LIMITS, "eta": (1.0, 1.0), "level": (observed.mean() / 2, observed.mean() * 2)}
