@@ -1,8 +1,9 @@
 """These functions select, join and sort arrays of tick records, faster than numpy's own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from streamtick.ticks import RECORD, WHOLE, Records
@@ -27,6 +28,16 @@ def is_sorted(times: NDArray[np.int64]) -> bool:
 
 def rises(numbers: NDArray[np.number]) -> bool:
     return bool((numbers[1:] > numbers[:-1]).all())
+
+
+def only_rise(blocks: Iterable[pl.Series]) -> bool:
+    """Whether each time is later than the one before."""
+    times = np.empty(0, np.int64)
+    for block in blocks:
+        times = np.append(times[-1:], block.drop_nulls().to_numpy())
+        if not rises(times):
+            return False
+    return True
 
 
 def time_order(times: NDArray[np.int64]) -> NDArray[np.intp]:

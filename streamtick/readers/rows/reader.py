@@ -23,7 +23,7 @@ from streamtick.readers.columns.numbers import (
 from streamtick.readers.columns.roles import SYMBOL_PARTS, Columns
 from streamtick.readers.columns.signs import unsigned
 from streamtick.readers.columns.symbols import SymbolCodes
-from streamtick.readers.intake.arrays import Mask, in_time_order, is_sorted, take
+from streamtick.readers.intake.arrays import Mask, in_time_order, is_sorted, only_rise, take
 from streamtick.readers.intake.ledger import Ledger
 from streamtick.readers.intake.repeats import find_repeats, ids_in, joined_if_shuffled
 from streamtick.readers.intake.spool import Spool
@@ -35,7 +35,7 @@ from streamtick.readers.tables.base import Block, Table, read_ahead, unnamed
 from streamtick.readers.tables.cells import codes_in, texts
 from streamtick.readers.tables.dataframe import FrameTable
 from streamtick.readers.tables.headers import PRICES, SIZES
-from streamtick.readers.times.order import is_newest_first, only_rise
+from streamtick.readers.times.order import is_newest_first
 from streamtick.readers.times.reader import TimeReader
 from streamtick.readers.times.schemes import TimeFacts
 from streamtick.readers.wording import shown

@@ -1,12 +1,11 @@
 """This module reads the order of a table's rows: whether they run backwards, and where time starts again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from streamtick.readers.intake.arrays import rises
 from streamtick.ticks import HOUR, SECOND
 
 _STRETCH = 3
@@ -25,16 +24,6 @@ def is_newest_first(times: pl.Series, symbols: pl.Series | None, ids: pl.Series 
     steps, id_steps = rows.select(pl.col("time", "id").diff().over("of").sign())
     back, on, in_ties = (steps < 0).sum(), (steps > 0).sum(), id_steps.filter(steps == 0).sum()
     return back > max(3 * on, in_ties == 0) and in_ties <= 0 if back or on else in_ties < 0
-
-
-def only_rise(blocks: Iterable[pl.Series]) -> bool:
-    """Whether each time is later than the one before."""
-    times = np.empty(0, np.int64)
-    for block in blocks:
-        times = np.append(times[-1:], block.drop_nulls().to_numpy())
-        if not rises(times):
-            return False
-    return True
 
 
 class Restarts:
