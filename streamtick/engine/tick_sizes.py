@@ -133,7 +133,7 @@ class TickSizes:
             path, gauge = memory.state.paths[slot, of], memory.state.gauges[slot, NOW, index]
             gauge["reach"] = reach_of(0.0, _DEVIATION_PER_SIZE * gauge["recent_size"])
             if path["ceiling"] - path["last"] < NO_BOUND // 2:
-                bound = int(gauge["multiple"] * gauge["reach"])
+                bound = int(min(gauge["multiple"] * gauge["reach"], NO_BOUND))
                 assign(path, floor=path["anchor"] - bound, ceiling=path["anchor"] + bound)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamtick.ticks import Clock, Instrument, Trade
-from tests.engine.tools import run
+from tests.engine.tools import feed, new_engine, run
 from tests.helpers import QUICK_FITS, at, market
 
 
@@ -90,3 +90,10 @@ def test_a_peg_that_breaks_is_a_move_though_its_tick_size_was_unknown(peg, way):
     last = [s for s in signals if s.kind == "price"][-1]
     assert last.state == "ready"
     assert last.tail(side="long" if way < 0 else "short").var >= 0.75 * abs(last.move) > 0
+
+
+def test_a_tick_size_that_is_absurdly_finer_does_not_overflow_the_bound_of_a_move():
+    engine, moves = new_engine(tick_size=None), np.random.default_rng(0).integers(-9_000, 9_000, 600)
+    trades = [Trade("A", at(10 * i), 1e9 + 1e3 * move) for i, move in enumerate(moves.cumsum().tolist())]
+    feed(engine, [Instrument("A", 1e3), *trades, Instrument("A", 1e-12)])
+    assert engine["A"].tick_size == 1e-12
