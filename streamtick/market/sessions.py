@@ -94,15 +94,16 @@ def _in_order(spans: Sequence[LocalSpan], text: str) -> list[LocalSpan]:
 
 
 def zone_named(name: str | None) -> ZoneInfo | None:
-    """The time zone of that name, in any case of letters."""
     try:
         return ZoneInfo(name) if name else None
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        known = (each for each in available_timezones() if each.lower() == str(name).lower())
-        return next(map(ZoneInfo, known), None)
+        return None
 
 
 def _zone(name: str) -> ZoneInfo:
     if zone := zone_named(name):
         return zone
+    for known in available_timezones():
+        if known.lower() == name.lower():
+            return ZoneInfo(known)
     raise InputError(f"unknown time zone {name!r} in session: use a name like America/New_York or UTC")
