@@ -68,7 +68,7 @@ class Chunk(NamedTuple):
 
     @staticmethod
     def joined(chunks: Sequence[Chunk]) -> Chunk:
-        """numpy asks for huge pages, which makes a large copy much quicker than one into bytes."""
+        # numpy asks for huge pages, which makes a large copy much quicker than one into bytes.
         sections = zip(*(chunk._sections() for chunk in chunks), strict=True)
         return Chunk(
             np.concatenate([_NOTHING, *(piece for section in sections for piece in section)]).data,

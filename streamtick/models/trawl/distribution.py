@@ -69,7 +69,7 @@ class TrawlDistribution(Tabulated):
 
     def mean(self) -> float:
         mean, _, rho = self._arguments
-        return self.lowest + self._unit * kernels.forecast_mean(self._now, mean, rho)
+        return self.lowest + self._unit * (rho * self._now + kernels.own_share(rho) * mean)
 
     @cached_property
     def _table(self) -> tuple[float, Floats]:

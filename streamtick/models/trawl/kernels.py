@@ -129,11 +129,6 @@ def fill_forecast(now: int, mean: float, size: float, rho: float, negligible: fl
 
 
 @helper
-def forecast_mean(now: float, mean: float, rho: float) -> float:
-    return rho * now + own_share(rho) * mean
-
-
-@helper
 def fill_above(pmf: Floats, above: Floats) -> None:
     """Write the probability of passing each cell, summed from the far end so that no digit is lost."""
     total = 0.0

@@ -25,7 +25,7 @@ class Pairs:
         for lag in range(1, lags + 1):
             earlier, later = ranks[..., :-lag].ravel(), ranks[..., lag:].ravel()
             low, high = np.minimum(earlier, later), np.maximum(earlier, later)
-            keys.append(((lag - 1) * shape[1] + low) * shape[2] + high)
+            keys.append(np.ravel_multi_index((lag - 1, low, high), shape))
         self._keys = np.concatenate(keys)
         self._distinct, self.repeats = _tally(self._keys, math.prod(shape))
         self._pairs = np.column_stack(np.unravel_index(self._distinct, shape)).astype(np.int64, order="C")

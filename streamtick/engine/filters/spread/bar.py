@@ -113,10 +113,8 @@ def publish(state: State, slot: int, ts: int) -> Row:
     pmf, above = state.scratch[0, :length], state.scratch[1, :length]
     trawl.fill_above(pmf, above)
     out: Row = signal.spread
-    out.spread, out.mean = (
-        NULL,
-        floor + unit * trawl.table_quantile(above, math.inf)[2],
-    )  # the excess over zero
+    _, _, mean_cell = trawl.table_quantile(above, math.inf)  # the excess over zero
+    out.spread, out.mean = NULL, floor + unit * mean_cell
     unpublished = _UNPUBLISHED
     for index in range(instrument.level_count):
         target = track[index]["target_prob"]
