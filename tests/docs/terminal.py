@@ -10,7 +10,7 @@ import signal
 from importlib.util import find_spec
 from pathlib import Path
 
-from streamtick import subscribe
+from streamtick import Config, subscribe
 from streamtick.cli.app import app
 from streamtick.wire.addresses import ANY_LOCAL_PORT
 from tests.docs import stand_ins
@@ -115,6 +115,9 @@ class Terminal(contextlib.ExitStack):
     def _feed(self, arguments, in_background):
         if "--speed" in arguments and not in_background:
             arguments = _setting(arguments, speed="1e6")
+        if "--session" in arguments:  # the stand-ins tick by the wall clock, at which it may be closed
+            assert Config(session=arguments[arguments.index("--session") + 1]).hours
+            arguments = _setting(arguments, session="00:00-24:00 UTC")
         name, feed, *rest = arguments
         (typed := self._folder / "typed.jsonl").write_bytes(b"\n".join(stand_ins.MESSAGES))
         with stand_ins.source_for(feed, rest) as (rest, send), typed.open() as stdin:
